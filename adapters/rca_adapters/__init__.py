@@ -1,0 +1,1 @@
+"""Scoring modules built on an attributor, and drop-in scorers."""

@@ -1,0 +1,1 @@
+"""The published root-cause searches, each with its own scoring module."""

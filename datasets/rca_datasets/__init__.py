@@ -1,0 +1,1 @@
+"""Labelled cases: loaders and generators."""

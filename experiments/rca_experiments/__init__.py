@@ -1,0 +1,1 @@
+"""Protocols, runner, metrics and the rca-bench command."""

@@ -1,0 +1,55 @@
+"""Why did this metric change, and where?"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rca_shapley.attributors.base import Attribution, Attributor
+    from rca_shapley.cube import Cube
+    from rca_shapley.errors import RcaError, RcaWarning
+    from rca_shapley.explanation import Explanation
+    from rca_shapley.games.base import Game
+    from rca_shapley.localization import Cause, Localization
+    from rca_shapley.search import Search
+    from rca_shapley.segments import Segment
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Attribution",
+    "Attributor",
+    "Cause",
+    "Cube",
+    "Explanation",
+    "Game",
+    "Localization",
+    "RcaError",
+    "RcaWarning",
+    "Search",
+    "Segment",
+]
+
+# Names load on first use, so that `rca-shapley --help` does not wait for pandas.
+_HOMES = {
+    "Attribution": "attributors.base",
+    "Attributor": "attributors.base",
+    "Cause": "localization",
+    "Cube": "cube",
+    "Explanation": "explanation",
+    "Game": "games.base",
+    "Localization": "localization",
+    "RcaError": "errors",
+    "RcaWarning": "errors",
+    "Search": "search",
+    "Segment": "segments",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

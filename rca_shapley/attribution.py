@@ -1,0 +1,61 @@
+"""From games to an explanation."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from rca_shapley.attributors.base import Attributor
+from rca_shapley.attributors.checked import run_attributor
+from rca_shapley.cube import Cube
+from rca_shapley.errors import RcaWarning
+from rca_shapley.explanation import Explanation, segment_index
+from rca_shapley.games.base import Game, Players, player_shape
+
+UNDEFINED_NOTE = (
+    "Some mixes of reference and target leave the measure undefined (no rows, or a zero "
+    "denominator); what was undefined kept its reference value."
+)
+
+
+def explain_cube(
+    cube: Cube,
+    games: Sequence[Game],
+    attributor: Attributor,
+    *,
+    players: Players = "both",
+    index: pd.Index | None = None,
+) -> Explanation:
+    """Attribute one game for each reference and average them (Expected Shapley)."""
+    results = [run_attributor(attributor, game) for game in games]
+    shape = player_shape(players, len(cube), len(cube.formula.names))
+    values, each = results[0].values.reshape(shape), None
+    if len(results) > 1:
+        each = np.stack([result.values.reshape(shape) for result in results])
+        values = each.mean(axis=0)
+    errors = [result.stderr.reshape(shape) for result in results if result.stderr is not None]
+    by = () if players == "submeasures" else cube.dimensions
+    if index is None or not by:
+        index = segment_index(cube.cuboid(by))
+    columns = [cube.formula.text] if players == "segments" else list(cube.formula.names)
+    undefined = any(result.undefined for result in results)
+    if undefined:
+        warnings.warn(UNDEFINED_NOTE, RcaWarning, stacklevel=3)
+    ends = np.array([game.ends() for game in games])
+    return Explanation(
+        measure=cube.formula.text,
+        kind=cube.kind,
+        reference_value=float(ends[:, 0].mean()),
+        target_value=float(ends[0, 1]),
+        method=min(results, key=lambda result: result.exact).method,
+        exact=all(result.exact for result in results),
+        evaluations=sum(result.evaluations for result in results),
+        by=by,
+        contributions=pd.DataFrame(values, index, columns, copy=False),
+        notes=(UNDEFINED_NOTE,) * undefined,
+        # The references share their samples, so their errors add rather than cancel.
+        _stderr=np.sum(errors, axis=0) / len(results) if errors else None,
+        _per_reference=each,
+        _cube=cube,
+    )

@@ -1,0 +1,79 @@
+"""Aumann–Shapley values: each change times its slope, averaged along the straight path."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rca_shapley.arrays import Floats
+from rca_shapley.attributors.base import Attribution, Attributor, check_whole
+from rca_shapley.attributors.path import PathError, check_path, mean_gradient
+from rca_shapley.errors import RcaError
+from rca_shapley.games.additive import AdditiveGame
+from rca_shapley.games.base import Game
+from rca_shapley.measures.formula import Linear, Ratio
+
+
+@dataclass(frozen=True)
+class Aumann(Attributor):
+    def attribute(self, game: Game) -> Attribution:
+        game = _smooth(game, "aumann")
+        formula, start, end = game.formula, game.reference_totals, game.target_totals
+        check_path(formula, start, end)
+        evaluations = 0
+        if isinstance(formula, Linear):
+            slopes = formula.weights
+        elif isinstance(formula, Ratio):
+            slopes = _ratio_slopes(formula, start, end)
+        else:
+            slopes, evaluations = mean_gradient(formula, start, end)
+        values = game.weighted_changes(slopes)
+        return Attribution(values, evaluations=evaluations, method="aumann", exact=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Riemann(Attributor):
+    """The paper's sum over `budget` right end points. It misses the total by O(1 / budget)."""
+
+    complete = False
+    budget: int = 1000
+
+    def __post_init__(self) -> None:
+        check_whole("budget", self.budget, least=1)
+
+    def attribute(self, game: Game) -> Attribution:
+        game = _smooth(game, "riemann")
+        start, end = game.reference_totals, game.target_totals
+        check_path(game.formula, start, end)
+        steps = np.arange(1, self.budget + 1)[:, None] / self.budget
+        slopes = game.formula.gradient(start + steps * (end - start)).mean(axis=0)
+        if not np.isfinite(slopes).all():
+            raise PathError(game.formula, "its slope is not finite there")
+        return Attribution(game.weighted_changes(slopes), evaluations=self.budget, method="riemann")
+
+
+def _smooth(game: Game, method: str) -> AdditiveGame:
+    if isinstance(game, AdditiveGame) and game.formula.differentiable:
+        return game
+    cause = "has steps" if isinstance(game, AdditiveGame) else "is non-additive"
+    raise RcaError(
+        f"The method {method!r} needs a differentiable formula of sums and counts, and this "
+        f"measure {cause}. Use 'auto', 'exact', 'permutation' or 'kernel'."
+    )
+
+
+def _ratio_slopes(formula: Ratio, start: Floats, end: Floats) -> Floats:
+    (a0, b0), (a1, b1) = formula.parts(start), formula.parts(end)
+    growth = float((b1 - b0) / b0)
+    if abs(growth) < 1e-2:
+        # The closed forms cancel badly near equal denominators; their series do not.
+        k = np.arange(10)
+        powers = (-growth) ** k
+        mean_inverse = float(np.sum(powers / (k + 1)))
+        mean_ramp = float(np.sum(powers * (k + 1) / (k + 2)))
+    else:
+        log = float(np.log(b1 / b0))
+        mean_inverse = log / growth
+        mean_ramp = (log - float((b1 - b0) / b1)) / growth**2
+    per_numerator = mean_inverse / b0
+    per_denominator = -a0 / b0 / b1 - (a1 - a0) / b0 * mean_ramp / b0
+    return per_numerator * formula.numerator + per_denominator * formula.denominator

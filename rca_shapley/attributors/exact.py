@@ -1,0 +1,44 @@
+"""The classic Shapley value, in closed form or by enumeration."""
+
+from dataclasses import dataclass
+from math import comb
+
+import numpy as np
+
+from rca_shapley.attributors.base import Attribution, Attributor, Worth
+from rca_shapley.errors import RcaError
+from rca_shapley.games.base import Game
+
+MAX_PLAYERS = 22
+
+
+@dataclass(frozen=True)
+class Exact(Attributor):
+    def attribute(self, game: Game) -> Attribution:
+        values = game.closed_form()
+        if values is not None:
+            return Attribution(values, method="exact", exact=True, undefined=game.fallback_used())
+        return enumerate_coalitions(Worth(game), "exact")
+
+
+def enumerate_coalitions(worth: Worth, method: str) -> Attribution:
+    n = worth.n
+    if n > MAX_PLAYERS:
+        raise RcaError(
+            f"The method 'exact' enumerates every coalition and stops at {MAX_PLAYERS} changed "
+            f"players; this game has {n:,}. Use 'auto', 'permutation' or 'kernel', or fewer "
+            "dimensions."
+        )
+    numbers = np.arange(1 << n, dtype=np.uint32)
+    bits = np.uint32(1) << np.arange(n, dtype=np.uint32)
+    worths = np.concatenate(
+        [worth.of(numbers[batch, None] & bits != 0) for batch in worth.batches(1 << n)]
+    )
+    by_size = np.array([1 / (n * comb(n - 1, size)) for size in range(n)] + [0.0])
+    weights = by_size[np.bitwise_count(numbers)]
+    values = np.empty(n)
+    for player in range(n):
+        pairs = worths.reshape(-1, 2, 1 << player)
+        gains = pairs[:, 1] - pairs[:, 0]
+        values[player] = np.sum(gains * weights.reshape(pairs.shape)[:, 0])
+    return worth.result(method, values, exact=True)

@@ -1,0 +1,145 @@
+"""Shapley values as a weighted regression on coalitions, each paired with its complement.
+
+Half the difference between a coalition and its complement is odd in the players' ±1 signs, so one
+row serves the pair. The smallest sizes are enumerated if the budget allows; the rest are sampled.
+"""
+
+from dataclasses import dataclass
+from itertools import chain, combinations
+from math import comb
+
+import numpy as np
+
+from rca_shapley.arrays import Floats, Mask
+from rca_shapley.attributors.base import Attribution, Sampler, Worth
+from rca_shapley.attributors.exact import MAX_PLAYERS as MAX_ENUMERATED
+from rca_shapley.attributors.exact import enumerate_coalitions
+from rca_shapley.errors import RcaError
+from rca_shapley.games.base import Game
+
+MAX_PLAYERS = 10_000
+_ERROR_GROUPS = 32
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kernel(Sampler):
+    def attribute(self, game: Game) -> Attribution:
+        worth = Worth(game)
+        n = worth.n
+        if n > MAX_PLAYERS:
+            raise RcaError(
+                f"The method 'kernel' solves a dense system and stops at {MAX_PLAYERS:,} changed "
+                f"players; this game has {n:,}. Use 'permutation' or 'aumann'."
+            )
+        budget = self.budget_for(n, least=min(2**n, 2 * n + 4), default=4 * n + 2048)
+        if n <= MAX_ENUMERATED and 2**n <= budget:
+            return enumerate_coalitions(worth, "kernel")
+        values, stderr = _regress(worth, budget // 2, np.random.default_rng(self.seed))
+        return worth.result("kernel", values, stderr)
+
+
+def _regress(worth: Worth, pairs: int, generator: np.random.Generator) -> tuple[Floats, Floats]:
+    from scipy.linalg import cho_factor, cho_solve
+
+    n = worth.n
+    sizes = np.arange(1, n // 2 + 1)
+    mass = np.where(2 * sizes == n, 0.5, 1.0) / (sizes * (n - sizes))
+    listed = _sizes_to_list(n, mass, pairs)
+
+    # Values are an equal split plus a part that sums to zero. On that part, the Gram matrix of a
+    # whole size is a multiple of the identity, which keeps the system well conditioned.
+    ridge, moment = 0.0, np.zeros(n)
+    for size in range(1, listed + 1):
+        coalitions = _all_of_size(n, size)
+        ridge += mass[size - 1] * size * (n - size) / (n * (n - 1))
+        scaled = _responses(worth, coalitions) * mass[size - 1] / len(coalitions)
+        moment += _weighted_sum(scaled, coalitions)
+        pairs -= len(coalitions)
+
+    weight = mass[listed:].sum() / pairs
+    coalitions = _sample(worth, sizes[listed:], mass[listed:], pairs, generator)
+    responses = _responses(worth, coalitions)
+    moment += weight * _weighted_sum(responses, coalitions)
+    gram = _centred_gram(coalitions)
+    gram *= weight
+    gram[np.diag_indices(n)] += ridge
+    factor = cho_factor(gram.T, overwrite_a=True, check_finite=False)
+    values = cho_solve(factor, moment - moment.mean(), check_finite=False)
+    values -= values.mean()
+
+    # Sandwich errors over groups of samples, widened for the freedom that the fit used up.
+    residuals = responses - np.einsum("ij,j->i", coalitions, values)
+    groups = min(_ERROR_GROUPS, pairs)
+    pulls = [_weighted_sum(residuals[g::groups], coalitions[g::groups]) for g in range(groups)]
+    probes = generator.choice([-1.0, 1.0], (n, 8))
+    solved = cho_solve(
+        factor, np.hstack([weight * np.transpose(pulls), probes]), check_finite=False
+    )
+    freedom = n - ridge * np.mean(np.sum(probes * solved[:, groups:], axis=0))
+    shifts = solved[:, :groups] - solved[:, :groups].mean(axis=0)
+    stderr = np.sqrt(groups * shifts.var(axis=1, ddof=1)) / max(1 - freedom / pairs, 0.1)
+    return values + worth.change / n, stderr
+
+
+def _sizes_to_list(n: int, mass: Floats, pairs: int) -> int:
+    """How many sizes to enumerate: single players, then any that sampling would exhaust."""
+    listed, left = 1, pairs - n
+    while listed < len(mass) - 1:
+        count = comb(n, listed + 1)
+        if count > min(left - 2, left * mass[listed] / mass[listed:].sum()):
+            break
+        listed, left = listed + 1, left - count
+    return listed
+
+
+def _all_of_size(n: int, size: int) -> Mask:
+    members = np.fromiter(chain.from_iterable(combinations(range(n), size)), int).reshape(-1, size)
+    coalitions = np.zeros((len(members), n), bool)
+    np.put_along_axis(coalitions, members, True, axis=1)
+    return coalitions
+
+
+def _sample(
+    worth: Worth, sizes: np.ndarray, mass: Floats, count: int, generator: np.random.Generator
+) -> Mask:
+    """Coalitions whose sizes follow `mass` as evenly as `count` draws allow."""
+    n = worth.n
+    points = (np.arange(count) + generator.random()) / count
+    drawn = sizes[np.searchsorted(np.cumsum(mass)[:-1] / mass.sum(), points)]
+    coalitions = np.empty((count, n), bool)
+    # The player's number in the low bits makes every key distinct, so sizes are exact.
+    shift = n.bit_length()
+    for batch in worth.batches(count):
+        keys = generator.integers(1 << (32 - shift), size=(len(drawn[batch]), n), dtype=np.uint32)
+        keys = keys << shift | generator.permutation(n).astype(np.uint32)
+        cuts = np.take_along_axis(np.sort(keys, axis=1), drawn[batch, None], axis=1)
+        coalitions[batch] = keys < cuts
+    return coalitions
+
+
+def _responses(worth: Worth, coalitions: Mask) -> Floats:
+    """What each coalition's members should add up to, beyond an equal split."""
+    odd = np.concatenate(
+        [
+            worth.of(coalitions[batch]) - worth.of(~coalitions[batch])
+            for batch in worth.batches(len(coalitions))
+        ]
+    )
+    return (odd + worth.change) / 2 - worth.change * coalitions.mean(axis=1)
+
+
+def _weighted_sum(weights: Floats, coalitions: Mask) -> Floats:
+    return np.einsum("i,ij->j", weights, coalitions)
+
+
+def _centred_gram(coalitions: Mask) -> Floats:
+    """ZᵀZ for rows less their means. The products are counts, so single precision is exact."""
+    n = coalitions.shape[1]
+    gram = np.zeros((n, n))
+    for start in range(0, len(coalitions), 4096):
+        block = coalitions[start : start + 4096].astype(np.float32)
+        gram += block.T @ block
+    means = gram.mean(axis=0)
+    gram -= means
+    gram -= (means - means.mean())[:, None]
+    return gram

@@ -1,0 +1,122 @@
+"""From a search's segments to causes with their figures."""
+
+from itertools import combinations
+
+import numpy as np
+
+from rca_shapley.arrays import Floats, Mask, divide
+from rca_shapley.cube import Cube
+from rca_shapley.explanation import Explanation
+from rca_shapley.localization import Cause, Localization
+from rca_shapley.measures.formula import Ratio
+from rca_shapley.rate_mix import split_rate_mix
+from rca_shapley.search import Alternative
+from rca_shapley.segments import Segment
+
+_MOST_EQUIVALENTS = 5
+_MOST_DESCRIPTIONS_TRIED = 300
+
+
+def describe(
+    cube: Cube,
+    explanation: Explanation,
+    answers: list[Alternative],
+    *,
+    search: str,
+    scorer: str,
+) -> Localization:
+    """Give each segment of each answer its figures. `explanation` has a row for each leaf."""
+    describer = _Describer(cube, explanation)
+    described = [describer.causes(answer) for answer in answers]
+    alternatives: list[list[Cause]] = []
+    for causes in described:
+        seen = [[cause.segment for cause in earlier] for earlier in alternatives]
+        if causes and [cause.segment for cause in causes] not in seen:
+            alternatives.append(causes)
+    return Localization(
+        causes=alternatives[0] if alternatives and answers[0] else [],
+        alternatives=alternatives,
+        search=search,
+        scorer=scorer,
+        explanation=explanation,
+        _cube=cube,
+    )
+
+
+class _Describer:
+    def __init__(self, cube: Cube, explanation: Explanation) -> None:
+        self._cube = cube
+        table = explanation.contributions.to_numpy()
+        self._contributions = table @ np.ones(table.shape[1])
+        level = abs(explanation.reference_value) + abs(explanation.target_value)
+        self._change = explanation.change if abs(explanation.change) > 1e-12 * level else None
+        self._rate_mix = None
+        if cube.kind == "ratio" and isinstance(cube.formula, Ratio):
+            self._rate_mix = split_rate_mix(cube.formula, cube.reference, cube.target)
+
+    def causes(self, answer: Alternative) -> list[Cause]:
+        unclaimed = np.ones(len(self._cube), bool)
+        causes = []
+        for position, segment in enumerate(answer.segments):
+            if segment in answer.segments[:position]:
+                continue
+            inside = self._cube.mask(segment)
+            evidence = answer.evidence[position] if answer.evidence else None
+            cause = self._cause(segment, inside, inside & unclaimed, evidence)
+            # A search that models noise has heeded the direction itself.
+            if answer.evidence or self._points_the_asked_way(cause):
+                causes.append(cause)
+                unclaimed &= ~inside
+        return causes
+
+    def _points_the_asked_way(self, cause: Cause) -> bool:
+        sign = {"up": 1, "down": -1, "any": 0}[self._cube.direction]
+        return sign * cause.contribution >= 0
+
+    def _cause(self, segment: Segment, inside: Mask, own: Mask, evidence: float | None) -> Cause:
+        cube, split = self._cube, self._rate_mix
+        contribution = float(self._contributions[own].sum())
+        before, after = cube.values(inside)
+        was, remains = _present(cube.reference[inside]), _present(cube.target[inside])
+        return Cause(
+            segment=segment,
+            contribution=contribution,
+            share=None if self._change is None else contribution / self._change,
+            reference_value=before if np.isfinite(before) else None,
+            target_value=after if np.isfinite(after) else None,
+            size=float(divide(cube.exposure[inside].sum(), cube.exposure.sum())),
+            leaves=int(inside.sum()),
+            status="changed" if was == remains else "new" if remains else "vanished",
+            evidence=None if evidence is None else float(evidence),
+            rate=None if split is None else float(split.rate[own].sum()),
+            mix=None if split is None else float(split.mix[own].sum()),
+            equivalents=equivalents(cube, segment, inside),
+        )
+
+
+def _present(values: Floats) -> bool:
+    return bool(np.nan_to_num(values).any())
+
+
+def equivalents(cube: Cube, segment: Segment, inside: Mask) -> tuple[Segment, ...]:
+    """The other irreducible descriptions of the same leaves, shortest first."""
+    leaves = np.flatnonzero(inside)
+    if not leaves.size:
+        return ()
+    shared = {
+        name: levels[codes[leaves[0]]]
+        for name, levels, codes in zip(cube.dimensions, cube.levels, cube.codes, strict=True)
+        if np.ptp(codes[leaves]) == 0
+    }
+    if len(shared) == len(segment) == 1:
+        return ()
+    masks = {name: cube.mask({name: value}) for name, value in shared.items()}
+    subsets = (names for size in range(len(shared)) for names in combinations(shared, size + 1))
+    found: list[tuple[str, ...]] = []
+    for _, names in zip(range(_MOST_DESCRIPTIONS_TRIED), subsets, strict=False):
+        if any(set(shorter) <= set(names) for shorter in found):
+            continue
+        if np.count_nonzero(np.logical_and.reduce([masks[n] for n in names])) == leaves.size:
+            found.append(names)
+    described = [Segment({name: shared[name] for name in names}) for names in found]
+    return tuple(other for other in described if other != segment)[:_MOST_EQUIVALENTS]

@@ -1,0 +1,73 @@
+"""Grouping integer-coded leaves into the segments of a cuboid."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rca_shapley.arrays import Floats, Ints, read_only
+from rca_shapley.segments import Segment
+
+
+@dataclass(frozen=True, eq=False)
+class Cuboid:
+    """The segments that hold at least one leaf, in the order of their codes."""
+
+    axes: tuple[int, ...]
+    dimensions: tuple[str, ...]
+    levels: tuple[tuple[Any, ...], ...]
+    index: Ints
+    """For each leaf of the cube, the number of its segment."""
+    codes: Ints
+    """(segments, layer): each segment's value codes."""
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    @property
+    def layer(self) -> int:
+        return len(self.axes)
+
+    @cached_property
+    def counts(self) -> Ints:
+        """The number of leaves in each segment."""
+        return read_only(np.bincount(self.index, minlength=len(self)))
+
+    def sum(self, values: np.ndarray) -> Floats:
+        """Total a (leaves,) or (leaves, columns) array over each segment."""
+        if values.ndim == 1:
+            return np.bincount(self.index, values, len(self)).astype(float, copy=False)
+        return np.stack([self.sum(column) for column in values.T], axis=1)
+
+    def segment(self, number: int | np.integer) -> Segment:
+        named = zip(self.dimensions, self.levels, self.codes[number], strict=True)
+        return Segment({name: levels[code] for name, levels, code in named})
+
+
+def group_codes(columns: Sequence[Ints], sizes: Sequence[int], rows: int) -> tuple[Ints, Ints]:
+    """Number the distinct rows of code columns in sorted order: (row → group, group → codes)."""
+    keys, span = np.zeros(rows, np.intp), 1
+    for column, size in zip(columns, sizes, strict=True):
+        if span * size >= 1 << 62:
+            keys, span = _renumber(keys, span)
+        keys *= size
+        keys += column
+        span *= size
+    index, groups = _renumber(keys, span)
+    member = np.empty(groups, np.intp)
+    member[index] = np.arange(rows)
+    codes = np.empty((groups, len(columns)), np.int32)
+    for position, column in enumerate(columns):
+        codes[:, position] = column[member]
+    return index, codes
+
+
+def _renumber(keys: Ints, span: int) -> tuple[Ints, int]:
+    if span > 8 * len(keys) + 1024:
+        distinct, index = np.unique(keys, return_inverse=True)
+        return index, len(distinct)
+    seen = np.zeros(span, bool)
+    seen[keys] = True
+    return (keys, span) if seen.all() else ((np.cumsum(seen) - 1)[keys], int(seen.sum()))

@@ -1,0 +1,39 @@
+"""The one error and the one warning that a user's input can cause."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+_MOST_LISTED = 12
+
+
+class RcaError(ValueError):
+    """Bad input. The message names the cause and the way out."""
+
+
+class RcaWarning(UserWarning):
+    """The result stands, but there is something to know about it."""
+
+
+def listing(names: Iterable[object]) -> str:
+    """Names joined for a message, with the middle of a long list left out."""
+    texts = [str(name) for name in names]
+    if len(texts) <= _MOST_LISTED:
+        return ", ".join(texts)
+    half = _MOST_LISTED // 2
+    return f"{', '.join(texts[:half])}, … {', '.join(texts[-half:])} ({len(texts):,} in all)"
+
+
+def unknown_name(kind: str, name: object, known: Iterable[object]) -> RcaError:
+    """The error for a name that is not among the known ones, with the nearest that is."""
+    texts = [str(each) for each in known]
+    by_folded = {text.casefold(): text for text in texts}
+    nearest = get_close_matches(str(name).casefold(), by_folded, n=1)
+    hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+    choices = f" Choose from: {listing(texts)}." if texts else ""
+    return RcaError(f"Unknown {kind} {name!r}.{hint}{choices}")
+
+
+def check_choice(kind: str, name: object, known: Iterable[str]) -> None:
+    known = list(known)
+    if name not in known:
+        raise unknown_name(kind, name, known)

@@ -1,0 +1,1 @@
+"""Coalition games over segments and sub-measures."""

@@ -1,0 +1,83 @@
+"""The seam between measures and attributors."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from rca_shapley.arrays import Floats, Ints, Mask
+from rca_shapley.errors import check_choice
+
+Players = Literal["both", "segments", "submeasures"]
+
+# Batches are cut to about this many cells, which bounds memory whatever the budget.
+BATCH_CELLS = 1 << 21
+
+
+class Game(ABC):
+    """A batch of coalitions in, their values out.
+
+    A player in a coalition takes its target value; the others keep their reference values.
+    """
+
+    n_players: int
+    costly: bool = False
+    """Whether a coalition takes long, so that batches should be small enough to show progress."""
+
+    @abstractmethod
+    def __call__(self, coalitions: Mask) -> Floats:
+        """The measure for each row of a boolean (coalitions, players) array; NaN if undefined."""
+
+    def ends(self) -> tuple[float, float]:
+        """The measure with no player and with all: its reference and target values."""
+        before, after = self(np.repeat([[False], [True]], self.n_players, axis=1))
+        return float(before), float(after)
+
+    def active(self) -> Ints:
+        """The players that may matter. The others are known dummies and get exactly 0."""
+        return np.arange(self.n_players)
+
+    def walk(self, orders: Ints) -> Floats:
+        """The measure after each player joins, for each row of player numbers."""
+        return walk_by_coalitions(self, orders, self.n_players)
+
+    def alone(self, players: Ints) -> Floats:
+        """The measure with just one player in, for each of the players."""
+        return self.walk(players[:, None])[:, 0]
+
+    def closed_form(self) -> Floats | None:
+        """Classic Shapley values, if the game's structure gives them without enumeration."""
+        return None
+
+    def magnitude(self) -> float:
+        """The size of the terms that cancel inside the measure, which sets its rounding error."""
+        return 0.0
+
+    def fallback_used(self) -> bool:
+        """Whether some coalition leaves a sub-measure with no rows, so at its reference value."""
+        return False
+
+
+def walk_by_coalitions(value: Callable[[Mask], Floats], orders: Ints, n_players: int) -> Floats:
+    """Walk orders by evaluating each prefix as a coalition of its own."""
+    count, length = orders.shape
+    values = np.empty(count * length)
+    step = max(1, BATCH_CELLS // max(n_players, length, 1))
+    for start in range(0, values.size, step):
+        order, position = np.divmod(np.arange(start, min(start + step, values.size)), length)
+        coalitions = np.zeros((order.size, n_players), bool)
+        np.put_along_axis(coalitions, orders[order], np.arange(length) <= position[:, None], 1)
+        values[start : start + step] = value(coalitions)
+    return values.reshape(count, length)
+
+
+def player_shape(players: str, segments: int, submeasures: int) -> tuple[int, int]:
+    """The table in which players are numbered row by row."""
+    shapes = {
+        "both": (segments, submeasures),
+        "segments": (segments, 1),
+        "submeasures": (1, submeasures),
+    }
+    check_choice("players", players, shapes)
+    return shapes[players]

@@ -1,0 +1,1 @@
+"""The measure language: SQL aggregate expressions and Python callables."""

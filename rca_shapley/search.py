@@ -1,0 +1,70 @@
+"""The seam for root-cause searches."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+from rca_shapley.cube import Cube
+from rca_shapley.errors import RcaError
+from rca_shapley.segments import Segment
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """One answer of a search. A plain list of mappings serves when there is no more to say."""
+
+    segments: tuple[Segment, ...]
+    evidence: tuple[float, ...] = ()
+    """For each segment, the natural log of the odds that it is more than noise."""
+    groups: tuple[int, ...] = ()
+    """For each segment, the cluster or candidate that it came from."""
+
+    def __iter__(self) -> Iterator[Segment]:
+        return iter(self.segments)
+
+    def __len__(self) -> int:
+        return len(self.segments)
+
+
+class Search(ABC):
+    """A cube in; ranked alternatives out, each a list of segments.
+
+    Parameters are keyword arguments of the constructor. One named `seed` receives the caller's
+    seed, and an attribute named `scoring` declares the scoring module that a scorer replaces.
+    """
+
+    any_measure: ClassVar[bool] = False
+    """If false, the search gets only sums (one column) and ratios (numerator, denominator)."""
+
+    @abstractmethod
+    def search(self, cube: Cube) -> Sequence[Alternative | Sequence[Mapping[str, Any]]]:
+        """The best answer first. No answers, or an empty first one, means no cause."""
+
+
+def run_search(search: Search, cube: Cube) -> list[Alternative]:
+    """Run a search, and check that it answers with segments of this cube."""
+    name = type(search).__name__
+    if cube.kind not in ("linear", "ratio") and not getattr(search, "any_measure", False):
+        raise RcaError(
+            f"{name} handles sums and ratios, and {cube.formula.text} is neither. "
+            "Use the search 'sift'."
+        )
+    answers = search.search(cube.simplified())
+    if not isinstance(answers, Sequence) or not all(map(_is_answer, answers)):
+        raise RcaError(
+            f"{name}.search must return a list of alternatives, each a list of mappings from "
+            f"dimension to value; got {answers!r:.200}."
+        )
+    alternatives = []
+    for answer in answers:
+        segments = tuple(cube.resolve(segment) for segment in answer)
+        described = answer if isinstance(answer, Alternative) else Alternative(())
+        alternatives.append(replace(described, segments=segments))
+    return alternatives
+
+
+def _is_answer(answer: object) -> bool:
+    return isinstance(answer, Alternative | list | tuple) and all(
+        isinstance(segment, Mapping) for segment in answer
+    )
