@@ -1,0 +1,1 @@
+"""Showing results: sentences, tables, JSON, CSV, plots and pages."""

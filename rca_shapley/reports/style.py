@@ -1,0 +1,138 @@
+"""The look of every plot. Nothing here touches pyplot or changes rcParams."""
+
+import warnings
+from functools import cache
+from io import BytesIO
+
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
+from matplotlib.text import Text
+from matplotlib.ticker import LogFormatter, ScalarFormatter
+
+from rca_shapley.errors import RcaWarning
+
+INK = "#1f2933"
+MUTED = "#616e7c"
+RULE = "#dde2e8"
+NEUTRAL = "#9aa5b1"
+# Orange and blue stay apart for colour-blind readers, and neither says good or bad.
+RISE = "#d9622b"
+FALL = "#2b72b8"
+SERIES = (FALL, RISE, "#1b9a83", "#8a5cb8", "#c79a1c", "#c2477f", "#52606d")
+FONT_SIZE = 9
+
+_BASE_FONT = "DejaVu Sans"
+_FALLBACK_FONTS = (
+    "Noto Sans CJK SC",
+    "Noto Sans CJK JP",
+    "Noto Sans SC",
+    "Source Han Sans SC",
+    "PingFang SC",
+    "Hiragino Sans GB",
+    "Microsoft YaHei",
+    "SimHei",
+    "WenQuanYi Zen Hei",
+    "WenQuanYi Micro Hei",
+    "Malgun Gothic",
+    "Arial Unicode MS",
+    "Droid Sans Fallback",
+)
+
+
+class _NotebookAxes(Axes):
+    """A notebook shows only pyplot's figures by itself, so these axes show their own."""
+
+    def _repr_png_(self) -> bytes:
+        image, figure = BytesIO(), self.get_figure(root=True)
+        assert figure is not None
+        figure.savefig(image, format="png", dpi=120)
+        return image.getvalue()
+
+
+def new_figure(width: float = 5.6, height: float = 3.4) -> Figure:
+    """A figure, in inches, that pyplot does not know of. The default width reads on a phone."""
+    return Figure(figsize=(width, height), layout="constrained", facecolor="white")
+
+
+def new_axes(width: float = 5.6, height: float = 3.4) -> Axes:
+    """The one axes of a new figure."""
+    return new_figure(width, height).add_subplot(axes_class=_NotebookAxes)
+
+
+def finish(ax: Axes, *, title: str = "", grid: str = "y") -> Axes:
+    """Give drawn axes the look, and keep their text literal. Call it last.
+
+    `grid` is "x", "y", "both", or "" for none.
+    """
+    if title:
+        ax.set_title(title, loc="left", fontsize=FONT_SIZE + 1.5, fontweight="bold", color=INK)
+    for side, spine in ax.spines.items():
+        spine.set(visible=side == "bottom", color=NEUTRAL)
+    ax.grid(False)
+    for name, axis in (("x", ax.xaxis), ("y", ax.yaxis)):
+        axis.label.set(fontsize=FONT_SIZE, color=MUTED)
+        if grid in (name, "both"):
+            axis.grid(True, color=RULE, linewidth=0.7)
+    ax.set_axisbelow(True)
+    ax.tick_params(which="both", length=0, pad=4, labelsize=FONT_SIZE, labelcolor=INK)
+    if legend := ax.get_legend():
+        legend.set_frame_on(False)
+        for text in legend.get_texts():
+            text.set(fontsize=FONT_SIZE, color=INK)
+    _keep_literal(ax)
+    return ax
+
+
+def _keep_literal(ax: Axes) -> None:
+    # Matplotlib's own number formats are the only text that may be mathematics.
+    numbers: set[Text] = set()
+    for axis in (ax.xaxis, ax.yaxis):
+        labels = axis.get_ticklabels(which="both")  # Also makes the ticks, which are lazy.
+        if isinstance(axis.get_major_formatter(), LogFormatter | ScalarFormatter):
+            numbers.update(axis.findobj(Text) if labels else (), [axis.get_offset_text()])
+            numbers.discard(axis.label)
+    texts = [text for text in ax.findobj(Text) if text not in numbers]
+    fonts = fonts_for("".join(text.get_text() for text in texts))
+    for text in texts:
+        text.set(parse_math=False, usetex=False, fontfamily=fonts)
+
+
+def fonts_for(text: str) -> list[str]:
+    """Installed fonts that together draw the text, with a warning if some of it has none."""
+    fonts = [_BASE_FONT]
+    missing = {letter for letter in text if letter.isprintable()} - _letters(_BASE_FONT)
+    for name in _installed_fallbacks() if missing else ():
+        if missing & _letters(name):
+            fonts.append(name)
+            missing -= _letters(name)
+        if not missing:
+            break
+    if missing:
+        warnings.warn(
+            f"No font known to the plots draws {''.join(sorted(missing)[:5])!r}, so labels may "
+            "show boxes. For Chinese, Japanese or Korean, install Noto Sans CJK SC (on Debian "
+            "and Ubuntu: apt install fonts-noto-cjk).",
+            RcaWarning,
+            stacklevel=2,
+        )
+    return fonts
+
+
+@cache
+def _installed_fallbacks() -> tuple[str, ...]:
+    manager = font_manager.fontManager
+    if not set(_FALLBACK_FONTS) & set(manager.get_font_names()):
+        # Matplotlib lists fonts once and for all, so it misses one installed on our advice.
+        for path in font_manager.findSystemFonts():
+            if "notosanscjk" in path.lower() or "notosanssc" in path.lower():
+                manager.addfont(path)
+    known = set(manager.get_font_names())
+    return tuple(name for name in _FALLBACK_FONTS if name in known)
+
+
+@cache
+def _letters(font: str) -> frozenset[str]:
+    path = font_manager.findfont(font_manager.FontProperties(family=[font]))
+    return frozenset(map(chr, FT2Font(path).get_charmap()))
