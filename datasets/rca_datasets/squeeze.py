@@ -1,0 +1,90 @@
+"""The Squeeze layout: folders of `real`/`predict` files, each with an `injection_info.csv`."""
+
+import os
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from rca_datasets.case import Case, Loaded, check_labels
+from rca_shapley.cube import Cube
+from rca_shapley.errors import RcaError
+from rca_shapley.formats.leaves import (
+    RATIO_COLUMNS,
+    SUM_COLUMNS,
+    read_leaves,
+    value_columns,
+    write_leaves,
+)
+from rca_shapley.formats.strict_csv import read_table
+from rca_shapley.reports.output import write_text
+from rca_shapley.segments import Segment, format_causes, parse_causes
+
+LABEL_FILE = "injection_info.csv"
+
+
+def load_squeeze(folder: Path) -> list[Case]:
+    """The cases in a folder and below it, each named by its path without the ending."""
+    label_files = sorted(
+        Path(parent, LABEL_FILE)
+        for parent, _, names in os.walk(folder, followlinks=True)
+        if LABEL_FILE in names
+    )
+    return [case for labels in label_files for case in _listed_cases(labels, folder)]
+
+
+def _listed_cases(label_file: Path, root: Path) -> Iterable[Case]:
+    listed = read_table(label_file, required=["timestamp", "set"]).fillna("")
+    if (repeated := listed["timestamp"].duplicated()).any():
+        raise RcaError(f"{label_file} lists {listed['timestamp'][repeated].iloc[0]} twice.")
+    for timestamp, causes in sorted(zip(listed["timestamp"], listed["set"], strict=True)):
+        path = label_file.parent / f"{timestamp}.csv"
+        pair = [path.with_suffix(".a.csv"), path.with_suffix(".b.csv")]
+        files = pair if any(part.exists() for part in pair) else [path]
+        if missing := [part for part in files if not part.is_file()]:
+            raise RcaError(f"The file {missing[0]} is missing, and {LABEL_FILE} lists its case.")
+        try:
+            labels = tuple(parse_causes(causes))
+        except RcaError as error:
+            raise RcaError(f"{label_file}, case {timestamp}: {error}") from error
+        yield Case(
+            name=(label_file.parent.relative_to(root) / timestamp).as_posix(),
+            load=partial(_read, files[0].absolute(), labels),
+            group=timestamp,  # Folders inject different faults into the same moments' traffic.
+        )
+
+
+def _read(path: Path, labels: tuple[Segment, ...]) -> Loaded:
+    leaves = read_leaves(path)
+    if leaves.empty:
+        raise RcaError(f"{path} has no rows.")
+    values = list(value_columns(leaves, path))
+    cube = Cube.from_leaves(leaves.drop(columns=values), leaves[values[1::2]], leaves[values[::2]])
+    check_labels(cube, labels, path)
+    return cube, labels
+
+
+def write_squeeze(cases: Iterable[Case], folder: Path) -> None:
+    """Write cases so that `load_squeeze` reads them back. The layout holds no history."""
+    listed: dict[Path, list[tuple[str, str]]] = {}
+    for case in cases:
+        path = folder / f"{case.name}.csv"
+        if not path.resolve().is_relative_to(folder.resolve()):
+            raise RcaError(f"The case {case.name!r} would be written outside {folder}. Rename it.")
+        cube, labels = case.load()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_leaves(_leaves(cube.simplified(), case.name), path)
+        listed.setdefault(path.parent, []).append((path.stem, format_causes(labels)))
+    for parent, rows in listed.items():
+        table = pd.DataFrame(rows, columns=["timestamp", "set"])
+        write_text(parent / LABEL_FILE, table.to_csv(index=False, lineterminator="\n"))
+
+
+def _leaves(cube: Cube, name: str) -> pd.DataFrame:
+    if cube.kind not in ("linear", "ratio"):
+        raise RcaError(f"The case {name!r} is neither a sum nor a ratio, so it has no such file.")
+    names = SUM_COLUMNS if cube.kind == "linear" else RATIO_COLUMNS
+    real = zip(names[::2], cube.target.T, strict=True)
+    predict = zip(names[1::2], cube.reference.T, strict=True)
+    return cube.labels().assign(**dict(real), **dict(predict))

@@ -1,0 +1,77 @@
+"""`real`/`predict` files, and `.a.csv`/`.b.csv` pairs of them for a ratio."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from rca_shapley.errors import RcaError, listing
+from rca_shapley.formats.strict_csv import Location, numbers, read_table
+from rca_shapley.reports.output import write_text
+
+SUM_COLUMNS = ("real", "predict")
+RATIO_COLUMNS = ("real_a", "predict_a", "real_b", "predict_b")
+
+
+def read_leaves(path: Location) -> pd.DataFrame:
+    """A file of leaves with its dimensions as text, ready for `localize` or `leaf_shares`.
+
+    A pair is read through either of its files, or through `x.csv` if there is no such file. It
+    gives `real_a`, `predict_a`, `real_b` and `predict_b`; a leaf that one file lacks is 0 there.
+    """
+    given = Path(path).expanduser()
+    pair = _pair(given)
+    if given not in pair and (given.exists() or not any(part.exists() for part in pair)):
+        return _read_one(given)
+    top, bottom = map(_read_one, pair)
+    dimensions = [name for name in top if name not in SUM_COLUMNS]
+    if set(top) != set(bottom) or not dimensions or set(SUM_COLUMNS) - set(top):
+        raise RcaError(
+            f"{pair[0]} and {pair[1]} must both have real, predict and the same dimensions. "
+            f"They have: {listing(top)}; and {listing(bottom)}."
+        )
+    sides = [
+        part.rename(columns={name: f"{name}_{side}" for name in SUM_COLUMNS})
+        for part, side in ((top, "a"), (bottom, "b"))
+    ]
+    joined = pd.concat(sides).groupby(dimensions, dropna=False, sort=False, as_index=False).sum()
+    return joined[[*dimensions, *RATIO_COLUMNS]]
+
+
+def write_leaves(leaves: pd.DataFrame, path: Location) -> list[Path]:
+    """Write `x.csv`, or `x.a.csv` and `x.b.csv` for a ratio. Values are written as they are."""
+    given = Path(path).expanduser()
+    values = value_columns(leaves, "The frame")
+    if values == SUM_COLUMNS:
+        files = {given: leaves}
+    else:
+        dimensions = leaves.drop(columns=list(values))
+        files = {
+            part: dimensions.assign(real=leaves[f"real_{side}"], predict=leaves[f"predict_{side}"])
+            for part, side in zip(_pair(given), "ab", strict=True)
+        }
+    for destination, table in files.items():
+        write_text(destination, table.to_csv(index=False, lineterminator="\n"))
+    return list(files)
+
+
+def value_columns(leaves: pd.DataFrame, source: Location) -> tuple[str, ...]:
+    for names in (RATIO_COLUMNS, SUM_COLUMNS):
+        if set(names) <= set(leaves):
+            return names
+    raise RcaError(
+        f"{source} needs the columns real and predict, or {listing(RATIO_COLUMNS)}. "
+        f"It has: {listing(leaves)}."
+    )
+
+
+def _pair(path: Path) -> tuple[Path, Path]:
+    stem = path.name.removesuffix(".csv")
+    stem = stem[:-2] if stem.endswith((".a", ".b")) else stem
+    return path.parent / f"{stem}.a.csv", path.parent / f"{stem}.b.csv"
+
+
+def _read_one(path: Path) -> pd.DataFrame:
+    table = read_table(path)
+    # pandas writes its index as a first column with no name.
+    table = table.drop(columns="") if table.columns[0] == "" else table
+    return table.assign(**{name: numbers(table, name, path) for name in value_columns(table, path)})
