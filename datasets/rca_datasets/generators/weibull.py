@@ -32,7 +32,7 @@ class Recipe:
         low, high = (forecast, actual) if actual.sum() > forecast.sum() else (actual, forecast)
         places: list[Place] = []
         for _ in range(rng.integers(*self.faults, endpoint=True)):
-            fault = self._fault(rng, places)
+            fault = self._fault(rng, places, high)
             severity, spread = rng.uniform(*self.severity) + noise, rng.uniform(*self.spread)
             for block in map(grid.block, fault):
                 loss = rng.normal(severity, spread, high[block].shape)
@@ -48,17 +48,21 @@ class Recipe:
         )
         return cube, grid.segments(places)
 
-    def _fault(self, rng: np.random.Generator, earlier: list[Place]) -> list[Place]:
+    def _fault(self, rng: np.random.Generator, earlier: list[Place], values: Floats) -> list[Place]:
         """Distinct segments of one cuboid that share no value with an earlier fault."""
         count = len(self.sizes)
         free = [unused_codes(size, axis, earlier) for axis, size in enumerate(self.sizes)]
         open_axes = [axis for axis in range(count) if len(free[axis])]
         layer = count if self.leaves_only else rng.integers(1, len(open_axes), endpoint=True)
         axes = sorted(rng.choice(open_axes, layer, replace=False).tolist())
-        shape = [len(free[axis]) for axis in axes]
-        choices = int(np.prod(shape))
-        wanted = min(choices, rng.integers(*self.segments, endpoint=True))
-        picks = np.transpose(np.unravel_index(rng.choice(choices, wanted, replace=False), shape))
+        # A segment that is zero throughout cannot fail: its label would leave no trace.
+        able = values.any(axis=tuple(axis for axis in range(count) if axis not in axes))
+        able = able[np.ix_(*(free[axis] for axis in axes))]
+        choices = np.flatnonzero(able)
+        wanted = min(len(choices), rng.integers(*self.segments, endpoint=True))
+        picks = np.transpose(
+            np.unravel_index(rng.choice(choices, wanted, replace=False), able.shape)
+        )
         return [{a: int(free[a][i]) for a, i in zip(axes, pick, strict=True)} for pick in picks]
 
 
