@@ -1,0 +1,99 @@
+"""What each search is shown of a case, and how its answer is read.
+
+`paper` repeats the habits of the harness behind the paper's "Original" row; `corrected` has none.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rca_shapley.arrays import divide
+from rca_shapley.cube import Cube, Direction
+from rca_shapley.errors import RcaError
+from rca_shapley.measures.formula import Ratio
+from rca_shapley.search import Alternative
+from rca_shapley.segments import Segment, format_causes
+
+_OPPOSITE: dict[Direction, Direction] = {"up": "down", "down": "up", "any": "any"}
+
+
+class Protocol:
+    """The `corrected` protocol: the cube as it is, and the first alternative as it is."""
+
+    def prepare(self, cube: Cube, search: str) -> Cube:
+        """The cube that the search of this name sees."""
+        return cube
+
+    def answer(self, alternatives: Sequence[Alternative], search: str) -> list[Segment]:
+        """The distinct segments to grade, with their values as text."""
+        return _distinct(alternatives[0].segments if alternatives else [])
+
+
+class PaperProtocol(Protocol):
+    def prepare(self, cube: Cube, search: str) -> Cube:
+        if cube.kind != "ratio" or cube.history is None:
+            raise RcaError(
+                "The protocol 'paper' needs a ratio with its earlier periods, as in the stalling "
+                "incidents. Use the protocol 'corrected'."
+            )
+        cube = cube.simplified()
+        cube = cube.take(cube.target[:, 1] > 0)
+        if search != "robustspot":
+            cube = _complement(cube)
+        assert cube.history is not None
+        numerators, denominators = np.moveaxis(cube.history, 2, 0)
+        minutes = np.count_nonzero(denominators, axis=0)
+        mean_ratio = divide(divide(numerators, denominators).sum(axis=0), minutes)
+        return replace(
+            cube,
+            reference=divide(cube.history.sum(axis=0), minutes[:, None]),
+            given_forecast=None if search in ("squeeze", "robustspot") else mean_ratio,
+        )
+
+    def answer(self, alternatives: Sequence[Alternative], search: str) -> list[Segment]:
+        if search == "robustspot":
+            return _distinct([segment for answer in alternatives for segment in answer])
+        if search == "squeeze" and alternatives:
+            return _distinct(_one_for_each_cluster(alternatives[0]))
+        segments = super().answer(alternatives, search)
+        return _distinct(list(map(_mispaired, segments))) if search == "r_adtributor" else segments
+
+
+PROTOCOLS: dict[str, Protocol] = {"paper": PaperProtocol(), "corrected": Protocol()}
+
+
+def _complement(cube: Cube) -> Cube:
+    """From a / b to (b − a) / b."""
+    assert cube.history is not None
+    turn = np.array([[-1.0, 0.0], [1.0, 1.0]])
+    a, b = cube.formula.names
+    return replace(
+        cube,
+        formula=Ratio([f"({b} - {a})", b]),
+        reference=cube.reference @ turn,
+        target=cube.target @ turn,
+        history=cube.history @ turn,
+        direction=_OPPOSITE[cube.direction],
+    )
+
+
+def _one_for_each_cluster(answer: Alternative) -> list[Segment]:
+    clusters: dict[int, list[Segment]] = {}
+    for group, segment in zip(answer.groups or range(len(answer)), answer, strict=True):
+        clusters.setdefault(group, []).append(segment)
+    return [members[0] if len(members) == 1 else _merged(members) for members in clusters.values()]
+
+
+def _merged(segments: list[Segment]) -> Segment:
+    """One segment that lists several, under a dimension that no label has."""
+    texts = [format_causes([segment]).replace("=", ":").replace("&", " ") for segment in segments]
+    return Segment({"(several)": " | ".join(sorted(texts))})
+
+
+def _mispaired(segment: Segment) -> Segment:
+    return Segment(zip(sorted(segment), sorted(segment.values(), key=str), strict=True))
+
+
+def _distinct(segments: Sequence[Segment]) -> list[Segment]:
+    return list(dict.fromkeys(segment.as_text() for segment in segments))
