@@ -1,0 +1,79 @@
+"""A scoring module of each kind, built on any attributor.
+
+Each leaf or value is one player, who brings all its sub-measures along.
+"""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from rca_adapters.shares import contributions, shares
+from rca_baselines.scores import value_totals
+from rca_shapley.arrays import Floats, divide
+from rca_shapley.attributors.base import Attributor
+from rca_shapley.cube import Cube
+from rca_shapley.cuboid import Cuboid
+from rca_shapley.games.additive import AdditiveGame
+from rca_shapley.registry import get_attributor
+from rca_shapley.scoring import LeafPower, SegmentPower, SetScore, SetScorer, SummedScorer
+
+EXPOSURE_WEIGHT = 0.5
+SEGMENT_COST = 0.1
+
+
+@dataclass(frozen=True)
+class _Adapter:
+    method: str | Attributor = "auto"
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "method", self._attributor)
+
+    @property
+    def _attributor(self) -> Attributor:
+        return get_attributor(self.method)
+
+
+@dataclass(frozen=True)
+class ShapleySetScore(_Adapter, SetScore):
+    """share − exposure_weight · exposure − segment_cost · (segments − 1).
+
+    The share alone would always favour the largest set; the other terms charge for its size.
+    """
+
+    _: KW_ONLY
+    exposure_weight: float = EXPOSURE_WEIGHT
+    segment_cost: float = SEGMENT_COST
+
+    def prepare(self, cube: Cube) -> SetScorer:
+        leaf_shares = shares(self._attributor, cube.game(players="segments"))
+        exposure = divide(cube.exposure, cube.exposure.sum())
+        return _ShareScorer(leaf_shares - self.exposure_weight * exposure, self.segment_cost)
+
+
+class _ShareScorer(SummedScorer):
+    def __init__(self, merits: Floats, segment_cost: float) -> None:
+        self._merits, self._segment_cost = merits, segment_cost
+
+    def terms(self, cuboid: Cuboid) -> list[Floats]:
+        return [cuboid.sum(self._merits) - self._segment_cost]
+
+    def combine(self, totals: Sequence[Any]) -> Any:
+        return totals[0] + self._segment_cost
+
+
+@dataclass(frozen=True)
+class ShapleySegmentPower(_Adapter, SegmentPower):
+    """Each value's share of the change, in the game between the values of its dimension."""
+
+    def powers(self, cube: Cube, *, stacked: bool = False) -> list[Floats]:
+        tables = value_totals(cube)
+        games = [AdditiveGame(*sides, cube.formula, players="segments") for sides in tables]
+        return [shares(self._attributor, game) / (len(games) if stacked else 1) for game in games]
+
+
+@dataclass(frozen=True)
+class ShapleyLeafPower(_Adapter, LeafPower):
+    """Each leaf's contribution to the change."""
+
+    def effects(self, cube: Cube) -> Floats:
+        return contributions(self._attributor, cube.game(players="segments"))

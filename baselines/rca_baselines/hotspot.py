@@ -1,0 +1,163 @@
+"""HotSpot: a Monte Carlo tree search over the sets of segments of each cuboid."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import inf, log, sqrt
+from random import Random
+from typing import Any
+
+import numpy as np
+
+from rca_baselines.base import Baseline, parameter
+from rca_baselines.scores import GeneralisedPotentialScore, ripple
+from rca_shapley.arrays import Floats, Mask
+from rca_shapley.cube import Cube
+from rca_shapley.cuboid import Cuboid
+from rca_shapley.scoring import SetScore, SetScorer, SummedScorer
+from rca_shapley.search import Alternative
+
+_Members = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class PotentialScore(SetScore):
+    """HotSpot's first score: how much of the Euclidean residual the ripple effect removes."""
+
+    def prepare(self, cube: Cube) -> SetScorer:
+        return _PotentialScorer(cube)
+
+
+class _PotentialScorer(SummedScorer):
+    def __init__(self, cube: Cube) -> None:
+        self._cube = cube
+        self._squares = (cube.actual - cube.forecast) ** 2
+        self._total = float(self._squares.sum()) or 1.0
+
+    def terms(self, cuboid: Cuboid) -> list[Floats]:
+        actual, forecast = self._cube.actual, self._cube.forecast
+        return [cuboid.sum(self._squares - (actual - ripple(cuboid, actual, forecast)) ** 2)]
+
+    def combine(self, totals: Sequence[Any]) -> Any:
+        score = 1 - abs(1 - totals[0] / self._total) ** 0.5
+        return score * (score > 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HotSpot(Baseline):
+    iterations: int = parameter(200, 1)
+    """The most steps of the tree search in one cuboid."""
+    score_threshold: float = parameter(0.8)
+    """The first set that scores this much is the answer."""
+    exploration: float = parameter(sqrt(2), 0)
+    """The constant of the upper confidence bound."""
+    potential_score: bool = parameter(False)
+    """Use the first published score, and search only below what shallower cuboids chose."""
+    seed: int = parameter(0, 0)
+    scoring: SetScore = GeneralisedPotentialScore()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.potential_score and self.scoring == GeneralisedPotentialScore():
+            object.__setattr__(self, "scoring", PotentialScore())
+
+    def _search(self, cube: Cube) -> list[Alternative]:
+        scorer, chance = self.scoring.prepare(cube), Random(int(self.seed)).random
+        chosen: dict[tuple[int, ...], Mask] = {}
+        found = []
+        for cuboid in cube.cuboids():
+            order = np.argsort(-scorer.each(cuboid), kind="stable")
+            if self.potential_score and cuboid.layer > 1:
+                order = order[_below_chosen(cuboid, chosen)[order]]
+            # Each step adds one segment, so the search cannot reach further down the order.
+            ranked = order[: self.iterations].tolist()
+            score, members = self._best_set(partial(scorer.together, cuboid), ranked, chance)
+            if self.potential_score:
+                chosen[cuboid.axes] = np.isin(cuboid.index, members)
+            found.append(((-round(score, 12), cuboid.layer, len(members)), cuboid, members))
+            if score >= self.score_threshold:
+                break
+        _, cuboid, members = min(found, key=lambda each: each[0])
+        return [Alternative(tuple(map(cuboid.segment, members)))]
+
+    def _best_set(
+        self, score: Callable[[_Members], float], ranked: list[int], chance: Callable[[], float]
+    ) -> tuple[float, _Members]:
+        """The best set that the tree search meets, from segments ranked by their own scores."""
+        root = _Node((), len(ranked))
+        best: tuple[float, _Members] = (-inf, ())
+        for _ in range(self.iterations if ranked else 0):
+            path = self._descend(root, chance)
+            value = path[-1].value
+            if path[-1].unvisited:
+                path.append(path[-1].expand(ranked))
+                value = score(path[-1].members)
+                if value > best[0] or (value == best[0] and len(path) - 1 < len(best[1])):
+                    best = value, path[-1].members
+                if value >= self.score_threshold or _record_finished(path):
+                    break
+            _record_visit(path, value)
+        return best
+
+    def _descend(self, node: "_Node", chance: Callable[[], float]) -> list["_Node"]:
+        path = [node]
+        while node.children and not (node.unvisited and chance() >= node.best_child):
+            reach, highest = self.exploration * sqrt(log(node.visits)), -inf
+            for child in node.children:
+                bound = child.value + reach * child.doubt
+                if bound > highest:
+                    highest, node = bound, child
+            path.append(node)
+        return path
+
+
+class _Node:
+    """A set of segments. `value` is the best score at or below it, and `doubt` is 1/√visits."""
+
+    __slots__ = (
+        "best_child", "children", "doubt", "members", "next", "unfinished", "unvisited", "value",
+        "visits",
+    )  # fmt: skip
+
+    def __init__(self, members: _Members, others: int) -> None:
+        self.members = members
+        self.children: list[_Node] = []
+        self.unvisited = self.unfinished = others
+        self.next = self.visits = 0
+        self.value = self.best_child = -inf
+        self.doubt = inf
+
+    def expand(self, ranked: list[int]) -> "_Node":
+        """Add the child whose extra segment is the best not tried here yet."""
+        while ranked[self.next] in self.members:
+            self.next += 1
+        child = _Node((*self.members, ranked[self.next]), len(ranked) - len(self.members) - 1)
+        self.children.append(child)
+        self.next += 1
+        self.unvisited -= 1
+        return child
+
+
+def _record_visit(path: list[_Node], value: float) -> None:
+    for node in path:
+        node.visits += 1
+        node.doubt = node.visits**-0.5
+        if value > node.value:
+            node.value = value
+        if value > node.best_child and node is not path[-1]:
+            node.best_child = value
+
+
+def _record_finished(path: list[_Node]) -> bool:
+    """Note a new node that has no children. True if the whole tree has now been seen."""
+    depth = len(path) - 1
+    while depth and not path[depth].unfinished:
+        depth -= 1
+        path[depth].unfinished -= 1
+    return not path[0].unfinished
+
+
+def _below_chosen(cuboid: Cuboid, chosen: dict[tuple[int, ...], Mask]) -> Mask:
+    """The segments that lie inside the chosen set of every parent cuboid."""
+    parents = [chosen[tuple(a for a in cuboid.axes if a != dropped)] for dropped in cuboid.axes]
+    return cuboid.sum(np.logical_and.reduce(parents)) > 0

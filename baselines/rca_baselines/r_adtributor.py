@@ -1,0 +1,59 @@
+"""R-Adtributor: Adtributor's powers and surprise, applied again inside each value it names."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rca_baselines.adtributor import surprises
+from rca_baselines.base import Baseline, grouped, parameter
+from rca_baselines.scores import ExplanatoryPower
+from rca_shapley.arrays import Ints
+from rca_shapley.cube import Cube
+from rca_shapley.cuboid import Cuboid
+from rca_shapley.scoring import SegmentPower
+from rca_shapley.search import Alternative
+from rca_shapley.segments import Segment
+
+_Candidates = list[list[Segment]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class RAdtributor(Baseline):
+    value_threshold: float = parameter(0.2, 0)
+    """The power that a value must pass to be named."""
+    candidates: int = parameter(3, 1)
+    stacked: bool = parameter(True)
+    """Whether powers add up to 1 over all dimensions together, or within each."""
+    scoring: SegmentPower = ExplanatoryPower()
+
+    def _search(self, cube: Cube) -> list[Alternative]:
+        return grouped(self._refine(cube, Segment(), {}))
+
+    def _refine(self, cube: Cube, within: Segment, done: dict[Segment, _Candidates]) -> _Candidates:
+        """The candidates in `cube`, which holds the leaves of `within`."""
+        found: _Candidates = []
+        for cuboid, numbers in self._candidates(cube):
+            segments = [Segment(within | cuboid.segment(number)) for number in numbers]
+            deeper: _Candidates = []
+            for number, segment in zip(numbers, segments, strict=True):
+                # Conditions met in another order lead to the same leaves.
+                if segment not in done:
+                    inside = cube.take(np.flatnonzero(cuboid.index == number))
+                    done[segment] = self._refine(inside, segment, done)
+                if not done[segment]:
+                    deeper = [segments]
+                    break
+                deeper += done[segment]
+            found += deeper
+        return list({frozenset(candidate): candidate for candidate in found}.values())
+
+    def _candidates(self, cube: Cube) -> list[tuple[Cuboid, Ints]]:
+        if len(cube) < 2:
+            return []
+        powers = self.scoring.powers(cube, stacked=self.stacked)
+        named = [np.flatnonzero(power > self.value_threshold) for power in powers]
+        axes = [axis for axis, power in enumerate(powers) if 0 < len(named[axis]) < len(power)]
+        if len(axes) > 1:
+            surprise = surprises(cube)
+            axes.sort(key=lambda axis: -surprise[axis][named[axis]].sum())
+        return [(cube.cuboid([axis]), named[axis]) for axis in axes[: self.candidates]]

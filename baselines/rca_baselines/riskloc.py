@@ -1,0 +1,90 @@
+"""RiskLoc: take out the riskiest segment of the shallowest layer, and look again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rca_baselines.base import Baseline, deviation, parameter
+from rca_baselines.scores import OneStepEffect, ripple, scaled_to_one
+from rca_shapley.arrays import Floats, Mask, divide
+from rca_shapley.cube import Cube
+from rca_shapley.cuboid import Cuboid
+from rca_shapley.scoring import LeafPower
+from rca_shapley.search import Alternative
+
+
+@dataclass(frozen=True, kw_only=True)
+class RiskLoc(Baseline):
+    risk_threshold: float = parameter(0.5, 0, 1)
+    power_threshold: float = parameter(0.02, 0, 1)
+    """The fraction of the abnormal leaves' power that a cause must pass."""
+    outliers: int = parameter(5, 0)
+    """The distinct deviations at each end that do not count in setting the cut."""
+    scoring: LeafPower = OneStepEffect()
+
+    def _search(self, cube: Cube) -> list[Alternative]:
+        leaves = _Leaves(cube, scaled_to_one(self.scoring.effects(cube)), self.outliers)
+        floor = self.power_threshold * leaves.abnormal_power()
+        causes = []
+        while leaves.abnormal_power() >= floor and (found := self._next(cube, leaves, floor)):
+            cuboid, number = found
+            causes.append(cuboid.segment(number))
+            leaves.remove(cuboid.index == number)
+        return [Alternative(tuple(causes))]
+
+    def _next(self, cube: Cube, leaves: "_Leaves", floor: float) -> tuple[Cuboid, int] | None:
+        for layer in range(1, len(cube.dimensions) + 1):
+            best, highest = None, floor
+            for cuboid in cube.cuboids(layer=layer):
+                powers = cuboid.sum(leaves.powers)
+                risky = leaves.risky(cuboid, powers > highest, self.risk_threshold)
+                if risky.any():
+                    number = int(np.argmax(np.where(risky, powers, -np.inf)))
+                    best, highest = (cuboid, number), powers[number]
+            if best:
+                return best
+        return None
+
+
+class _Leaves:
+    """Each leaf's weight and power. A removed leaf has zeros, so cuboids are grouped only once."""
+
+    def __init__(self, cube: Cube, powers: Floats, outliers: int) -> None:
+        actual, forecast = cube.actual, cube.forecast
+        deviations = deviation(actual, forecast)
+        self._abnormal, cut = _partition(deviations, outliers)
+        weights = np.minimum(np.abs(np.where(self._abnormal, deviations, cut - deviations)), 1)
+        self._weights = weights * ((actual != 0) | (forecast != 0))
+        self._abnormal_weights = self._weights * self._abnormal
+        self.powers = powers * (-1 if powers[self._abnormal].sum() < 0 else 1)
+        comparable = (actual != 0) & (forecast != 0)
+        self._actual, self._forecast = actual * comparable, forecast * comparable
+        self._sizes = np.abs(deviations) * comparable
+
+    def abnormal_power(self) -> float:
+        return float(self.powers @ self._abnormal)
+
+    def risky(self, cuboid: Cuboid, wanted: Mask, threshold: float) -> Mask:
+        """Which of the wanted segments have a risk of at least `threshold`."""
+        if not wanted.any():
+            return wanted
+        risks = cuboid.sum(self._abnormal_weights) / (cuboid.sum(self._weights) + 1)
+        if (wanted & (risks >= threshold)).any():
+            left = np.abs(deviation(self._actual, ripple(cuboid, self._actual, self._forecast)))
+            risks -= divide(cuboid.sum(left), cuboid.sum(self._sizes))
+        return wanted & (risks >= threshold)
+
+    def remove(self, leaves: Mask) -> None:
+        weights = self._weights, self._abnormal_weights
+        for values in (*weights, self.powers, self._actual, self._forecast, self._sizes):
+            values[leaves] = 0.0
+
+
+def _partition(deviations: Floats, outliers: int) -> tuple[Mask, float]:
+    """The abnormal leaves and the cut: the mirror image of how far the quiet side reaches."""
+    distinct = np.unique(deviations)
+    skipped = min(outliers, (len(distinct) - 1) // 2)
+    low, high = distinct[skipped], distinct[-1 - skipped]
+    if abs(low) > abs(high):
+        return deviations < -high, -high
+    return deviations > -low, -low

@@ -1,0 +1,92 @@
+"""The published scoring modules that several searches share, one of each kind."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rca_shapley.arrays import Floats, divide
+from rca_shapley.cube import Cube
+from rca_shapley.cuboid import Cuboid
+from rca_shapley.scoring import LeafPower, SegmentPower, SetScore, SetScorer, SummedScorer
+
+
+@dataclass(frozen=True)
+class GeneralisedPotentialScore(SetScore):
+    """How much of the mean residual goes once each chosen segment is scaled to its actual total."""
+
+    def prepare(self, cube: Cube) -> SetScorer:
+        return ResidualScorer(cube, 1.0)
+
+
+class ResidualScorer(SummedScorer):
+    """The generalised potential score, with each leaf's residuals multiplied by its weight."""
+
+    def __init__(self, cube: Cube, weights: Floats | float) -> None:
+        self._cube = cube
+        self._weights = weights
+        self._residuals = np.abs(cube.actual - cube.forecast) * weights
+        self._total, self._leaves = float(self._residuals.sum()), len(cube)
+
+    def terms(self, cuboid: Cuboid) -> list[Floats]:
+        actual, forecast = self._cube.actual, self._cube.forecast
+        left = np.abs(actual - ripple(cuboid, actual, forecast)) * self._weights
+        return [cuboid.counts.astype(float), cuboid.sum(self._residuals), cuboid.sum(left)]
+
+    def combine(self, totals: Sequence[Any]) -> Any:
+        inside, before, after = totals
+        return potential(inside, before, after, self._leaves, self._total)
+
+
+def potential(inside: Any, before: Any, after: Any, leaves: int, total: float) -> Any:
+    """GPS from a set's leaves and residuals before and after the ripple, and all leaves' own."""
+    # Adding a comparison guards a division, for floats and arrays alike.
+    outside = leaves - inside
+    whole = before + inside * (total - before) / (outside + (outside == 0))
+    return (before - after) / (whole + (whole == 0))
+
+
+def ripple(cuboid: Cuboid, actual: Floats, forecast: Floats) -> Floats:
+    """What each leaf would be if its segment's change had spread in proportion to the forecast."""
+    return forecast * divide(cuboid.sum(actual), cuboid.sum(forecast))[cuboid.index]
+
+
+@dataclass(frozen=True)
+class ExplanatoryPower(SegmentPower):
+    """Adtributor's power: the effect of changing one value alone, scaled to add up to 1."""
+
+    def powers(self, cube: Cube, *, stacked: bool = False) -> list[Floats]:
+        tables = value_totals(cube)
+        if not stacked:
+            return [scaled_to_one(_one_step(*sides)) for sides in tables]
+        references, targets = zip(*tables, strict=True)
+        powers = scaled_to_one(_one_step(np.concatenate(references), np.concatenate(targets)))
+        return np.split(powers, np.cumsum([len(table) for table in targets[:-1]]))
+
+
+@dataclass(frozen=True)
+class OneStepEffect(LeafPower):
+    """How far the measure moves when one leaf alone takes its actual values."""
+
+    def effects(self, cube: Cube) -> Floats:
+        return _one_step(cube.reference, cube.target)
+
+
+def value_totals(cube: Cube) -> list[tuple[Floats, Floats]]:
+    """For each dimension, the reference and target totals of each of its values."""
+    return [(each.sum(cube.reference), each.sum(cube.target)) for each in cube.cuboids(layer=1)]
+
+
+def scaled_to_one(effects: Floats) -> Floats:
+    """Effects over their total; all 0 if they cancel to rounding error."""
+    total = effects.sum()
+    return effects / total if abs(total) > 1e-12 * np.abs(effects).sum() else np.zeros(len(effects))
+
+
+def _one_step(reference: Floats, target: Floats) -> Floats:
+    changes = (target - reference).T
+    if len(changes) == 1:
+        return changes[0]
+    (a, b), (da, db) = reference.sum(axis=0), changes
+    return divide(da * b - db * a, b * (b + db))

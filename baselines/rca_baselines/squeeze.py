@@ -1,0 +1,175 @@
+"""Squeeze: cluster the leaves by deviation, then find each cluster's segments."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from math import ceil, log, log2
+from typing import ClassVar
+
+import numpy as np
+
+from rca_baselines.base import Baseline, deviation, grouped, parameter
+from rca_baselines.curves import gaussian_density, knee
+from rca_baselines.scores import potential
+from rca_shapley.arrays import Floats, Ints, Mask, divide
+from rca_shapley.cube import Cube
+from rca_shapley.cuboid import Cuboid
+from rca_shapley.scoring import SetScore, SetScorer
+from rca_shapley.search import Alternative
+from rca_shapley.segments import Segment
+
+_DENSITY_POINTS = 1000
+# Near-equal quartiles would otherwise ask for more bins than memory holds.
+_MOST_BINS = 1 << 20
+
+
+@dataclass(frozen=True)
+class ClusterPotentialScore(SetScore):
+    """The generalised potential score with one ripple factor for the whole set."""
+
+    def prepare(self, cube: Cube) -> SetScorer:
+        return _ClusterScorer(cube)
+
+
+class _ClusterScorer(SetScorer):
+    def __init__(self, cube: Cube) -> None:
+        self._cube = cube
+        self._residuals = np.abs(cube.actual - cube.forecast)
+
+    def together(self, cuboid: Cuboid, numbers: Sequence[int]) -> float:
+        return float(self.prefixes(cuboid, np.asarray(numbers))[-1])
+
+    def prefixes(self, cuboid: Cuboid, order: Ints, *, among: Mask | None = None) -> Floats:
+        cube = self._cube
+        counted = np.arange(len(cube)) if among is None else np.flatnonzero(among)
+        places = np.full(len(cuboid), len(order))
+        places[order] = np.arange(len(order))
+        place = places[cuboid.index[counted]]
+        leaves = counted[place < len(order)]
+        inside = (place[place < len(order)] <= np.arange(len(order))[:, None]).astype(float)
+        before, after = (cube.formula(inside @ t[leaves]) for t in (cube.reference, cube.target))
+        deduced = divide(after, before)[:, None] * cube.forecast[leaves]
+        left = (np.abs(cube.actual[leaves] - deduced) * inside).sum(axis=1)
+        total = self._residuals[counted].sum()
+        return potential(
+            inside.sum(axis=1), inside @ self._residuals[leaves], left, len(counted), total
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Squeeze(Baseline):
+    max_normal_deviation: float = parameter(0.2, 0)
+    """Clusters with a smaller mean absolute deviation are dropped."""
+    max_segments: int = parameter(12, 1)
+    """The most segments in one cluster's answer."""
+    score_threshold: float = parameter(0.9)
+    """No deeper layer is searched once a score passes this."""
+    score_weight: float = parameter(0.0, 0)
+    """The weight of the score against an answer's length; 0 works it out from the clusters."""
+    amplitude_filter: bool = parameter(True)
+    """Whether to cluster only the leaves whose change is above the knee."""
+    smoothing: int = parameter(0, 0)
+    """The bins in the histogram's trailing mean; 0 takes a tenth of those that are not empty."""
+    scoring: SetScore = ClusterPotentialScore()
+
+    conformance_exceptions: ClassVar[dict[str, str]] = {
+        "renamed-values": "Squeeze orders segments that tie by their values as text.",
+    }
+
+    def _search(self, cube: Cube) -> list[Alternative]:
+        cube = cube.take((cube.reference > 0).all(axis=1))
+        deviations = deviation(cube.actual, cube.forecast) / 2
+        clusters = list(self._clusters(deviations, np.abs(cube.actual - cube.forecast)))
+        if not clusters:
+            return []
+        clustered = deviations[np.logical_or.reduce(clusters)]
+        normal = np.abs(deviations) < clustered[np.argmin(np.abs(clustered))]
+        weight = self.score_weight or _score_weight(cube, clusters)
+        locator = _Locator(self, cube, normal, weight)
+        return grouped(filter(None, map(locator.locate, clusters)))
+
+    def _clusters(self, deviations: Floats, amplitudes: Floats) -> Iterator[Mask]:
+        sample = deviations[_above_knee(amplitudes)] if self.amplitude_filter else deviations
+        for low, high in _modes(sample, self.smoothing) if sample.size else []:
+            members = sample[(sample >= low) & (sample <= high)]
+            if members.size and np.abs(members).mean() >= self.max_normal_deviation:
+                yield (deviations >= members.min()) & (deviations <= members.max())
+
+
+class _Locator:
+    """Finds the best prefix of the best cuboid for each cluster of one cube."""
+
+    def __init__(self, search: Squeeze, cube: Cube, normal: Mask, weight: float) -> None:
+        self._search, self._cube, self._normal, self._weight = search, cube, normal, weight
+        self._scorer = search.scoring.prepare(cube)
+        self._text_ranks = [
+            np.argsort(np.argsort([str(value) for value in levels])) for levels in cube.levels
+        ]
+
+    def locate(self, cluster: Mask) -> list[Segment]:
+        cube, members, among = self._cube, np.flatnonzero(cluster), cluster | self._normal
+        offers = []
+        for layer in range(1, len(cube.dimensions) + 1):
+            for cuboid in map(cube.cuboid, combinations(sorted(cube.dimensions), layer)):
+                order = self._order(cuboid, members)
+                if order.size:
+                    scores = self._scorer.prefixes(cuboid, order, among=among).round(12)
+                    length = len(order) - int(np.argmax(scores[::-1]))
+                    offers.append((scores[length - 1], cuboid, order[:length]))
+            if any(score > self._search.score_threshold for score, _, _ in offers):
+                break
+        if not offers:
+            return []
+        ranks = [score * self._weight - len(best) * cuboid.layer for score, cuboid, best in offers]
+        _, cuboid, best = offers[int(np.argmax(ranks))]
+        return [cuboid.segment(number) for number in best]
+
+    def _order(self, cuboid: Cuboid, members: Ints) -> Ints:
+        """The touched segments, by falling fraction of their leaves in the cluster."""
+        hits = np.bincount(cuboid.index[members], minlength=len(cuboid))
+        touched = np.flatnonzero(hits)
+        columns = zip(cuboid.axes, cuboid.codes[touched].T, strict=True)
+        texts = [self._text_ranks[axis][codes] for axis, codes in columns]
+        rising = np.lexsort([*texts[::-1], hits[touched] / cuboid.counts[touched]])
+        return touched[rising[::-1][: min(self._search.max_segments, len(cuboid) - 1)]]
+
+
+def _above_knee(amplitudes: Floats) -> Mask:
+    if not amplitudes.size or np.ptp(amplitudes) == 0:
+        return np.zeros(len(amplitudes), bool)
+    grid = np.linspace(amplitudes.min(), amplitudes.max(), _DENSITY_POINTS)
+    density = gaussian_density(amplitudes, grid, len(amplitudes) ** -0.2)
+    found = knee(grid, np.cumsum(density), sensitivity=1.0)
+    return amplitudes > (grid[0] if found is None else found)
+
+
+def _modes(sample: Floats, smoothing: int) -> list[tuple[float, float]]:
+    """For each peak of the smoothed histogram, the centres of the troughs on either side."""
+    edges = _bin_edges(sample)
+    edges = np.append(edges, edges[-1] + 0.1 * np.arange(1, 6))
+    heights = np.histogram(sample, edges, density=True)[0]
+    window = min(smoothing or max(np.count_nonzero(heights) // 10, 1), len(heights))
+    heights[window - 1 :] = np.convolve(heights, np.ones(window), "valid") / window
+    left, right = np.roll(heights, 1), np.roll(heights, -1)
+    centres = (edges[:-1] + edges[1:]) / 2
+    troughs = np.concatenate([[-np.inf], centres[(heights <= left) & (heights <= right)], [np.inf]])
+    above = np.searchsorted(troughs, centres[(heights > left) & (heights > right)])
+    return list(zip(troughs[above - 1], troughs[above], strict=True))
+
+
+def _bin_edges(sample: Floats) -> Floats:
+    low, span = sample.min(), np.ptp(sample)
+    # Deviations lie within ±1, so a span this small is rounding error.
+    if span < 1e-9:
+        return np.array([low - 0.5, low + 0.5])
+    width = span / (log2(len(sample)) + 1)
+    quartiles = np.percentile(sample, [25, 75])
+    if quartiles[1] - quartiles[0] > 1e-12:
+        width = min(width, 2 * (quartiles[1] - quartiles[0]) * len(sample) ** (-1 / 3))
+    return np.linspace(low, sample.max(), min(ceil(span / width), _MOST_BINS) + 1)
+
+
+def _score_weight(cube: Cube, clusters: list[Mask]) -> float:
+    count, values = len(clusters), sum(len(cuboid) for cuboid in cube.cuboids(layer=1))
+    clustered = np.logical_or.reduce(clusters).mean()
+    return log(count + 1) / count * values / log(values + 1) * -log(clustered)
