@@ -71,7 +71,8 @@ class _Leaves:
         risks = cuboid.sum(self._abnormal_weights) / (cuboid.sum(self._weights) + 1)
         if (wanted & (risks >= threshold)).any():
             left = np.abs(deviation(self._actual, ripple(cuboid, self._actual, self._forecast)))
-            risks -= divide(cuboid.sum(left), cuboid.sum(self._sizes))
+            # A lone leaf of weight 1 sits exactly on the default threshold.
+            risks -= divide(cuboid.sum(left), cuboid.sum(self._sizes)).round(12)
         return wanted & (risks >= threshold)
 
     def remove(self, leaves: Mask) -> None:
@@ -85,6 +86,7 @@ def _partition(deviations: Floats, outliers: int) -> tuple[Mask, float]:
     distinct = np.unique(deviations)
     skipped = min(outliers, (len(distinct) - 1) // 2)
     low, high = distinct[skipped], distinct[-1 - skipped]
-    if abs(low) > abs(high):
-        return deviations < -high, -high
-    return deviations > -low, -low
+    cut = -min(low, high, key=abs)
+    # A cut of zero has no side, so the abnormal one is that which reaches further.
+    side = np.sign(cut or low + high or distinct[0] + distinct[-1])
+    return side * (deviations - cut) > 0, cut
