@@ -18,9 +18,7 @@ if TYPE_CHECKING:
 Destination = str | os.PathLike[str]
 
 # Control characters, line separators, direction overrides, and what UTF-8 or XML cannot hold.
-_UNPRINTABLE = re.compile(
-    r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
-)
+UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _FORMULA = re.compile(r"[\t\r\n]|\s*[=+\-@＝＋－＠]")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
@@ -84,7 +82,10 @@ def csv_text(table: "pd.DataFrame") -> str:
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind == "O":
             safe.isetitem(position, _inert_column(table.iloc[:, position]))
-    return safe.to_csv(index=False, lineterminator="\n")
+    # The writer quotes a carriage return in a cell only if lines end with one too.
+    pieces = safe.to_csv(index=False, lineterminator="\r\n").split('"')
+    pieces[::2] = [unquoted.replace("\r\n", "\n") for unquoted in pieces[::2]]
+    return '"'.join(pieces)
 
 
 def _inert_column(column: "pd.Series") -> "pd.Series":
@@ -96,7 +97,7 @@ def _inert_column(column: "pd.Series") -> "pd.Series":
 
 def printable(text: object) -> str:
     r"""Text on one line, with control characters spelt out, as in `\x1b` and `\n`."""
-    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
+    return UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def terminal_text(text: object, style: str = "") -> "Text":

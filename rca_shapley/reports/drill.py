@@ -1,0 +1,87 @@
+"""The figures that a page embeds so that a reader can drill down without a server."""
+
+from typing import Any
+
+import numpy as np
+
+from rca_shapley.arrays import Floats, Ints
+from rca_shapley.cuboid import Cuboid
+from rca_shapley.explanation import Explanation
+from rca_shapley.measures.formula import Linear, Ratio
+from rca_shapley.reports.names import OTHERS, dimension_values, period_headings, value_name
+from rca_shapley.reports.output import printable
+from rca_shapley.reports.tables import Folding, segment_totals
+from rca_shapley.reports.units import Units
+
+# Keeps a page to a few megabytes. Past it, each dimension is embedded by itself.
+_MOST_NUMBERS = 400_000
+_MOST_VALUES = 200
+
+
+def drill_data(why: Explanation) -> dict[str, Any]:
+    """Tables of segments, with each dimension in exactly one of them."""
+    units, references = Units.of(why), len(_contributions(why))
+    deep = len(why.contributions) * (len(why.by) + 3 * references + 2) <= _MOST_NUMBERS
+    if deep:
+        tables = [_table(why, Folding.of(why, None))]
+    else:
+        rollups = (why.rollup(dimension) for dimension in why.by)
+        tables = [_table(each, Folding.of(each, _MOST_VALUES)) for each in rollups]
+    return {
+        "tables": tables,
+        "deep": deep,
+        "percent": units.percent,
+        "whole": units.whole,
+        "rounding": units.rounding,
+        "change": why.change,
+        "constant": getattr(why._cube.formula, "constant", 0.0),
+        "headings": period_headings(why),
+    }
+
+
+def _table(why: Explanation, folding: Folding) -> dict[str, Any]:
+    """Each dimension's codes and names, and figures with a list for each period."""
+    dimensions = [
+        _dimension(name, codes, values, folding.others)
+        for name, (codes, values) in dimension_values(why, folding.kept).items()
+    ]
+    figures = {"contributions": _contributions(why), **_parts(why, why._cuboid)}
+    return {
+        "dimensions": dimensions,
+        **{name: [_plain(folding.sum(row)) for row in rows] for name, rows in figures.items()},
+    }
+
+
+def _dimension(name: str, codes: Ints, values: list[Any], others: int) -> dict[str, Any]:
+    return {
+        "name": printable(name),
+        "values": [*map(value_name, values), f"{OTHERS} ({others:,})"],
+        "codes": (codes.astype(int) % len(values)).tolist() + [len(values)] * bool(others),
+    }
+
+
+def _contributions(why: Explanation) -> Floats:
+    each = why._per_reference
+    return segment_totals(why)[None] if each is None else each.sum(axis=2)
+
+
+def _parts(why: Explanation, cuboid: Cuboid) -> dict[str, Floats]:
+    """What a page needs to work out a sum or a ratio in any segment; nothing for other kinds."""
+    cube, formula = why._cube, why._cube.formula
+    if why.kind == "ratio" and isinstance(formula, Ratio):
+        weights = {"numerators": formula.numerator, "denominators": formula.denominator}
+    elif why.kind == "linear" and isinstance(formula, Linear):
+        weights = {"numerators": formula.weights}
+    else:
+        return {}
+    periods = [*([cube.reference] if cube.history is None else cube.history), cube.target]
+    return {
+        name: np.stack([cuboid.sum(period @ weight) for period in periods])
+        for name, weight in weights.items()
+    }
+
+
+def _plain(values: Floats) -> list[float]:
+    """Whole numbers without `.0`, which halves the size of a page of counts."""
+    whole = np.all(values == np.round(values)) and np.abs(values).max() < 2**53
+    return (values.astype(np.int64) if whole else values).tolist()

@@ -1,0 +1,172 @@
+"""Plots with a row for each segment: the waterfall, rate against mix, and the heat map."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+
+from rca_shapley.arrays import Floats
+from rca_shapley.explanation import Explanation
+from rca_shapley.reports import style
+from rca_shapley.reports.cells import effect_format, row_names
+from rca_shapley.reports.names import period_headings
+from rca_shapley.reports.output import printable
+from rca_shapley.reports.plot_text import clipped, measure_ticks, wrapped
+from rca_shapley.reports.style import FALL, FONT_SIZE, INK, MUTED, RISE
+from rca_shapley.reports.tables import Breakdown, Folding, Result, segment_breakdown
+
+_RATE, _MIX = style.SERIES[2:4]
+_SIGNED = LinearSegmentedColormap.from_list("signed", [FALL, "#f7f8fa", RISE])
+
+
+def draw_waterfall(result: Result, rows: Breakdown, ax: Axes | None) -> Axes:
+    why, steps = rows.why, rows.table["contribution"].to_numpy()
+    heading, names = row_names(result, rows)
+    before, after = period_headings(why)
+    ax = _row_axes(ax, [before, *names, after], heading)
+    levels = why.reference_value + np.concatenate([[0], np.cumsum(steps)])
+    places = np.arange(1, len(steps) + 1)
+    colours = [RISE if step > 0 else FALL for step in steps]
+    bars = ax.barh(places, steps, 0.62, left=levels[:-1], color=colours)
+    for bar in bars[rows.named :]:
+        bar.set_alpha(0.5)
+    # Each level runs from the step that reaches it to the step that leaves it.
+    starts = np.arange(len(levels))
+    ax.vlines(levels, np.maximum(starts - 0.31, 0), starts + 1.31, MUTED, linewidth=0.7)
+    ax.plot([why.reference_value, why.target_value], [0, len(steps) + 1], "o", color=INK)
+    for column, meaning in (("stderr", "standard error"), ("spread", "spread across references")):
+        if column in rows.table and (rows.table[column] > rows.units.rounding).any():
+            ax.errorbar(levels[1:], places, xerr=rows.table[column], fmt="none", color=INK, lw=1)
+            ax.set_xlabel(f"whiskers: ± one {meaning}")
+            break
+    effect, ends = effect_format(rows), rows.units.ends(why)
+    _figures(ax, [ends[0], *map(effect, steps), ends[1]], bold=(0, len(steps) + 1))
+    ax.use_sticky_edges = False
+    ax.autoscale(axis="x")
+    measure_ticks(ax.xaxis, rows.units, levels=True)
+    return _finish(ax, why.measure, "x", bold=(0, -1))
+
+
+def draw_rate_mix(result: Result, rows: Breakdown, ax: Axes | None) -> Axes:
+    heading, names = row_names(result, rows)
+    effects = rows.table[["rate", "mix"]].dropna().to_numpy()
+    effects = np.vstack([effects, effects.sum(axis=0)])
+    ax = _row_axes(ax, [*names[: len(effects) - 1], "total"], heading, spare=0.3)
+    places, effect = np.arange(len(effects)), effect_format(rows)
+    ax.barh(places - 0.18, effects[:, 0], 0.34, color=_RATE, label="rate: within segments")
+    ax.barh(places + 0.18, effects[:, 1], 0.34, color=_MIX, label="mix: between them")
+    ax.axvline(0, color=MUTED, linewidth=0.8)
+    texts = [[effect(value) for value in column] for column in effects.T]
+    offset = _figures(ax, texts[0], bold=(len(effects) - 1,), heading="rate")
+    _figures(ax, texts[1], bold=(len(effects) - 1,), heading="mix", offset=offset)
+    ax.use_sticky_edges = False
+    ax.autoscale(axis="x")
+    measure_ticks(ax.xaxis, rows.units, levels=False)
+    ax.legend(
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        borderaxespad=2,
+        ncols=2,
+        fontsize=FONT_SIZE,
+        handlelength=1,
+        columnspacing=1,
+    )
+    return _finish(ax, f"Rate and mix{_unit(rows)}", "x", bold=(-1,))
+
+
+def draw_heatmap(why: Explanation, top: int, ax: Axes | None) -> Axes:
+    folding = Folding.of(why, top)
+    rows, cells = segment_breakdown(why, folding), folding.sum(why.contributions.to_numpy())
+    heading, names = row_names(why, rows)
+    count, columns = cells.shape
+    ax = _row_axes(ax, [*names[:count], "total"], heading, width=max(5.6, 2.8 + 0.9 * columns))
+    # "others" can dwarf every named row, so it does not set the scale.
+    reach = max(np.abs(cells[: rows.named]).max(), rows.units.rounding) * 1.15 or 1.0
+    ax.pcolormesh(
+        np.arange(columns + 1) - 0.5,
+        np.arange(count + 1) - 0.5,
+        cells,
+        cmap=_SIGNED,
+        vmin=-reach,
+        vmax=reach,
+        edgecolors="white",
+        linewidth=1.5,
+    )
+    _cell_texts(ax, np.vstack([cells, cells.sum(axis=0)]), rows, reach)
+    room = max(10, 36 // columns)
+    submeasures = [wrapped(printable(name), room) for name in why.contributions.columns]
+    ax.set_xticks(range(columns), submeasures)
+    ax.set_xlim(-0.5, columns - 0.5)
+    return _finish(ax, f"Contributions by sub-measure{_unit(rows)}", "", bold=(-1,))
+
+
+def _cell_texts(ax: Axes, cells: Floats, rows: Breakdown, reach: float) -> None:
+    decimals, last = rows.units.decimals(cells[: rows.named]), len(cells) - 1
+    for (row, column), value in np.ndenumerate(cells):
+        ax.text(
+            column,
+            row,
+            rows.units.effect(value, decimals),
+            ha="center",
+            va="center",
+            fontsize=FONT_SIZE,
+            fontweight="bold" if row == last else "normal",
+            color="white" if row < last and abs(value) > 0.8 * reach else INK,
+        )
+    totals = [rows.units.effect(total, decimals) for total in cells.sum(axis=1)]
+    _figures(ax, totals, bold=(last,), heading="total")
+
+
+def _unit(rows: Breakdown) -> str:
+    return ", in points" * rows.units.percent
+
+
+def _row_axes(
+    ax: Axes | None, names: Sequence[str], heading: str, *, width: float = 5.6, spare: float = 0.0
+) -> Axes:
+    """Axes with a named row for each name, from the top down."""
+    labels = [wrapped(name) for name in names]
+    lines = max(label.count("\n") for label in labels) + 1
+    if ax is None:
+        ax = style.new_axes(width, 0.95 + spare + len(labels) * (0.16 + 0.13 * lines))
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+    ax.annotate(
+        wrapped(heading),
+        (0, 1),
+        (-4, 2),
+        xycoords="axes fraction",
+        textcoords="offset points",
+        ha="right",
+        va="bottom",
+        fontsize=FONT_SIZE - 1,
+        color=MUTED,
+    )
+    return ax
+
+
+def _figures(
+    ax: Axes, texts: Sequence[str], *, bold: Sequence[int], heading: str = "", offset: float = 0.0
+) -> float:
+    """Write a column of figures to the right of the rows, clear of any bar. Returns its edge."""
+    offset += 8 + 0.66 * FONT_SIZE * max(map(len, [*texts, heading]))
+    place: dict[str, Any] = {"textcoords": "offset points", "ha": "right"}
+    for row, text in enumerate(texts):
+        label = ax.annotate(text, (1, row), (offset, 0), ("axes fraction", "data"), **place)
+        label.set(va="center", fontsize=FONT_SIZE, color=INK)
+        label.set_fontweight("bold" if row in bold else "normal")
+    if heading:
+        label = ax.annotate(heading, (1, 1), (offset, 2), "axes fraction", **place)
+        label.set(va="bottom", fontsize=FONT_SIZE - 1, color=MUTED)
+    return offset
+
+
+def _finish(ax: Axes, title: str, grid: str, *, bold: Sequence[int]) -> Axes:
+    labels = ax.get_yticklabels()
+    for row in bold:
+        labels[row].set_fontweight("bold")
+    # The title starts at the axes, so long row names leave it less room.
+    longest = max(len(line) for label in labels for line in label.get_text().split("\n"))
+    return style.finish(ax, title=wrapped(clipped(title, 90), 50 - longest), grid=grid)

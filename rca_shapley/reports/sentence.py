@@ -1,0 +1,209 @@
+"""The one sentence that leads every display: what changed, by how much, and mostly where."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rca_shapley.arrays import Floats, Ints
+from rca_shapley.explanation import Explanation
+from rca_shapley.localization import Localization
+from rca_shapley.reports.names import joined, segment_name, segments_at, shortened
+from rca_shapley.reports.output import printable
+from rca_shapley.reports.tables import Folding, Result, breakdown, explanation_of, segment_totals
+from rca_shapley.reports.units import Units, counted, share_text
+
+_MOST_NAMED = 3
+_LONGEST_NAME = 100
+_MOSTLY = 0.6
+# Past this multiple of the change, a share says less than what offsets it.
+_OVERSHOOT = 1.2
+# A few rows stand out if their share exceeds their part of the whole by this much.
+_STANDS_OUT = 0.2
+_USUAL_DEVIATIONS = 2
+
+
+class _Part(NamedTuple):
+    name: str
+    contribution: float
+
+
+def sentence(result: Result) -> str:
+    why = explanation_of(result)
+    units = Units.of(why)
+    if isinstance(result, Localization):
+        place = _causes(result, units)
+    elif not why.by:
+        place = _submeasures(why, units)
+    else:
+        place = _segments(why, units)
+    return f"{_movement(why, units)}{place}."
+
+
+def _movement(why: Explanation, units: Units) -> str:
+    measure, (before, after) = shortened(printable(why.measure), _LONGEST_NAME), units.ends(why)
+    if not units.moved(why.change):
+        return f"{measure} did not change from {before}"
+    size = units.amount(why.change, sign="")
+    if not units.percent and why.reference_value > 0 and why.target_value >= 0:
+        relative = abs(why.change) / why.reference_value
+        size += f" ({relative:,.1%})" if 0.0005 <= relative < 100 else ""
+    return f"{measure} {'rose' if why.change > 0 else 'fell'} by {size}, from {before} to {after}"
+
+
+def _causes(where: Localization, units: Units) -> str:
+    if not where.causes:
+        way = {"up": " upwards", "down": " downwards", "any": ""}[where._cube.direction]
+        if where.search == "sift":
+            return f"; no cause was found, as no segment stands out{way} from the noise"
+        return f"; {printable(where.search)} found no cause"
+    parts = [_Part(name, value) for name, value in _named(where, len(where.causes))]
+    return _account(parts, where.change, units, "in")
+
+
+def _submeasures(why: Explanation, units: Units) -> str:
+    if why.contributions.shape[1] == 1:
+        return ""
+    parts = [_Part(*named) for named in _named(why, 1) if units.moved(named[1])]
+    parts.sort(key=lambda part: -abs(part.contribution))
+    if parts and units.moved(why.change) and _MOSTLY <= parts[0].contribution / why.change <= 1:
+        parts = parts[:1]
+    return _account(parts, why.change, units, "through") if parts else ""
+
+
+def _named(result: Result, top: int) -> list[tuple[str, float]]:
+    rows = breakdown(result, top)
+    return list(zip(rows.names[: rows.named], rows.table["contribution"], strict=False))
+
+
+def _segments(why: Explanation, units: Units) -> str:
+    totals = segment_totals(why)
+    if np.abs(totals).max() <= units.rounding:
+        return ", and no segment contributes to a change"
+    if why.simpsons_paradox:
+        return (
+            f", although it {'fell' if why.change > 0 else 'rose'} in every segment present in "
+            "both periods: the mix shifted (Simpson's paradox)"
+        )
+    if len(totals) == 1:
+        return f", all in {_parts(why, np.array([0]))[0].name}"
+    source, rows = _standouts(why, units)
+    if _is_usual(source, rows):
+        return (
+            f", which is within the usual variation of the {len(why.reference_periods)} references"
+        )
+    if rows.size:
+        place = _account(_parts(source, rows), why.change, units, "in")
+        return place + ", in line with size" * _follows_size(source, rows)
+    segments = counted(int((np.abs(totals) > units.rounding).sum()), "segment")
+    if not units.moved(why.change):
+        return f": rises and falls in {segments} cancel out"
+    if np.abs(totals).sum() > 3 * abs(why.change):
+        return f", the net of rises and falls spread over {segments}"
+    return f", spread over {segments}"
+
+
+def _standouts(why: Explanation, units: Units) -> tuple[Explanation, Ints]:
+    """A few rows that hold most of the change: of the explanation, or of a coarser roll-up."""
+    best, rows = why, _leading(why, units)
+    if len(why.by) == 1 or not units.moved(why.change):
+        return best, rows
+    # Each further name must earn its place.
+    merit = min(_share(why, rows), 1) - _size(why, rows) - 0.1 * len(rows) if rows.size else 0.0
+    for dimension in why.by:
+        coarse = why.rollup(dimension)
+        leading = _leading(coarse, units)
+        excess = min(_share(coarse, leading), 1) - _size(coarse, leading)
+        if excess >= _STANDS_OUT and excess - 0.1 * len(leading) > merit:
+            best, rows, merit = coarse, leading, excess - 0.1 * len(leading)
+    return best, rows
+
+
+def _leading(why: Explanation, units: Units) -> Ints:
+    """The rows that make most of the change, and the one that offsets them; none if spread out."""
+    totals = segment_totals(why)
+    ranked = Folding.of(why, 20).kept
+    moved = units.moved(why.change)
+    along = totals * np.sign(why.change if moved else totals[ranked[0]])
+    forward, backward = ranked[along[ranked] > 0][:_MOST_NAMED], ranked[along[ranked] < 0][:1]
+    reached, gross = np.cumsum(along[forward]), along[along > 0].sum()
+    evenly = np.arange(1, len(forward) + 1) / len(totals) + _STANDS_OUT
+    enough = (reached >= np.maximum(_MOSTLY, evenly) * abs(why.change)) & (reached >= gross / 3)
+    if not enough.any():
+        return ranked[:0]
+    count = int(enough.argmax()) + 1
+    # Naming one of two equals would suggest a difference that is not there.
+    while count < len(forward) and along[forward[count]] >= 0.7 * along[forward[count - 1]]:
+        count += 1
+    if count == len(totals):
+        return ranked[:0]
+    overshoot = reached[count - 1] - abs(why.change)
+    offsets = overshoot > (_OVERSHOOT - 1) * abs(why.change)
+    offsets &= -along[backward].sum() >= overshoot / 3
+    return np.concatenate([forward[:count], backward[: int(offsets)]])
+
+
+def _share(why: Explanation, rows: Ints) -> float:
+    return float(segment_totals(why)[rows].sum() / why.change)
+
+
+def _size(why: Explanation, rows: Ints) -> float:
+    exposure: Floats = why._cuboid.sum(why._cube.exposure)
+    return float(exposure[rows].sum() / (exposure.sum() or 1))
+
+
+def _follows_size(why: Explanation, rows: Ints) -> bool:
+    """Whether the rows lead only because they are large."""
+    if why.kind not in ("linear", "ratio") or why.change == 0:
+        return False
+    size = _size(why, rows)
+    return abs(_share(why, rows) - size) <= min(0.05, (1 - size) / 4)
+
+
+def _is_usual(why: Explanation, rows: Ints) -> bool:
+    """Whether neither the total nor a leading row is far from how the references differ."""
+    if why._per_reference is None or len(why._per_reference) < 3:
+        return False
+    each = why._per_reference.sum(axis=2)
+    each = np.column_stack([each.sum(axis=1), each[:, rows]])
+    return bool(np.all(np.abs(each.mean(axis=0)) < _USUAL_DEVIATIONS * each.std(axis=0, ddof=1)))
+
+
+def _parts(why: Explanation, rows: Ints) -> list[_Part]:
+    names = map(segment_name, segments_at(why, rows))
+    return [_Part(*named) for named in zip(names, segment_totals(why)[rows], strict=True)]
+
+
+def _account(parts: list[_Part], change: float, units: Units, preposition: str) -> str:
+    """How some parts relate to the change: they make it, fall short, overshoot or cancel."""
+    moved = units.moved(change)
+    way = change if moved else parts[0].contribution or 1.0
+    along = [part for part in parts if part.contribution * way > 0]
+    against = [part for part in parts if part.contribution * way < 0]
+    if not along and not against:
+        return f"; the search names {_listed(parts)}, with no contribution"
+    if not moved:
+        rest = _listed(against, units) if against else "the rest"
+        return f": {_listed(along, units)} and {rest} cancel out"
+    if not along:
+        return f"; {_listed(against, units)} moved the other way, and the change lies elsewhere"
+    share = sum(part.contribution for part in along) / change
+    offset = f", partly offset by {_listed(against, units)}" if against else ""
+    if share < 0.5:
+        verb = "makes" if len(along) == 1 else "make"
+        return (
+            f"; {_listed(along)} {verb} {share_text(share)} of the change{offset}, "
+            "and most of it lies elsewhere"
+        )
+    if against or share > _OVERSHOOT:
+        return f", led by {_listed(along, units)}{offset or ', partly offset elsewhere'}"
+    if abs(share - 1) < 1e-9:
+        return f", all {preposition} {_listed(along)}"
+    return f", mostly {preposition} {_listed(along)} ({share_text(share)} of the change)"
+
+
+def _listed(parts: list[_Part], units: Units | None = None) -> str:
+    """Names, each with its contribution if there are units."""
+    named = [_Part(shortened(name, _LONGEST_NAME), value) for name, value in parts[:_MOST_NAMED]]
+    if more := parts[_MOST_NAMED:]:
+        named.append(_Part(f"{len(more):,} more", sum(part.contribution for part in more)))
+    return joined(f"{name} ({units.amount(value)})" if units else name for name, value in named)

@@ -1,0 +1,135 @@
+"""Numbers as a reader wants them: proportions in % and points, the rest with separators."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rca_shapley.arrays import Floats
+from rca_shapley.explanation import Explanation
+from rca_shapley.measures.formula import Ratio
+
+UNDEFINED = "n/a"
+
+_ROUNDING = 1e-12
+_MOST_DECIMALS = 9
+_LARGEST_PLAIN = 1e16
+# Seconds or money per row can be whole and below one without being a part of anything.
+_QUANTITY = re.compile(
+    r"(?<![a-z])(latency|duration|delay|time|seconds|secs?|ms|minutes|hours|days"
+    r"|price|cost|revenue|spend|amount|bytes)(?![a-z])",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Units:
+    percent: bool
+    whole: bool
+    """Whether the measure counts things, so that whole numbers need no decimals."""
+    rounding: float
+    """A contribution no larger than this is rounding error."""
+
+    @classmethod
+    def of(cls, why: Explanation) -> "Units":
+        ends = np.array([why.reference_value, why.target_value])
+        percent = bool(np.all((ends >= 0) & (ends <= 1))) and _counts_a_part(why)
+        whole = not percent and why.kind != "ratio" and _whole(ends)
+        return cls(percent, whole, _ROUNDING * float(np.abs(ends).sum()))
+
+    @property
+    def scale(self) -> int:
+        return 100 if self.percent else 1
+
+    def decimals(self, values: ArrayLike, *, digits: int = 3) -> int:
+        """Decimals for numbers shown together, so that the largest has enough digits."""
+        sizes = np.abs(np.asarray(values, float))
+        sizes = sizes[np.isfinite(sizes) & (sizes > self.rounding)] * self.scale
+        if self.whole and _whole(sizes):
+            return 0
+        if not sizes.size:
+            return 2
+        if self.percent:
+            return max(2, _decimals(sizes.max(), 2))
+        return _decimals(sizes.max(), digits)
+
+    def level(self, value: float, decimals: int) -> str:
+        """A value of the measure. A small one gets more decimals rather than read as zero."""
+        if not math.isfinite(value):
+            return UNDEFINED
+        scaled = value * self.scale if abs(value) > self.rounding else 0.0
+        if scaled and round(scaled, decimals) == 0:
+            decimals = _decimals(abs(scaled), 2)
+        return _digits(scaled, decimals) + "%" * self.percent
+
+    def ends(self, why: Explanation) -> tuple[str, str]:
+        """The reference and target values, with enough digits to tell them apart."""
+        ends = (why.reference_value, why.target_value)
+        decimals = max(self.decimals(ends, digits=4), self.decimals([why.change], digits=2))
+        if not self.moved(why.change):
+            decimals = self.decimals(ends, digits=4)
+        return self.level(ends[0], decimals), self.level(ends[1], decimals)
+
+    def effect(self, value: float, decimals: int, *, sign: str = "+") -> str:
+        """A contribution without its unit. With `sign="±"` or `""`, just its size."""
+        if not math.isfinite(value):
+            return UNDEFINED
+        size = _digits(abs(value) * self.scale if self.moved(value) else 0.0, decimals)
+        if sign != "+":
+            return sign + size
+        return size if not size.strip("0.") else ("+" if value > 0 else "-") + size
+
+    def amount(self, value: float, *, sign: str = "+") -> str:
+        """A contribution in a sentence."""
+        return self.effect(value, self.decimals([value]), sign=sign) + " points" * self.percent
+
+    def moved(self, value: float) -> bool:
+        return abs(value) > self.rounding
+
+
+def share_text(share: float) -> str:
+    """A fraction in whole percent. Only nothing reads as 0%."""
+    if not math.isfinite(share):
+        return ""
+    if 1e-9 < abs(share) < 0.005:
+        return "<1%" if share > 0 else ">-1%"
+    return f"{share:z,.0%}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _digits(value: float, decimals: int) -> str:
+    if value and (decimals > _MOST_DECIMALS or abs(value) >= _LARGEST_PLAIN):
+        return f"{value:.3e}"
+    return f"{value:z,.{decimals if decimals <= _MOST_DECIMALS else 0}f}"
+
+
+def _decimals(size: float, digits: int) -> int:
+    return max(0, digits - 1 - math.floor(math.log10(size) + 1e-9))
+
+
+def _whole(values: Floats) -> bool:
+    return bool(np.allclose(values, np.round(values), rtol=1e-13, atol=1e-9))
+
+
+def _counts_a_part(why: Explanation) -> bool:
+    """Whether the measure is a count over a larger count, leaf by leaf."""
+    formula = why._cube.formula
+    if not isinstance(formula, Ratio):
+        return False
+    if not np.isin([formula.numerator, formula.denominator], (-1, 0, 1)).all():
+        return False
+    # A condition such as `latency > 300` counts rows, whatever it mentions.
+    summed = [
+        name for name, used in zip(formula.names, formula.numerator, strict=True) if used != 0
+    ]
+    if any(_QUANTITY.search(name) and not re.search(r"[<>=]|^count", name) for name in summed):
+        return False
+    part, total = formula.parts(np.nan_to_num(why._cube.target))
+    # Real counters overshoot now and then.
+    outside = np.abs(part - np.clip(part, 0, np.abs(total))).sum()
+    return _whole(part) and bool(outside <= 0.02 * part.sum())
