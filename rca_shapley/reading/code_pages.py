@@ -1,0 +1,91 @@
+"""Guessing a legacy code page from a few words.
+
+A table's non-ASCII text is often a handful of names, too little for letter statistics. So each
+reading is judged by whether its words could be words of one language that the code page serves.
+"""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from functools import partial
+
+_WORD = re.compile(r"[^\x00-@\[-`{-\x7f]+")
+_SYMBOLS = "€£¥°§©®™±×µ²³½–—‘’“”„…«»•·\u00a0\u3000、。，（）：・№"
+_VOWELS = "аеёиоуыэюяіїєъαεηιουωάέήίόύώ"
+_MOST_WORDS = 500
+
+
+def _alphabet(languages: str, words: list[str]) -> float:
+    """Latin letters: accents come from one language, and stand among plain letters."""
+    marks = [mark for word in words for mark in word if not mark.isascii()]
+    alphabets = [letters + letters.upper() + _SYMBOLS for letters in languages.split()]
+    one = max(sum(mark in letters for mark in marks) for letters in alphabets)
+    known = sum(mark in "".join(alphabets) for mark in marks)
+    shaped = sum(_is_cased(w) and not re.search(r"[^A-Za-z]{4}|^[^A-Za-z]{2,}$", w) for w in words)
+    return (0.05 * one + 0.95 * known) / len(marks) * shaped / len(words)
+
+
+def _script(name: str, words: list[str]) -> float:
+    """Another alphabet: whole words are in it, with capitals and vowels where words have them."""
+
+    def fits(word: str) -> bool:
+        letters = word.strip(_SYMBOLS)
+        sayable = letters.isupper() or letters.upper() == letters.lower()
+        sayable = sayable or any(letter in _VOWELS for letter in letters.lower())
+        own = all(unicodedata.name(letter, "").startswith(name) for letter in letters)
+        return own and sayable and _is_cased(letters)
+
+    return sum(map(fits, words)) / len(words)
+
+
+def _ideographs(encoding: str, common: tuple[int, int], words: list[str]) -> float:
+    """Two bytes a character: most lie in the block that the standard keeps for common ones."""
+
+    def weight(mark: str) -> float:
+        code = mark.encode(encoding, "replace")
+        usual = len(code) == 2 and common[0] <= int.from_bytes(code) <= common[1]
+        return 1 if usual or mark in _SYMBOLS else 0.5 if mark.isalpha() and len(code) == 2 else 0
+
+    # An accent and the letter after it also pass for one such character.
+    accidents = sum(bool(re.search(r"^[A-Za-z]*[^A-Za-z][a-z]*$", w)) for w in words)
+    weights = [weight(mark) for word in words for mark in word if not mark.isascii()]
+    return sum(weights) / len(weights) * (1 - 0.3 * accidents / len(words))
+
+
+def _is_cased(word: str) -> bool:
+    word = word.replace("ß", "")
+    return not any(
+        a.islower() and b.isupper() and not (a + b).isascii()
+        for a, b in zip(word, word[1:], strict=False)
+    ) and not (word[:2].isupper() and not word[:2].isascii() and not word.isupper())
+
+
+# Each with a slight preference, which decides between readings that are equally good.
+_JUDGES: dict[str, tuple[float, Callable[[list[str]], float]]] = {
+    "cp1252": (1, partial(_alphabet, "äöüß àâçéèêëîïôùûœ áéíñóúü¿¡ºª ãõáàâçéêíóôú åäöæøé àèéìòù")),
+    "gb18030": (0.97, partial(_ideographs, "gb2312", (0xB0A1, 0xD7FE))),
+    "cp932": (0.96, partial(_ideographs, "cp932", (0x8140, 0x9872))),
+    "cp949": (0.95, partial(_ideographs, "euc_kr", (0xB0A1, 0xC8FE))),
+    "cp950": (0.95, partial(_ideographs, "cp950", (0xA440, 0xC67E))),
+    "cp1251": (0.96, partial(_script, "CYRILLIC")),
+    "cp1250": (0.98, partial(_alphabet, "ąćęłńóśźż áčďéěíňóřšťúůýžľô áéíóöőúüű ăâîşţ čćđšž")),
+    "cp1254": (0.97, partial(_alphabet, "çğıİöşü")),
+    "cp1253": (0.94, partial(_script, "GREEK")),
+    "cp850": (0.9, partial(_alphabet, "äöüß àâçéèêëîïôùû áéíñóúü ãõáàâçéêíóôú åäöæø")),
+    "mac_roman": (0.89, partial(_alphabet, "äöüß àâçéèêëîïôùû áéíñóúü ãõáàâçéêíóôú åäöæø")),
+    "cp1255": (0.9, partial(_script, "HEBREW")),
+    "cp1256": (0.89, partial(_script, "ARABIC")),
+}
+
+
+def guess_code_page(lines: list[bytes]) -> list[tuple[str, str]]:
+    """The code pages that make sense of the lines, best first, each with a word as it reads it."""
+    joined, scored = b"\n".join(lines), []
+    for encoding, (preference, judge) in _JUDGES.items():
+        try:
+            found = set(_WORD.findall(joined.decode(encoding)))
+        except UnicodeDecodeError:
+            continue
+        words = sorted(word for word in found if not word.isascii())[:_MOST_WORDS]
+        scored.append((preference * judge(words), encoding, max(words, key=len)[:30]))
+    return [(encoding, word) for score, encoding, word in sorted(scored)[::-1] if score > 0.5]

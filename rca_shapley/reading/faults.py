@@ -1,0 +1,49 @@
+"""Stopping a scan at a bad value, and saying afterwards where it is and what to do."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import duckdb
+
+from rca_shapley.errors import RcaError
+from rca_shapley.reading.source import Source
+from rca_shapley.reading.sql import quote_name
+
+Advice = Callable[[str], str]
+"""From a bad value to the end of the sentence that names it."""
+
+_FAULT = re.compile(r"rca-fault-(\d+)-([0-9A-F]*);")
+
+
+@dataclass
+class Faults:
+    source: Source
+
+    def __post_init__(self) -> None:
+        self._guards: list[tuple[str, Advice]] = []
+
+    def guard(self, column: str, advice: Advice) -> str:
+        """SQL that fails with the column's value, in hex so that no value can pose as a message."""
+        self._guards.append((column, advice))
+        value = f"hex({quote_name(column)}::VARCHAR)"
+        return f"error('rca-fault-{len(self._guards) - 1}-' || {value} || ';')"
+
+    def explain(self, error: duckdb.Error) -> RcaError | None:
+        """The error for a guard that fired, if one did."""
+        found = _FAULT.match(str(error).removeprefix("Invalid Input Error: "))
+        if found is None:
+            return None
+        column, advice = self._guards[int(found[1])]
+        value = bytes.fromhex(found[2]).decode()
+        return self.error(column, value, advice(value))
+
+    def error(self, column: str, value: str, ending: str) -> RcaError:
+        place = self.source.locate(column, value) or self.source.name
+        return RcaError(f"Column {column!r} has {value[:80]!r} in {place}, {ending}")
+
+
+def engine_error(name: str, error: duckdb.Error) -> RcaError:
+    """DuckDB's own reason, without the SQL that the user never wrote."""
+    reason = str(error).split("\n")[0].partition("Error: ")[2] or str(error)
+    return RcaError(f"Cannot read {name}: {reason.rstrip('. ')}.")

@@ -1,0 +1,101 @@
+"""What a user can say to settle an ambiguous file."""
+
+import codecs
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from rca_shapley.errors import RcaError, check_choice
+
+FORMATS = ("csv", "parquet", "jsonl", "xlsx")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "pipe": "|"}
+_DECIMALS = {"point": ".", "dot": ".", "comma": ","}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    date_format: str | None = None
+    sheet: str | int | None = None
+    header_row: int | None = None
+    missing: tuple[str, ...] = ()
+
+    @classmethod
+    def parse(cls, options: Mapping[str, Any] | None) -> "ReadOptions":
+        if not isinstance(options, Mapping | None):
+            raise RcaError(f"read takes a mapping, such as {{'decimal': ','}}; got {options!r}.")
+        for key in options or ():
+            check_choice("reading option", key, [field.name for field in fields(cls)])
+        given = {key: value for key, value in (options or {}).items() if value is not None}
+        return cls(**{key: _CHECKS[key](value) for key, value in given.items()})
+
+
+def how(key: str, value: object) -> str:
+    """An option as both the command and the library take it."""
+    flag = "--input-format" if key == "format" else "--" + key.replace("_", "-")
+    typed = str(value) if str(value).replace("-", "").isalnum() else repr(value)
+    return f"{flag} {typed} (read={{{key!r}: {value!r}}})"
+
+
+def _format(value: object) -> str:
+    name = {"tsv": "csv", "json": "jsonl", "ndjson": "jsonl"}.get(str(value), str(value))
+    check_choice("input format", name, FORMATS)
+    return name
+
+
+def _encoding(value: object) -> str:
+    try:
+        "".encode(str(value))
+    except (LookupError, ValueError):
+        raise RcaError(
+            f"Unknown encoding {value!r}. Common ones are utf-8, utf-16, cp1252 and gbk."
+        ) from None
+    return codecs.lookup(str(value)).name
+
+
+def _delimiter(value: object) -> str:
+    mark = _DELIMITERS.get(str(value), str(value))
+    if len(mark) != 1 or mark in '"\r\n\0':
+        raise RcaError(f"A delimiter is one character, or the word tab; got {value!r}.")
+    return mark
+
+
+def _decimal(value: object) -> str:
+    mark = _DECIMALS.get(str(value), str(value))
+    if mark not in (".", ","):
+        raise RcaError(f"The decimal mark is '.' or ','; got {value!r}.")
+    return mark
+
+
+def _date_format(value: object) -> str:
+    if str(value).lower() in DATE_ORDERS:
+        return str(value).lower()
+    if "%" not in str(value):
+        raise RcaError(f"A date format is dmy, mdy, ymd or a pattern like %d/%m/%Y; got {value!r}.")
+    return str(value)
+
+
+def _header_row(value: object) -> int:
+    if not str(value).isdecimal() or int(str(value)) < 1:
+        raise RcaError(f"The header row is a line number, counted from 1; got {value!r}.")
+    return int(str(value))
+
+
+def _missing(value: object) -> tuple[str, ...]:
+    return tuple(map(str, value if isinstance(value, list | tuple | set) else [value]))
+
+
+_CHECKS: dict[str, Any] = {
+    "format": _format,
+    "encoding": _encoding,
+    "delimiter": _delimiter,
+    "decimal": _decimal,
+    "date_format": _date_format,
+    "sheet": str,
+    "header_row": _header_row,
+    "missing": _missing,
+}

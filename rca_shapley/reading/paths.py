@@ -1,0 +1,59 @@
+"""From what a user typed to the files that it means. Imports nothing heavy."""
+
+import glob
+import os
+import re
+from difflib import get_close_matches
+from pathlib import Path
+
+from rca_shapley.errors import RcaError
+
+STDIN = "-"
+_HALF = re.compile(r"\.([ab])(\.csv(?:\.gz)?)$")
+
+
+def expand(pattern: str | os.PathLike[str]) -> list[Path]:
+    """The files of a path, a glob or a folder of Parquet files, in order of name."""
+    text = os.path.expanduser(os.fspath(pattern))
+    if re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", text):
+        raise RcaError(f"{text} is a URL, and only local files are read. Download it first.")
+    if os.path.isdir(text):
+        return _parquet_parts(Path(text))
+    if os.path.exists(text):
+        return [Path(text)]
+    found = [Path(name) for name in sorted(glob.glob(text, recursive=True)) if os.path.isfile(name)]
+    if found:
+        return found
+    if any(mark in text for mark in "*?["):
+        raise RcaError(f"No file matches {text}.")
+    raise RcaError(f"No such file: {text}.{_suggestion(Path(text))}")
+
+
+def halves(path: Path) -> tuple[Path, Path] | None:
+    """The `.a.csv` and `.b.csv` files of a ratio, if the path is one and both exist."""
+    if not _HALF.search(path.name):
+        return None
+    a, b = (path.with_name(_HALF.sub(rf".{half}\2", path.name)) for half in "ab")
+    return (a, b) if a.is_file() and b.is_file() else None
+
+
+def _parquet_parts(folder: Path) -> list[Path]:
+    parts = [
+        path
+        for path in sorted(folder.rglob("*.parquet"))
+        if path.is_file() and not any(part[0] in "._" for part in path.relative_to(folder).parts)
+    ]
+    if not parts:
+        raise RcaError(
+            f"{folder} is a folder with no Parquet files. "
+            f"Name a file, or a quoted pattern such as '{folder / '*.csv'}'."
+        )
+    return parts
+
+
+def _suggestion(path: Path) -> str:
+    try:
+        nearest = get_close_matches(path.name, os.listdir(path.parent), n=1, cutoff=0.8)
+    except (OSError, ValueError):
+        return ""
+    return f" Did you mean {path.with_name(nearest[0])}?" if nearest else ""

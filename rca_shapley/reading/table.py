@@ -1,0 +1,160 @@
+"""An open table: SQL for each use of a column, and the means to run it."""
+
+from functools import cache, cached_property
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from rca_shapley.errors import RcaError
+from rca_shapley.reading.faults import Faults, engine_error
+from rca_shapley.reading.names import find_name
+from rca_shapley.reading.numbers import truth
+from rca_shapley.reading.periods import PeriodKind, PeriodReader, period_advice, period_reader
+from rca_shapley.reading.source import Source
+from rca_shapley.reading.sql import quote_name, quote_text, trimmed
+from rca_shapley.reading.texts import Texts, restore
+from rca_shapley.reading.tidying import TOTAL
+from rca_shapley.reading.workspace import Workspace
+
+_FLOATS = ("FLOAT", "DOUBLE")
+_NOT_THE_DATA = (duckdb.BinderException, duckdb.ParserException, duckdb.CatalogException)
+
+
+class Table:
+    """Rows that DuckDB can scan. The SQL for a column fails on a value that it cannot read."""
+
+    def __init__(self, space: Workspace, source: Source, pair_column: str | None = None) -> None:
+        self.sql = source.sql
+        """A FROM item."""
+        self.columns = list(source.types)
+        self.is_text = source.is_text
+        """Whether every scan parses text."""
+        self.pair_column = pair_column
+        """For (reference, target): the added column that holds 'reference' or 'target'."""
+        self.notes = space.notes
+        """What the user should know. Queries add to it; the warnings in it have been raised."""
+        self._space, self._source = space, source
+        self._faults = Faults(source)
+        self._texts = Texts(space, source, self._faults, self.query)
+        # Equal calls give equal SQL, which GROUP BY relies on.
+        self._sql_for = cache(lambda build, column: build(column))
+
+    @cached_property
+    def types(self) -> dict[str, str]:
+        """Each column's DuckDB type; for a text file, the one that its first rows suggest."""
+        return {
+            name: self._texts.suggested_type(name) if name in self._source.untyped else kind
+            for name, kind in self._source.types.items()
+        }
+
+    def find(self, name: object) -> str:
+        """The column meant: the exact name, else the same but for case and stray spaces."""
+        return find_name(name, self.columns, self._source.repeated)
+
+    def label(self, column: str) -> str:
+        """SQL for the column as a dimension, an id or text."""
+        cell, kind = quote_name(column), self._source.types[column]
+        if column in self._source.untyped:
+            return f"({trimmed(cell)})"
+        if kind in _FLOATS:
+            # Through text, a FLOAT's 0.1 stays 0.1.
+            return f"nullif({cell}{'::VARCHAR::DOUBLE' * (kind == 'FLOAT')}, 'nan'::DOUBLE)"
+        plain = _is_exact(kind) or kind.startswith(("VARCHAR", "BOOLEAN", "DATE", "TIME"))
+        return cell if plain and not kind.endswith("]") else f"{cell}::VARCHAR"
+
+    def number(self, column: str) -> str:
+        """SQL for the column as a number. Booleans count 0 or 1, durations seconds, NaN is NULL."""
+        return self._sql_for(self._number, column)
+
+    def flag(self, column: str) -> str:
+        """SQL for the column as a condition."""
+        return self._sql_for(self._flag, column)
+
+    def period(self, column: str) -> tuple[str, PeriodKind]:
+        """SQL for the column as a period, and what kind of period that is."""
+        return self._sql_for(self._period, column)
+
+    def read_period(self, column: str, text: str) -> Any:
+        """The period that a text means if spelt as the column spells its own, else None."""
+        reader = self._sql_for(self._period_reader, column)
+        return reader and self.query(f"SELECT {reader.parse(quote_text(text))}")[0][0].as_py()
+
+    def restore_labels(self, column: str, values: list[Any]) -> list[Any]:
+        """A column's distinct labels, with the types that a text file could not keep."""
+        for value in values if len(values) > 1 else ():
+            if isinstance(value, str) and TOTAL.fullmatch(value):
+                self._space.warn(
+                    f"Column {column!r} has the value {value!r}. If those rows add up the others, "
+                    "everything is counted twice: remove them."
+                )
+        return restore(values) if column in self._source.untyped else values
+
+    def query(self, sql: str) -> pa.Table:
+        try:
+            return self._space.run(sql)
+        except duckdb.InterruptException:
+            raise KeyboardInterrupt from None
+        except duckdb.Error as error:
+            fault = self._faults.explain(error)
+            if fault is None and _is_about_layout(error) and self._source.repair():
+                return self.query(sql)
+            raise fault or engine_error(self._source.name, error) from None
+
+    def _number(self, column: str) -> str:
+        cell, kind = quote_name(column), self._source.types[column]
+        if _is_exact(kind):
+            return cell
+        if kind in _FLOATS:
+            fault = self._faults.guard(column, lambda _: "which is not finite. Correct the row.")
+            return f"(CASE WHEN isfinite({cell}) THEN {cell}::DOUBLE WHEN isinf({cell}) THEN {fault} END)"
+        if kind == "INTERVAL":
+            return f"epoch({cell})"
+        if kind == "BOOLEAN":
+            return f"{cell}::INTEGER"
+        if kind != "VARCHAR":
+            raise RcaError(f"Column {column!r} holds {kind} values, where numbers are needed.")
+        self._texts.look_further(column)
+        if self._texts.holds_truths(column):
+            return f"{self.flag(column)}::INTEGER"
+        style = self._texts.number_style(column)
+        return f"({style.sql(cell, self._faults.guard(column, style.advice))})"
+
+    def _flag(self, column: str) -> str:
+        cell, kind = quote_name(column), self._source.types[column]
+        if kind == "BOOLEAN":
+            return cell
+        if kind != "VARCHAR" or self._texts.suggested_type(column) in ("BIGINT", "DOUBLE"):
+            return f"({self.number(column)} <> 0)"
+        fault = self._faults.guard(column, lambda _: "which is neither true nor false. Correct it.")
+        return f"({truth(cell, self._space.options.missing, fault)})"
+
+    def _period(self, column: str) -> tuple[str, PeriodKind]:
+        cell, kind = quote_name(column), self._source.types[column]
+        if reader := self._sql_for(self._period_reader, column):
+            fault = self._faults.guard(column, period_advice(reader))
+            otherwise = f"CASE WHEN {trimmed(cell)} IS NOT NULL THEN {fault} END"
+            return f"coalesce({reader.parse(cell)}, {otherwise})", reader.kind
+        if kind == "DATE":
+            return cell, "date"
+        if kind == "TIMESTAMP WITH TIME ZONE":
+            return cell, "instant"
+        if kind.startswith("TIMESTAMP"):
+            return f"{cell}::TIMESTAMP", "timestamp"
+        return self.label(column), "number" if _is_exact(kind) or kind in _FLOATS else "label"
+
+    def _period_reader(self, column: str) -> PeriodReader | None:
+        if self._source.types[column] != "VARCHAR" or column == self.pair_column:
+            return None
+        self._texts.look_further(column)
+        return period_reader(self._texts, column)
+
+
+def _is_exact(kind: str) -> bool:
+    return kind.endswith(("INT", "INTEGER")) or (kind.startswith("DECIMAL") and kind.endswith(")"))
+
+
+def _is_about_layout(error: duckdb.Error) -> bool:
+    return isinstance(
+        error, duckdb.InvalidInputException | duckdb.IOException | duckdb.NotImplementedException
+    )

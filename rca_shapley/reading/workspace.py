@@ -1,0 +1,92 @@
+"""Where queries run, and what lasts as long as a table is open."""
+
+import tempfile
+import warnings
+from contextlib import ExitStack
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import duckdb
+import pyarrow as pa
+
+from rca_shapley.errors import RcaWarning
+from rca_shapley.reading.options import ReadOptions
+from rca_shapley.reading.sql import quote_text
+
+
+class Workspace(ExitStack):
+    """A private DuckDB connection, a scratch folder and the notes made while reading."""
+
+    def __init__(self, options: ReadOptions) -> None:
+        super().__init__()
+        self.options = options
+        self.notes: list[str] = []
+        self._numbers = count()
+        self._relation: tuple[duckdb.DuckDBPyRelation, str] | None = None
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+            warnings.warn(text, RcaWarning, stacklevel=2)
+
+    def new_name(self) -> str:
+        return f"rca_source_{next(self._numbers)}"
+
+    def new_file(self) -> Path:
+        return self._folder / self.new_name()
+
+    def register(self, table: Any) -> str:
+        name = self.new_name()
+        self._connection.register(name, table)
+        return name
+
+    def define(self, view: str, select: str) -> None:
+        self._connection.execute(f"CREATE OR REPLACE TEMP VIEW {view} AS {select}")
+
+    def move_to(self, relation: duckdb.DuckDBPyRelation) -> str:
+        """Run every query on a user's own connection, where the returned name is the relation."""
+        self._relation = relation, f"rca_source_{uuid4().hex}"
+        return self._relation[1]
+
+    def run(self, sql: str) -> pa.Table:
+        if self._relation is None:
+            return self._connection.sql(sql).to_arrow_table()
+        return _run_beside(*self._relation, sql)
+
+    def types(self, source: str) -> dict[str, str]:
+        described = self.run(f"SELECT column_name, column_type FROM (DESCRIBE FROM {source})")
+        return dict(zip(*described.to_pydict().values(), strict=True))
+
+    @cached_property
+    def _folder(self) -> Path:
+        return Path(self.enter_context(tempfile.TemporaryDirectory(prefix="rca-shapley-")))
+
+    @cached_property
+    def _connection(self) -> duckdb.DuckDBPyConnection:
+        config: dict[str, Any] = {
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "python_enable_replacements": False,
+            "temp_directory": str(self._folder / "spill"),
+        }
+        connection = self.enter_context(duckdb.connect(config=config))
+        connection.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
+        return connection
+
+
+def _run_beside(relation: duckdb.DuckDBPyRelation, name: str, sql: str) -> pa.Table:
+    """Query a relation in UTC, then put its connection back as it was."""
+    with ExitStack() as undo:
+        undo.callback(relation.query, name, f"DROP VIEW IF EXISTS {name}")
+        [(zone,)] = relation.query(name, "SELECT current_setting('TimeZone')").fetchall()
+        if zone not in ("UTC", "Etc/UTC"):
+            relation.query(name, "SET SESSION TimeZone = 'UTC'")
+            undo.callback(relation.query, name, f"SET SESSION TimeZone = {quote_text(zone)}")
+        return relation.query(name, sql).to_arrow_table()
