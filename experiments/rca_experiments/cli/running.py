@@ -1,0 +1,163 @@
+"""The commands that run searches. Each imports what it needs, so that --help is quick."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from rca_experiments.cli import options as o
+
+_Protocol = Annotated[
+    str, Option(metavar="paper|corrected", help="How cases are shown and graded.")
+]
+
+
+def rq4(
+    data: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="The incidents: one folder, or a copy of their repository."),
+    ] = None,
+    download: Annotated[
+        bool, Option("--download", help="Fetch the incidents (13 MB) into your cache.")
+    ] = False,
+    protocol: Annotated[
+        list[str] | None, Option(metavar="paper|corrected", help="The default is both.")
+    ] = None,
+    out: o.Out = Path("results/rq4"),
+    search: Annotated[list[str] | None, Option(metavar="NAME", help="Only this search.")] = None,
+    scorer: Annotated[list[str] | None, Option(metavar="NAME", help="Only this scorer.")] = None,
+    cases: o.Cases = None,
+    split: o.Split = None,
+    repeats: o.Repeats = 1,
+    seed: o.Seed = 0,
+    jobs: o.Jobs = None,
+    time_limit: o.TimeLimit = o.TIME_LIMIT,
+    resume: o.Resume = True,
+) -> None:
+    """Replay the paper's RQ4: five searches, with and without Shapley values, on 135 incidents.
+
+    With no data given or cached, it runs on simulated incidents.
+
+    Example: rca-bench rq4 --download --protocol paper
+    """
+    from rca_experiments import rq4 as command
+    from rca_experiments.harness.runner import Settings
+
+    protocols = tuple(dict.fromkeys(protocol or ("paper", "corrected")))
+    settings = Settings(
+        protocols=protocols, repeats=repeats, seed=seed, time_limit=time_limit, jobs=jobs
+    )
+    found = command.find_incidents(data, download=download, cases=cases, split=split, seed=seed)
+    command.rq4(*found, settings, out, searches=search or (), scorers=scorer or (), resume=resume)
+
+
+def run(
+    dataset: o.DatasetName,
+    search: o.Searches = None,
+    scorer: o.Scorers = None,
+    param: o.Params = None,
+    out: o.Out = Path("results/run"),
+    protocol: _Protocol = "corrected",
+    cases: o.Cases = None,
+    split: o.Split = None,
+    repeats: o.Repeats = 1,
+    seed: o.Seed = 0,
+    jobs: o.Jobs = None,
+    time_limit: o.TimeLimit = o.TIME_LIMIT,
+    resume: o.Resume = True,
+) -> None:
+    """Run searches on a dataset and grade them. The default search is sift.
+
+    Example: rca-bench run --dataset poisson --search sift --search my.py:MySearch
+    """
+    from rca_datasets import load_dataset
+    from rca_experiments import run as command
+    from rca_experiments.harness.entrant import line_up, parse_params
+    from rca_experiments.harness.runner import Settings
+
+    settings = Settings(
+        protocols=[protocol], repeats=repeats, seed=seed, time_limit=time_limit, jobs=jobs
+    )
+    entrants = line_up(search or ["sift"], scorer or ["original"], parse_params(param or ()))
+    found = load_dataset(dataset, cases=cases, split=split, seed=seed)
+    command.run(found, entrants, settings, out, resume=resume)
+
+
+def tune(
+    dataset: o.DatasetName,
+    search: Annotated[str, Option(metavar="NAME", help="A name or file.py:Class.")],
+    grid: Annotated[
+        list[str], Option(metavar="NAME=A,B,…", help="A parameter's values. Repeat it for several.")
+    ],
+    scorer: Annotated[
+        str, Option(metavar="NAME", help="original, an attributor, or file.py:Class.")
+    ] = "original",
+    param: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="A parameter that stays fixed.")
+    ] = None,
+    folds: Annotated[int, Option(metavar="N", help="Related cases share a fold.")] = 5,
+    split: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="A split, or all. The default is development, if there is one."
+        ),
+    ] = None,
+    out: o.Out = Path("results/tune"),
+    cases: o.Cases = None,
+    seed: o.Seed = 0,
+    jobs: o.Jobs = None,
+    time_limit: o.TimeLimit = o.TIME_LIMIT,
+    resume: o.Resume = True,
+) -> None:
+    """Search a grid of parameters, and report the F1 on folds that did not choose them.
+
+    Example: rca-bench tune --dataset robustspot --search my.py:MySearch --grid depth=1,2,3
+    """
+    from rca_datasets import load_dataset
+    from rca_experiments import tune as command
+    from rca_experiments.harness.entrant import line_up, parse_params
+    from rca_experiments.harness.runner import Settings
+
+    settings = Settings(seed=seed, time_limit=time_limit, jobs=jobs)
+    (entrant,) = line_up([search], [scorer], parse_params(param or ()))
+    found = load_dataset(dataset, cases=cases, split=None if split == "all" else split, seed=seed)
+    if split is None and any(case.split == "development" for case in found):
+        found = load_dataset(dataset, cases=cases, split="development", seed=seed)
+    command.tune(
+        found, entrant, command.parse_grid(grid), settings, out, folds=folds, resume=resume
+    )
+
+
+def leaderboard(
+    data: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Holds robustspot/ and squeeze-b0/. Default: RCA_SHAPLEY_DATA."),
+    ] = None,
+    dataset: Annotated[
+        list[str] | None, Option(metavar="NAME_OR_DIR", help="Only this dataset. Repeatable.")
+    ] = None,
+    search: o.Searches = None,
+    markdown: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write the leaderboard to this file.")
+    ] = None,
+    out: o.Out = Path("results/leaderboard"),
+    cases: o.Cases = None,
+    split: o.Split = None,
+    seed: o.Seed = 0,
+    jobs: o.Jobs = None,
+    time_limit: o.TimeLimit = 120.0,
+    resume: Annotated[
+        bool, Option(help="Keep earlier runs in --out whose search and case have not changed.")
+    ] = True,
+) -> None:
+    """Run every search on every dataset, and rank them.
+
+    Example: rca-bench leaderboard --dataset L --dataset poisson --cases 20
+    """
+    from rca_experiments import leaderboard as command
+    from rca_experiments.harness.runner import Settings
+
+    settings = Settings(seed=seed, time_limit=time_limit, jobs=jobs)
+    entrants = command.gather_entrants(search or ())
+    datasets = command.gather_datasets(dataset or (), data, cases=cases, split=split, seed=seed)
+    command.leaderboard(datasets, entrants, settings, out, markdown=markdown, resume=resume)

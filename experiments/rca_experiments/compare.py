@@ -1,0 +1,169 @@
+"""`rca-bench compare`: paired differences between saved results, and the cases behind them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rca_experiments.metrics import case_counts, f1_of, paired_gain
+from rca_experiments.reporting.charts import interval_chart
+from rca_experiments.reporting.document import Chart, Document, Section, grid_of
+from rca_experiments.reporting.numbers import count, gain, number
+from rca_experiments.reporting.sections import METHOD, answer_cell, spaced
+from rca_experiments.results import CASES_FILE, CELL, cell_name, cells, read_results
+from rca_experiments.saving import save_report
+from rca_shapley.errors import RcaError, check_choice
+from rca_shapley.segments import parse_causes
+
+_MOST_PAIRS_IN_TERMINAL = 3
+
+
+@dataclass(frozen=True, eq=False)
+class _Side:
+    name: str
+    source: int
+    rows: pd.DataFrame
+
+    def key(self, columns: Sequence[str]) -> tuple[str, ...]:
+        return tuple(self.rows.iloc[0][list(columns)])
+
+
+def compare(locations: Sequence[Path], searches: Sequence[str], out: Path | None) -> None:
+    pairs = [_on_shared_cases(*pair) for pair in _pairs(_sides(locations, searches))]
+    figures = pd.DataFrame([_figures(*pair) for pair in pairs])
+    document = _report(pairs, figures)
+    if out is not None:
+        inputs = [path / CASES_FILE if path.is_dir() else path for path in locations]
+        if any(out.resolve() == path.resolve().parent for path in inputs):
+            raise RcaError(f"Writing to {out} would replace its report. Choose another --out.")
+        save_report(out, document, {"comparison.csv": figures}, inputs=inputs)
+    document.print()
+
+
+def _sides(locations: Sequence[Path], searches: Sequence[str]) -> list[_Side]:
+    sides = [
+        _Side(cell_name(rows.iloc[0]), source, rows)
+        for source, location in enumerate(locations)
+        for rows in cells(read_results(location))
+    ]
+    if searches:
+        for search in searches:
+            check_choice("search", search, dict.fromkeys(side.name for side in sides))
+        sides = [side for name in dict.fromkeys(searches) for side in sides if side.name == name]
+    for column in ("protocol", "dataset"):
+        if len({side.key([column]) for side in sides}) > 1:
+            sides = [replace(s, name=f"{s.name}, {s.key([column])[0]}") for s in sides]
+    if len({side.name for side in sides}) < len(sides):
+        sides = [replace(s, name=f"{s.name} in {locations[s.source]}") for s in sides]
+    return sides
+
+
+def _pairs(sides: list[_Side]) -> list[tuple[_Side, _Side]]:
+    """Each side with its baseline: itself in the first results, or else the first search."""
+    if len(sides) == 2:
+        return [(sides[1], sides[0])]
+    repeated = {side.key(CELL) for side in sides if side.source == 0} == {
+        side.key(CELL) for side in sides if side.source > 0
+    }
+    baselines: dict[tuple[str, ...], _Side] = {}
+    matched = [
+        (side, baselines.setdefault(side.key(CELL if repeated else CELL[:2]), side))
+        for side in sides
+    ]
+    if pairs := [(side, baseline) for side, baseline in matched if side is not baseline]:
+        return pairs
+    raise RcaError(
+        "There is nothing to compare: give results of two searches on one dataset and protocol."
+    )
+
+
+def _on_shared_cases(side: _Side, baseline: _Side) -> tuple[_Side, _Side]:
+    ours, theirs = (each.rows.groupby("case")["checksum"].first() for each in (side, baseline))
+    shared = ours.index.intersection(theirs.index)
+    both = f"{side.name} and {baseline.name}"
+    if shared.empty:
+        raise RcaError(f"{both} share no case. Run them on the same dataset.")
+    if (changed := ours[shared] != theirs[shared]).any():
+        raise RcaError(
+            f"{both} saw different data for the case {changed.idxmax()!r}. "
+            "Run them on the same dataset, with the same --seed."
+        )
+    cut = [
+        replace(each, rows=each.rows[each.rows["case"].isin(shared)]) for each in (side, baseline)
+    ]
+    return cut[0], cut[1]
+
+
+def _figures(side: _Side, baseline: _Side) -> dict[str, object]:
+    ours, theirs = (case_counts(each.rows) for each in (side, baseline))
+    more_mistakes = ours["fp"] + ours["fn"] - theirs["fp"] - theirs["fn"]
+    difference = paired_gain(side.rows, baseline.rows)
+    return {
+        "search": side.name,
+        "baseline": baseline.name,
+        "cases": len(ours),
+        "f1": f1_of(side.rows),
+        "baseline_f1": f1_of(baseline.rows),
+        **dict(zip(("difference", "low", "high"), difference, strict=True)),
+        "better": int((more_mistakes < 0).sum()),
+        "worse": int((more_mistakes > 0).sum()),
+    }
+
+
+def _report(pairs: list[tuple[_Side, _Side]], figures: pd.DataFrame) -> Document:
+    gains = {side.name: paired_gain(side.rows, baseline.rows) for side, baseline in pairs}
+    grid = grid_of(
+        ["Search", "Baseline", "Cases", "F1", "Baseline F1", "Difference", "Better", "Worse"],
+        (
+            [
+                *(row.search, row.baseline, number(row.cases, ",")),
+                *(number(row.f1), number(row.baseline_f1), gain(gains[row.search])),
+                *(number(row.better, ","), number(row.worse, ",")),
+            ]
+            for row in figures.itertuples()
+        ),
+        text_columns=2,
+    )
+    chart = Chart(
+        partial(interval_chart, {"difference": gains}, "F1 less the baseline's"),
+        "Paired differences with their 95% intervals.",
+    )
+    text = [
+        "Each pair is compared on the cases that both ran, with a paired 95% interval. Better and "
+        "worse count the cases with fewer and with more mistakes than the baseline."
+    ]
+    few = len(pairs) <= _MOST_PAIRS_IN_TERMINAL
+    text += [] if few else ["For the cases that differ, pick two with --search, or pass --out."]
+    return Document(
+        title="Searches compared",
+        subtitle=METHOD,
+        sections=[
+            Section(title="Differences in F1", grid=grid, text=text, charts=[chart], role="lead"),
+            *(_differing_cases(*pair, shown=few) for pair in pairs),
+        ],
+    )
+
+
+def _differing_cases(side: _Side, baseline: _Side, *, shown: bool) -> Section:
+    ours, theirs = (
+        each.rows.drop_duplicates("case").sort_values("case").itertuples()
+        for each in (side, baseline)
+    )
+    rows = [
+        (run.case, spaced(run.label), answer_cell(run), answer_cell(other))
+        for run, other in zip(ours, theirs, strict=True)
+        if _verdict(run) != _verdict(other)
+    ]
+    grid = grid_of(["Case", "Label", side.name, baseline.name], rows, text_columns=4)
+    return Section(
+        title=f"{side.name} and {baseline.name} differ in {count(len(rows), 'case')}",
+        grid=grid if rows else None,
+        role="detail" if shown else "appendix",
+    )
+
+
+def _verdict(run: Any) -> tuple[object, ...]:
+    return run.tp, run.fp, set(parse_causes(run.answer))

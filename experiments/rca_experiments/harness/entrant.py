@@ -1,0 +1,152 @@
+"""A search with its scorer and parameters, named so that any process can build it."""
+
+import ast
+import inspect
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from rca_datasets.user_code import load_code, names_code
+from rca_shapley import registry
+from rca_shapley.errors import RcaError
+from rca_shapley.search import Search
+
+ORIGINAL = "original"
+
+_WORDS = {"true": True, "false": False, "none": None, "null": None}
+
+
+@dataclass(frozen=True)
+class Entrant:
+    search: str
+    """A registered name, or `file.py:Class`."""
+    scorer: str = ORIGINAL
+    params: Mapping[str, Any] = field(default_factory=dict)
+    alias: str = ""
+    """The name in results, where the class's own would be ambiguous."""
+
+    @property
+    def name(self) -> str:
+        return self.alias or _short(self.search)
+
+    @property
+    def identity(self) -> dict[str, str]:
+        """The columns that tell this entrant's rows from another's."""
+        params = " ".join(f"{name}={value}" for name, value in sorted(self.params.items()))
+        return {"search": self.name, "scorer": _short(self.scorer), "params": params}
+
+    def build(self, seed: int) -> Search:
+        scorer = load_code(self.scorer) if names_code(self.scorer) else self.scorer
+        if isinstance(scorer, type) and not hasattr(scorer, "attribute"):
+            scorer = scorer()  # A scoring module; the registry builds attributors.
+        return registry.get_search(self._found(), scorer=scorer, params=self.params, seed=seed)
+
+    def check(self) -> None:
+        """Build the search once, so that a mistake gives one message and not one for each case."""
+        defaults = self._defaults()
+        for name, value in self.params.items():
+            if isinstance(defaults.get(name), int | float) and isinstance(value, str):
+                raise RcaError(
+                    f"The parameter {name} of {self.name} takes a value like {defaults[name]!r}; "
+                    f"got {value!r}."
+                )
+        try:
+            self.build(0)
+        except RcaError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise RcaError(f"Cannot build {self.name}: {type(error).__name__}: {error}") from error
+
+    def record(self) -> dict[str, Any]:
+        """What decides the answers: every plain parameter, and a checksum of the code."""
+        plain = int | float | str | tuple | list | None
+        defaults = {k: v for k, v in self._defaults().items() if isinstance(v, plain)}
+        defaults.pop("seed", None)
+        record = self.identity | {"params": defaults | dict(self.params), "code": self._code()}
+        return json.loads(json.dumps(record, default=repr), parse_constant=str)
+
+    def _found(self) -> Any:
+        if names_code(self.search):
+            return load_code(self.search)
+        return registry.load(registry.SEARCHES, "search", self.search)
+
+    def _defaults(self) -> dict[str, Any]:
+        found = self._found()
+        accepted = inspect.signature(found).parameters if isinstance(found, type) else {}
+        return {name: parameter.default for name, parameter in accepted.items()}
+
+    def _code(self) -> str:
+        files = _source_files(self.search, registry.SEARCHES)
+        if self.scorer != ORIGINAL:
+            files += _source_files(self.scorer, registry.ATTRIBUTORS)
+        return sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
+
+
+def _short(text: str) -> str:
+    return text.rpartition(":")[2] if names_code(text) else text
+
+
+def _source_files(text: str, group: str) -> list[Path]:
+    """A user's one file, or the modules that lie beside a registered class."""
+    if names_code(text):
+        return [Path(text.rpartition(":")[0]).expanduser()]
+    module = inspect.getmodule(registry.load(group, "plug-in", text))
+    file = Path(getattr(module, "__file__", None) or "")
+    if not file.is_file():
+        return []
+    return sorted(file.parent.glob("*.py")) if getattr(module, "__package__", "") else [file]
+
+
+def line_up(
+    searches: Sequence[str], scorers: Sequence[str], params: Mapping[str, Any]
+) -> list[Entrant]:
+    """Every search with every scorer. A parameter `search.name` goes to that search alone."""
+    searches, scorers = list(dict.fromkeys(searches)), list(dict.fromkeys(scorers))
+    names = [_short(search) for search in searches]
+    if len({_short(scorer) for scorer in scorers}) < len(scorers):
+        raise RcaError("Two scorers have the same class name. Rename one, or run them apart.")
+    for key in params:
+        if "." in key and key.rpartition(".")[0] not in names:
+            raise RcaError(f"The parameter {key} names none of the searches: {', '.join(names)}.")
+    entrants = []
+    for search, name in zip(searches, names, strict=True):
+        own = {k.rpartition(".")[2]: v for k, v in params.items() if _is_for(k, name)}
+        entrant = Entrant(search, params=own, alias=search if names.count(name) > 1 else "")
+        entrants += [replace(entrant, scorer=scorer) for scorer in scorers]
+    return entrants
+
+
+def _is_for(key: str, search: str) -> bool:
+    return key.rpartition(".")[0] in ("", search)
+
+
+def split_settings(texts: Iterable[str], flag: str) -> dict[str, str]:
+    """`name=value` options as a mapping, with the values still text."""
+    settings: dict[str, str] = {}
+    for text in texts:
+        key, equals, value = text.partition("=")
+        search, dot, name = key.strip().rpartition(".")
+        key = search + dot + name.replace("-", "_")
+        if not name or not equals:
+            raise RcaError(f"{flag} takes name=value; got {text!r}.")
+        if key in settings:
+            raise RcaError(f"{flag} sets {key} twice.")
+        settings[key] = value.strip()
+    return settings
+
+
+def parse_params(texts: Iterable[str]) -> dict[str, Any]:
+    return {name: parse_value(text) for name, text in split_settings(texts, "--param").items()}
+
+
+def parse_value(text: str) -> Any:
+    """A number, a truth value, none, or a Python list or tuple; anything else is text."""
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    try:
+        return float(text) if text in ("inf", "-inf") else ast.literal_eval(text)
+    except (ValueError, SyntaxError, TypeError):
+        return text

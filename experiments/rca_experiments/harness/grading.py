@@ -1,0 +1,85 @@
+"""An answer held against its label."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from hashlib import sha256
+from typing import Any
+
+import numpy as np
+
+from rca_datasets.case import Case
+from rca_shapley.cube import Cube
+from rca_shapley.errors import RcaError
+from rca_shapley.segments import Segment, format_causes
+
+OK = "ok"
+COUNTED = "counted"
+"""The status of a row for which another program gave TP, FP and FN, but no answer."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Truth:
+    """What the harness keeps of a case once its cube is built."""
+
+    labels: tuple[Segment, ...]
+    checksum: str
+    cube_bytes: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What one run gave. A run that failed has an empty answer."""
+
+    status: str = OK
+    answer: Sequence[Segment] = ()
+    ranked: Sequence[Sequence[Segment]] = ()
+    seconds: float = math.nan
+    cpu_seconds: float = math.nan
+    error: str = ""
+
+
+def truth_of(cube: Cube, labels: Iterable[Mapping[str, Any]]) -> Truth:
+    if not isinstance(cube, Cube):
+        raise RcaError(f"A case's load must give a Cube and its labels; got {cube!r:.200}.")
+    texts = tuple(dict.fromkeys(Segment(label).as_text() for label in labels))
+    digest = sha256(ascii((cube.dimensions, cube.levels, cube.direction, texts)).encode())
+    tables = (*cube.codes, cube.reference, cube.target, cube.history)
+    arrays = [table for table in tables if table is not None]
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array).data)
+    size = sum(array.nbytes for array in arrays)
+    return Truth(labels=texts, checksum=digest.hexdigest()[:16], cube_bytes=size)
+
+
+def case_columns(dataset: str, case: Case, truth: Truth) -> dict[str, str]:
+    return {
+        "dataset": dataset,
+        "case": case.name,
+        "split": case.split,
+        "group": case.group,
+        "label": _spelt(truth.labels),
+        "checksum": truth.checksum,
+    }
+
+
+def grade(outcome: Outcome, truth: Truth) -> dict[str, Any]:
+    """Exact matches of segments, and the first alternative that is the whole label."""
+    labels, answer = set(truth.labels), set(outcome.answer)
+    ranks = (rank for rank, each in enumerate(outcome.ranked, 1) if set(each) == labels)
+    return {
+        "status": outcome.status,
+        "tp": len(answer & labels),
+        "fp": len(answer - labels),
+        "fn": len(labels - answer),
+        "rank": next(ranks, None) if labels else None,
+        "answer": _spelt(dict.fromkeys(outcome.answer)),
+        "seconds": outcome.seconds,
+        "cpu_seconds": outcome.cpu_seconds,
+        "error": outcome.error,
+    }
+
+
+def _spelt(segments: Iterable[Segment]) -> str:
+    """A cause string with its dimensions sorted, so that equal segments read alike."""
+    return format_causes(dict(sorted(segment.items())) for segment in segments)

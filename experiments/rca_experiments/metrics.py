@@ -1,0 +1,112 @@
+"""Micro-averaged F1 and its companions, with bootstrap intervals over cases."""
+
+import math
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rca_experiments.harness.grading import COUNTED, OK
+from rca_experiments.results import CELL, cells
+from rca_shapley.arrays import Floats, divide
+
+RESAMPLES = 2000
+TOP = (1, 3, 5)
+
+_COUNTS = ["tp", "fp", "fn"]
+
+
+class Estimate(NamedTuple):
+    """A value with its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+def f1(counts: Floats) -> Floats:
+    """From TP, FP and FN along the last axis. NaN where there is no label to find."""
+    tp, fp, fn = np.moveaxis(np.asarray(counts, float), -1, 0)
+    return np.where(tp + fn > 0, divide(2 * tp, 2 * tp + fp + fn), np.nan)
+
+
+def case_counts(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each case's TP, FP and FN, averaged over repeats, in order of name."""
+    return rows.groupby("case")[_COUNTS].mean()
+
+
+def f1_of(rows: pd.DataFrame) -> float:
+    return float(f1(case_counts(rows).to_numpy().sum(axis=0)))
+
+
+def f1_estimate(rows: pd.DataFrame) -> Estimate:
+    return _estimate(f1_of(rows), _resampled_f1(rows))
+
+
+def paired_gain(rows: pd.DataFrame, baseline: pd.DataFrame) -> Estimate:
+    """F1 less a baseline's on the same cases. Each resample draws the same cases for both."""
+    assert set(rows["case"]) == set(baseline["case"])
+    return _estimate(f1_of(rows) - f1_of(baseline), _resampled_f1(rows) - _resampled_f1(baseline))
+
+
+def _resampled_f1(rows: pd.DataFrame) -> Floats:
+    counts = case_counts(rows).to_numpy()
+    return f1(_resamples(len(counts)) @ counts)
+
+
+@lru_cache(maxsize=4)
+def _resamples(cases: int) -> Floats:
+    """How often each case is drawn in each resample."""
+    draws = np.random.default_rng(0).multinomial(cases, np.full(cases, 1 / cases), RESAMPLES)
+    return draws.astype(float)
+
+
+def _estimate(value: float, resampled: Floats) -> Estimate:
+    defined = resampled[np.isfinite(resampled)]
+    low, high = np.percentile(defined, [2.5, 97.5]) if defined.size else (math.nan, math.nan)
+    return Estimate(value, float(low), float(high))
+
+
+def summarize(table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each cell, over all of its cases."""
+    return pd.DataFrame([rows.iloc[0][CELL].to_dict() | measures(rows) for rows in cells(table)])
+
+
+def measures(rows: pd.DataFrame) -> dict[str, Any]:
+    repeats = rows["repeat"].nunique()
+    tp, fp, fn = rows[_COUNTS].sum() / repeats
+    by_repeat = pd.Series(f1(rows.groupby("repeat")[_COUNTS].sum().to_numpy()))
+    faulty = rows["tp"] + rows["fn"] > 0
+    # A table of counts alone does not say how its answers were ranked.
+    ranks = rows.loc[faulty & (rows["status"] != COUNTED), "rank"].astype(float)
+    return {
+        **dict(zip(("f1", "f1_low", "f1_high"), f1_estimate(rows), strict=True)),
+        "precision": float(divide(tp, tp + fp, math.nan)),
+        "recall": float(divide(tp, tp + fn, math.nan)),
+        **{name: _whole(count) for name, count in zip(_COUNTS, (tp, fp, fn), strict=True)},
+        **{f"top{k}": (ranks <= k).mean() for k in TOP},
+        "false_alarms": (rows.loc[~faulty, "fp"] > 0).mean(),
+        "cases": rows["case"].nunique(),
+        "repeats": repeats,
+        "f1_sd": by_repeat.std(),
+        "f1_min": by_repeat.min(),
+        "f1_max": by_repeat.max(),
+        "failed": int(failed(rows).sum()),
+        "seconds": rows["seconds"].sum(min_count=1) / repeats,
+        "cpu_seconds": rows["cpu_seconds"].sum(min_count=1) / repeats,
+        "median_seconds": rows["seconds"].dropna().median(),
+        **{f"f1_{name}": f1_of(part) for name, part in splits(rows).items()},
+    }
+
+
+def failed(rows: pd.DataFrame) -> pd.Series:
+    return ~rows["status"].isin([OK, COUNTED])
+
+
+def splits(rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {name: part for name, part in rows.groupby("split", sort=False) if name}
+
+
+def _whole(count: float) -> float:
+    return int(count) if float(count).is_integer() else count

@@ -1,0 +1,1 @@
+"""Reports that derive from the results table, for the terminal, Markdown and HTML."""

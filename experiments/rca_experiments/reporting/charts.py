@@ -1,0 +1,67 @@
+"""The charts of the benchmark pages."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rca_experiments.metrics import Estimate
+from rca_shapley.reports.output import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Series = Mapping[str, Mapping[str, Estimate]]
+"""For each series, its estimate in each group."""
+
+_LONGEST_LABEL = 36
+
+
+def interval_chart(
+    series: Series,
+    axis_label: str,
+    *,
+    marks: Mapping[tuple[str, str], float] | None = None,
+    first_colour: int = 0,
+) -> "Figure":
+    """Bars with their intervals. `marks` holds the paper's figure for a (series, group)."""
+    from rca_shapley.reports import style
+
+    groups = list(dict.fromkeys(group for each in series.values() for group in each))
+    ax = style.new_axes(height=1.1 + len(groups) * (0.2 + 0.11 * len(series)))
+    thickness = 0.8 / len(series)
+    legend: dict[str, Any] = {}
+    for order, (name, estimates) in enumerate(series.items()):
+        places = [groups.index(group) - 0.4 + thickness * (order + 0.5) for group in estimates]
+        value, low, high = np.array(list(estimates.values())).T
+        colour = style.SERIES[(first_colour + order) % len(style.SERIES)]
+        bars = ax.barh(places, value, 0.9 * thickness, color=colour)
+        ax.hlines(places, low, high, color=style.INK, linewidth=0.8)
+        legend[_label(name)] = bars
+        if marks:
+            given = [marks.get((name, group), np.nan) for group in estimates]
+            (dots,) = ax.plot(given, places, "D", mfc="white", mec=style.INK, markersize=4)
+    if marks:
+        legend["the paper"] = dots
+    ax.axvline(0, color=style.NEUTRAL, linewidth=0.8)
+    ax.set_yticks(range(len(groups)), [_label(group) for group in groups])
+    ax.set_ylim(len(groups) - 0.5, -0.5)
+    ax.set_xlabel(axis_label)
+    if len(series) > 1:
+        ax.legend(
+            legend.values(),
+            legend,
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=3,
+            handlelength=1,
+        )
+    style.finish(ax, grid="x")
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    return figure
+
+
+def _label(name: str) -> str:
+    text = printable(name)
+    return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"

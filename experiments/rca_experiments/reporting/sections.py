@@ -1,0 +1,152 @@
+"""The sections that most reports share."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from rca_experiments.harness.grading import OK
+from rca_experiments.metrics import (
+    RESAMPLES,
+    TOP,
+    f1_estimate,
+    failed,
+    measures,
+    paired_gain,
+    splits,
+)
+from rca_experiments.reporting.charts import interval_chart
+from rca_experiments.reporting.document import Chart, Section, grid_of
+from rca_experiments.reporting.numbers import count, duration, gain, interval, number
+from rca_experiments.results import cell_name, cells
+from rca_shapley.reports.grid import Cell, Grid
+
+METHOD = (
+    "F1 counts exact matches of segments, over all cases together. Intervals are 95% bootstrap "
+    f"intervals from {RESAMPLES:,} resamples of the cases. A failed run counts as an empty answer."
+)
+_MOST_FAILURES_SHOWN = 20
+
+
+def accuracy_grid(named: Mapping[str, pd.DataFrame], *, ranks: bool = True) -> Grid:
+    """A row for each set of runs. A column that no row has a figure for is left out."""
+    table = [_accuracy_cells(measures(rows), ranks) for rows in named.values()]
+    headers = [name for name in table[0] if any(row[name].value is not None for row in table)]
+    rows = ([name, *map(row.__getitem__, headers)] for name, row in zip(named, table, strict=True))
+    return grid_of(["Search", *headers], rows)  # type: ignore[arg-type]
+
+
+def _accuracy_cells(found: Mapping[str, Any], ranks: bool) -> dict[str, Cell]:
+    spread = (found["f1_min"], found["f1_max"]) if found["repeats"] > 1 else (float("nan"),) * 2
+    return {
+        "F1": number(found["f1"]),
+        "95% interval": interval(found["f1_low"], found["f1_high"]),
+        "Over seeds": interval(*spread),
+        "Precision": number(found["precision"]),
+        "Recall": number(found["recall"]),
+        **{f"Top-{k}": number(found[f"top{k}"]) for k in TOP if ranks},
+        "False alarms": number(found["false_alarms"], ".1%"),
+        "Median time": duration(found["median_seconds"]),
+        "Total time": duration(found["seconds"]),
+        "Failed": number(found["failed"], ",") if found["failed"] else Cell("0"),
+    }
+
+
+def by_name(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The cells of one dataset and protocol, under their names."""
+    return {cell_name(rows.iloc[0]): rows for rows in cells(table)}
+
+
+def accuracy_sections(table: pd.DataFrame, title: str) -> list[Section]:
+    """Accuracy over all cases with a chart, each split apart, and gains over the first search."""
+    named = by_name(table)
+    estimates = {name: f1_estimate(rows) for name, rows in named.items()}
+    chart = Chart(partial(interval_chart, {"F1": estimates}, "F1"), "F1 with its 95% interval.")
+    sections = [
+        Section(
+            title=title,
+            grid=accuracy_grid(named),
+            charts=[chart] if (table["tp"] + table["fn"]).any() else [],
+            role="lead",
+        )
+    ]
+    if len(parts := splits(table)) > 1:
+        sections += [
+            Section(
+                title=f"{title}: {name} split, {count(rows['case'].nunique(), 'case')}",
+                grid=accuracy_grid(by_name(rows)),
+            )
+            for name, rows in parts.items()
+        ]
+    (first, baseline), *others = named.items()
+    if others and sections[0].charts:
+        gains = [(name, gain(paired_gain(rows, baseline))) for name, rows in others]
+        grid = grid_of(["Search", "Difference in F1 (paired 95% interval)"], gains)
+        sections.append(Section(title=f"{title}: against {first}", grid=grid))
+    return sections
+
+
+def answer_sections(table: pd.DataFrame) -> list[Section]:
+    """For each protocol and search, every case's answer beside its label."""
+    sections = []
+    first = table[table["repeat"] == 0]
+    for (protocol, search), rows in first.groupby(["protocol", "search"], sort=False):
+        named = by_name(rows)
+        labels = rows.drop_duplicates("case")
+        answers = [[answer_cell(run) for run in part.itertuples()] for part in named.values()]
+        grid = grid_of(
+            ["Case", "Label", *named],
+            zip(labels["case"], map(spaced, labels["label"]), *answers, strict=True),
+            text_columns=2 + len(named),
+        )
+        text = "✓ is the whole label and no more, ◐ holds part of it or more, and ✗ holds none."
+        title = f"Each case's answer: {search}, protocol {protocol}"
+        sections.append(Section(title=title, grid=grid, text=[text], role="appendix"))
+    return sections
+
+
+def answer_cell(run: Any) -> str:
+    mark = "✓" if run.fp == run.fn == 0 else "◐" if run.tp else "✗"
+    return f"{mark} {spaced(run.answer) if run.status == OK else f'({run.status})'}"
+
+
+def spaced(causes: str) -> str:
+    """A cause string that can wrap between its segments."""
+    return causes.replace(";", "; ") or "(no cause)"
+
+
+def failure_sections(table: pd.DataFrame) -> list[Section]:
+    failures = table[failed(table)].to_dict("records")
+    if not failures:
+        return []
+    rows = [
+        (run["case"], cell_name(run), run["protocol"], run["status"], run["error"])
+        for run in failures[:_MOST_FAILURES_SHOWN]
+    ]
+    grid = grid_of(["Case", "Search", "Protocol", "Status", "Reason"], rows, text_columns=5)
+    more = [f"These are the first {len(rows)}; cases.csv has all."] * (len(failures) > len(rows))
+    return [Section(title=f"Failed runs: {len(failures):,}", grid=grid, text=more)]
+
+
+def failure_notes(table: pd.DataFrame) -> list[str]:
+    statuses = table.loc[failed(table), "status"].value_counts()
+    kinds = ", ".join(f"{amount:,} {status}" for status, amount in statuses.items())
+    text = f"{statuses.sum():,} of {count(len(table), 'run')} gave no answer ({kinds})."
+    return [f"{text} Each counts as an empty answer."] if len(statuses) else []
+
+
+def provenance_section(record: Mapping[str, Any]) -> Section:
+    """What `run.json` holds, in short."""
+    rows = [
+        *((f"Data: {d['name']}", f"checksum {d['checksum']}") for d in record["datasets"]),
+        *(
+            (f"Parameters: {search}", ", ".join(f"{k}={v}" for k, v in params.items()) or "none")
+            for search, params in {e["search"]: e["params"] for e in record["entrants"]}.items()
+        ),
+        *((name.replace("_", " ").capitalize(), str(v)) for name, v in record["settings"].items()),
+        ("Versions", ", ".join(f"{name} {v}" for name, v in record["versions"].items())),
+        ("Machine", record["machine"]),
+    ]
+    grid = grid_of(["What", "Value"], rows, text_columns=2)
+    return Section(title="How this was run", grid=grid, text=[METHOD], role="appendix")

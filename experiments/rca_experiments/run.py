@@ -1,0 +1,43 @@
+"""`rca-bench run`: some searches on one dataset."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from rca_datasets import Dataset
+from rca_experiments.answers import write_answers
+from rca_experiments.harness.entrant import Entrant
+from rca_experiments.harness.journal import Journal
+from rca_experiments.harness.runner import Settings, run_cases
+from rca_experiments.reporting import sections
+from rca_experiments.reporting.document import Document
+from rca_experiments.reporting.numbers import count
+from rca_experiments.saving import provenance, save_results
+
+
+def run(
+    dataset: Dataset, entrants: Sequence[Entrant], settings: Settings, out: Path, *, resume: bool
+) -> None:
+    journal = Journal(out, resume=resume)
+    table = run_cases(dataset, entrants, settings, journal)
+    document = run_report(table)
+    save_results(out, table, document, provenance(table, entrants, settings))
+    write_answers(table, out / "answers")
+    journal.discard()
+    document.print()
+
+
+def run_report(table: pd.DataFrame) -> Document:
+    """The report on one dataset under one protocol."""
+    first = table.iloc[0]
+    return Document(
+        title=f"Root-cause searches on {first['dataset']}",
+        subtitle=f"{count(table['case'].nunique(), 'case')}, protocol {first['protocol']}.",
+        notes=sections.failure_notes(table),
+        sections=[
+            *sections.accuracy_sections(table, "Accuracy"),
+            *sections.failure_sections(table),
+            *sections.answer_sections(table),
+        ],
+    )

@@ -1,0 +1,89 @@
+"""Writing a command's results, with the record of how they came about."""
+
+import json
+import sys
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from rca_experiments.harness import machine
+from rca_experiments.harness.entrant import Entrant
+from rca_experiments.harness.journal import digest
+from rca_experiments.harness.runner import Settings
+from rca_experiments.metrics import summarize
+from rca_experiments.reporting.document import Document
+from rca_experiments.reporting.sections import provenance_section
+from rca_experiments.results import CASES_FILE, FORMAT_VERSION
+from rca_shapley.errors import RcaError
+from rca_shapley.reports.output import csv_text, write_text
+
+RECORD_FILE = "run.json"
+
+
+def provenance(
+    table: pd.DataFrame, entrants: Sequence[Entrant] = (), settings: Settings | None = None
+) -> dict[str, Any]:
+    cases = table.drop_duplicates(["dataset", "case"])
+    chosen = {} if settings is None else asdict(settings)
+    chosen.pop("protocols", None)
+    return {
+        "format_version": FORMAT_VERSION,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "command": sys.argv[1:],
+        "datasets": [
+            {"name": name, "cases": len(rows), "checksum": digest(*rows["checksum"])[:16]}
+            for name, rows in cases.groupby("dataset", sort=False)
+        ],
+        "entrants": [entrant.record() for entrant in entrants],
+        "settings": {name: value for name, value in chosen.items() if value is not None},
+        "versions": machine.versions(),
+        "machine": machine.hardware(),
+    }
+
+
+def save_results(
+    folder: Path,
+    table: pd.DataFrame,
+    document: Document,
+    record: Mapping[str, Any],
+    *,
+    more: Mapping[str, pd.DataFrame] | None = None,
+    inputs: Iterable[Path] = (),
+) -> None:
+    """Write the results table, its summary, any `more` tables, the record and the reports."""
+    tables = {CASES_FILE: table, "summary.csv": summarize(table), **(more or {})}
+    document = replace(document, sections=[*document.sections, provenance_section(record)])
+    texts = {RECORD_FILE: json.dumps(record, indent=2) + "\n"}
+    save_report(folder, document, tables, texts=texts, inputs=inputs)
+
+
+def save_report(
+    folder: Path,
+    document: Document,
+    tables: Mapping[str, pd.DataFrame],
+    *,
+    texts: Mapping[str, str] | None = None,
+    inputs: Iterable[Path] = (),
+) -> None:
+    files = {n: csv_text(t.assign(format_version=FORMAT_VERSION)) for n, t in tables.items()}
+    files |= {**(texts or {}), "report.md": document.markdown(), "report.html": document.html()}
+    for given in inputs:
+        if any((folder / name).exists() and given.samefile(folder / name) for name in files):
+            raise RcaError(f"Writing to {folder} would replace {given}. Choose another --out.")
+    make_folder(folder)
+    for name, text in files.items():
+        write_text(folder / name, text)
+    print(f"Wrote {', '.join(files)} to {folder}", file=sys.stderr)
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise RcaError(
+            f"Cannot make the folder {folder}: {error.strerror}. Choose another --out."
+        ) from error

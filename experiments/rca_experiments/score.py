@@ -1,0 +1,84 @@
+"""`rca-bench score`: grade the answers of a program in any language."""
+
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from rca_datasets import Dataset
+from rca_experiments.answers import Given, answer_files, read_answers
+from rca_experiments.harness.grading import Outcome, case_columns, grade, truth_of
+from rca_experiments.results import results_table
+from rca_experiments.run import run_report
+from rca_experiments.saving import provenance, save_results
+from rca_shapley.errors import RcaError, RcaWarning, listing, unknown_name
+
+_MISSING = Outcome(status="missing", error="The answers say nothing of this case.")
+
+
+def score(
+    locations: Sequence[Path], dataset: Dataset, whole: Dataset, *, name: str, out: Path | None
+) -> None:
+    """Grade the cases of `dataset`. The answers may also cover the rest of `whole`."""
+    files = answer_files(locations)
+    answers = _by_case(files, whole)
+    run = {"protocol": "corrected", "search": name, "scorer": "original", "params": "", "repeat": 0}
+    table = results_table(run | row for row in _graded(dataset, answers))
+    document = run_report(table)
+    if out is not None:
+        save_results(out, table, document, provenance(table), inputs=files)
+    document.print()
+
+
+def _by_case(files: Sequence[Path], dataset: Dataset) -> dict[str, Given]:
+    by_ending = defaultdict(list)
+    for case in dataset:
+        by_ending[case.name.rpartition("/")[2]].append(case.name)
+    answers: dict[str, Given] = {}
+    for path in files:
+        for given in read_answers(path):
+            name = _find_case(given, by_ending, path)
+            if answers.setdefault(name, given) is not given:
+                raise RcaError(f"{path} answers the case {name!r} a second time. Keep one answer.")
+    return answers
+
+
+def _find_case(given: Given, by_ending: dict[str, list[str]], path: Path) -> str:
+    name = given.name.removesuffix(".csv")
+    candidates = by_ending.get(name.rpartition("/")[2], [])
+    if "/" in name:
+        candidates = [case for case in candidates if case == name]
+    if not candidates:
+        known = (case for cases in by_ending.values() for case in cases)
+        raise unknown_name(f"case in {path}:", name, known)
+    if len(candidates) > 1:
+        wanted = given.folder.replace("/", "-")
+        placed = [c for c in candidates if c.rpartition("/")[0].replace("/", "-") == wanted]
+        if len(placed) != 1:
+            raise RcaError(
+                f"The case {name!r} in {path} could be {listing(candidates)}. Give its whole "
+                "name, name a JSON file after its folder, or pass that folder as --dataset."
+            )
+        return placed[0]
+    return candidates[0]
+
+
+def _graded(dataset: Dataset, answers: dict[str, Given]) -> Iterator[dict[str, Any]]:
+    unknown: set[str] = set()
+    for case in dataset:
+        cube, labels = case.load()
+        truth = truth_of(cube, labels)
+        given = answers.get(case.name, Given("", case.name, _MISSING))
+        unknown |= {name for each in given.outcome.answer for name in each} - set(cube.dimensions)
+        counts = given.counts
+        if counts and counts["tp"] + counts["fn"] != len(truth.labels):
+            raise RcaError(
+                f"The table gives TP + FN = {counts['tp'] + counts['fn']} for {case.name!r}, which "
+                f"has {len(truth.labels)} labelled segments. Check that --dataset is the same."
+            )
+        yield case_columns(dataset.name, case, truth) | grade(given.outcome, truth) | counts
+    if unknown:
+        names = listing(map(repr, sorted(unknown)))
+        message = f"Some answers name a dimension that their case lacks, and so are wrong: {names}."
+        warnings.warn(message, RcaWarning, stacklevel=2)
