@@ -8,6 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from rca_adapters.shares import contributions, shares
+from rca_baselines.base import check_number
 from rca_baselines.scores import value_totals
 from rca_shapley.arrays import Floats, divide
 from rca_shapley.attributors.base import Attributor
@@ -17,7 +18,8 @@ from rca_shapley.games.additive import AdditiveGame
 from rca_shapley.registry import get_attributor
 from rca_shapley.scoring import LeafPower, SegmentPower, SetScore, SetScorer, SummedScorer
 
-EXPOSURE_WEIGHT = 0.5
+# With this weight a set scores what it explains beyond its size, and the whole cube scores 0.
+EXPOSURE_WEIGHT = 1.0
 SEGMENT_COST = 0.1
 
 
@@ -44,10 +46,19 @@ class ShapleySetScore(_Adapter, SetScore):
     exposure_weight: float = EXPOSURE_WEIGHT
     segment_cost: float = SEGMENT_COST
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_costs(self.exposure_weight, self.segment_cost)
+
     def prepare(self, cube: Cube) -> SetScorer:
         leaf_shares = shares(self._attributor, cube.game(players="segments"))
         exposure = divide(cube.exposure, cube.exposure.sum())
         return _ShareScorer(leaf_shares - self.exposure_weight * exposure, self.segment_cost)
+
+
+def check_costs(exposure_weight: float, segment_cost: float) -> None:
+    check_number("exposure_weight", exposure_weight, least=0)
+    check_number("segment_cost", segment_cost, least=0)
 
 
 class _ShareScorer(SummedScorer):

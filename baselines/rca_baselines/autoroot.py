@@ -7,8 +7,9 @@ import numpy as np
 from rca_baselines.base import Baseline, deviation, parameter, unrefined
 from rca_baselines.curves import gaussian_density
 from rca_baselines.scores import ResidualScorer
-from rca_shapley.arrays import Floats, Ints, divide
+from rca_shapley.arrays import Floats, Ints, Mask, divide
 from rca_shapley.cube import Cube
+from rca_shapley.cuboid import Cuboid
 from rca_shapley.scoring import SetScore, SetScorer
 from rca_shapley.search import Alternative
 from rca_shapley.segments import Segment
@@ -38,31 +39,37 @@ class AutoRoot(Baseline):
         leaves = np.flatnonzero(np.abs(deviations) > self.deviation_threshold)
         if not leaves.size:
             return []
-        clusters = _clusters(deviations[leaves])
-        sizes = np.bincount(clusters)[:, None]
+        clusters = [leaves[members] for members in _clusters(deviations[leaves])]
         scorer = self.scoring.prepare(cube)
-        best = np.full(len(sizes), -np.inf)
-        answers: dict[int, Segment] = {}
+        best: dict[int, tuple[float, Segment]] = {}
         for cuboid in cube.cuboids():
-            cells = clusters * len(cuboid) + cuboid.index[leaves]
-            shared = np.bincount(cells, minlength=len(sizes) * len(cuboid)).reshape(len(sizes), -1)
-            of_cluster, of_segment = shared / sizes, shared / cuboid.counts
-            eligible = np.minimum(of_cluster, of_segment) > self.overlap_threshold
-            if not eligible.any():
-                continue
-            scores = np.where(eligible, scorer.each(cuboid), -np.inf).round(12)
-            for cluster, number in enumerate(scores.argmax(axis=1)):
-                offer = cluster, number
-                merit = scores[offer] + of_cluster[offer] + of_segment[offer]
-                if scores[offer] > _LOWEST_SCORE and merit > best[cluster]:
-                    best[cluster], answers[cluster] = merit, cuboid.segment(number)
-        return [Alternative(unrefined(answers[cluster] for cluster in sorted(answers)))]
+            scores = None
+            for position, cluster in enumerate(clusters):
+                numbers, overlaps = self._overlapping(cuboid, cluster)
+                if not numbers.size:
+                    continue
+                scores = scorer.each(cuboid) if scores is None else scores
+                offer = int(np.argmax(scores[numbers].round(12)))
+                score = scores[numbers[offer]]
+                merit = round(score + overlaps[offer], 12)
+                if score > _LOWEST_SCORE and (position not in best or merit > best[position][0]):
+                    best[position] = merit, cuboid.segment(numbers[offer])
+        return [Alternative(unrefined(best[position][1] for position in sorted(best)))]
+
+    def _overlapping(self, cuboid: Cuboid, cluster: Ints) -> tuple[Ints, Floats]:
+        """The segments that overlap the cluster enough, and the sum of their two fractions."""
+        shared = np.bincount(cuboid.index[cluster])
+        numbers = np.flatnonzero(shared > self.overlap_threshold * len(cluster))
+        of_segment = shared[numbers] / cuboid.counts[numbers]
+        kept = of_segment > self.overlap_threshold
+        return numbers[kept], (of_segment + shared[numbers] / len(cluster))[kept]
 
 
-def _clusters(deviations: Floats) -> Ints:
-    """Number the stretches between the density's strict minima that hold any leaf."""
-    if np.ptp(deviations) == 0:
-        return np.zeros(len(deviations), int)
+def _clusters(deviations: Floats) -> list[Mask]:
+    """The stretches between the density's strict minima that hold any leaf."""
+    if np.ptp(deviations) < 1e-9:
+        return [np.ones(len(deviations), bool)]
     density = gaussian_density(deviations, _GRID, (0.75 * len(deviations)) ** -0.2)
     minima = _GRID[1:-1][(density[1:-1] < density[:-2]) & (density[1:-1] < density[2:])]
-    return np.unique(np.searchsorted(minima, deviations), return_inverse=True)[1]
+    stretches = np.searchsorted(minima, deviations)
+    return [stretches == stretch for stretch in np.unique(stretches)]

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import field, fields
-from math import inf
+from math import inf, isfinite
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -57,9 +57,13 @@ def _check(name: str, value: Any, default: Any, least: float, most: float) -> No
             raise RcaError(f"{name} must be true or false; got {value!r}.")
     elif isinstance(default, int):
         check_whole(name, value, least=int(least))
-    elif (
-        isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most
-    ):
+    else:
+        check_number(name, value, least=least, most=most)
+
+
+def check_number(name: str, value: Any, *, least: float = -inf, most: float = inf) -> None:
+    is_number = isinstance(value, Real) and not isinstance(value, bool) and isfinite(value)
+    if not (is_number and least <= value <= most):
         span = f" from {least:g} to {most:g}" if most < inf else f" of at least {least:g}"
         raise RcaError(f"{name} must be a number{span if least > -inf else ''}; got {value!r}.")
 

@@ -73,6 +73,7 @@ class Squeeze(Baseline):
     scoring: SetScore = ClusterPotentialScore()
 
     conformance_exceptions: ClassVar[dict[str, str]] = {
+        "renamed-dimensions": "Squeeze settles a tie between cuboids by their dimensions' names.",
         "renamed-values": "Squeeze orders segments that tie by their values as text.",
     }
 

@@ -1,0 +1,121 @@
+"""Shares of the change for the rows of another pipeline's frame."""
+
+import warnings
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from rca_adapters.shares import change
+from rca_baselines.scores import scaled_to_one
+from rca_shapley.arrays import Floats
+from rca_shapley.attributors.base import Attributor
+from rca_shapley.attributors.checked import run_attributor
+from rca_shapley.errors import RcaError, RcaWarning, listing, unknown_name
+from rca_shapley.games.additive import AdditiveGame
+from rca_shapley.measures.formula import Linear, Ratio
+from rca_shapley.registry import get_attributor
+
+Columns = Hashable | Sequence[Hashable]
+
+_USUAL_COLUMNS = ((["real_a", "real_b"], ["predict_a", "predict_b"]), (["real"], ["predict"]))
+
+
+def leaf_shares(
+    frame: pd.DataFrame,
+    method: str | Attributor = "auto",
+    *,
+    real: Columns = None,
+    predict: Columns = None,
+    budget: int | None = None,
+    seed: int = 0,
+) -> pd.Series:
+    """Each row's share of the change, on the frame's index. The shares add up to 1.
+
+    The frame has `real` and `predict` for a sum, or `real_a`, `predict_a`, `real_b` and
+    `predict_b` for the ratio a / b. Otherwise name one column each in `real` and `predict`, or a
+    (numerator, denominator) pair each. If the measure did not change, every share is 0, with an
+    `RcaWarning`.
+    """
+    game = frame_game(frame, real, predict)
+    values = row_shares(game, get_attributor(method, budget=budget, seed=seed))
+    return pd.Series(values, frame.index, name="share")
+
+
+def frame_game(frame: pd.DataFrame, real: Columns, predict: Columns) -> AdditiveGame:
+    """The game in which each row is a player."""
+    if not isinstance(frame, pd.DataFrame):
+        raise RcaError(f"Expected a pandas DataFrame of leaves; got {type(frame).__name__}.")
+    actual, forecast = _value_columns(frame, real, predict)
+    names = [str(name) for name in actual]
+    formula = Linear(names) if len(names) == 1 else Ratio(names)
+    reference, target = (
+        np.stack([_numbers(frame, name) for name in side], axis=1) for side in (forecast, actual)
+    )
+    return AdditiveGame(reference, target, formula, players="segments")
+
+
+def row_shares(game: AdditiveGame, attributor: Attributor) -> Floats:
+    shares = np.zeros(game.n_players)
+    undefined = not np.isfinite(game.ends()).all()
+    if change(game) or (undefined and game.moves.any()):
+        values = run_attributor(attributor, game).values
+        # Methods whose values miss the change are rescaled, as explanatory power is.
+        complete = getattr(attributor, "complete", True)
+        shares = values / change(game) if complete else scaled_to_one(values)
+    if not shares.any():
+        warnings.warn("There is no change to share, so every share is 0.", RcaWarning, stacklevel=3)
+    return shares + 0.0
+
+
+def _value_columns(frame: pd.DataFrame, real: Columns, predict: Columns) -> tuple[list, list]:
+    if real is None and predict is None:
+        return _usual_columns(frame)
+    actual, forecast = (
+        list(names) if isinstance(names, list | tuple) else [names] for names in (real, predict)
+    )
+    if None in actual + forecast or len(actual) != len(forecast) or len(actual) not in (1, 2):
+        raise RcaError(
+            "real and predict must each name one column, or each a (numerator, denominator) "
+            f"pair; got {real!r} and {predict!r}."
+        )
+    return actual, forecast
+
+
+def _usual_columns(frame: pd.DataFrame) -> tuple[list, list]:
+    # A ratio's frame often has `real` and `predict` too, which must not be read as a sum.
+    for actual, forecast in _USUAL_COLUMNS:
+        missing = [name for name in actual + forecast if name not in frame]
+        if not missing:
+            return actual, forecast
+        if len(missing) < len(actual + forecast):
+            raise RcaError(
+                f"The frame lacks {listing(missing)}, out of {listing(actual + forecast)}. Add "
+                "what is missing, or name the columns with real= and predict=."
+            )
+    raise RcaError(
+        "The frame needs the columns real and predict, or real_a, predict_a, real_b and "
+        f"predict_b; it has {listing(frame)}. Name other columns with real= and predict=."
+    )
+
+
+def column(frame: pd.DataFrame, name: Hashable, kind: str = "column") -> pd.Series:
+    if name not in frame:
+        raise unknown_name(kind, name, frame)
+    if isinstance(frame[name], pd.DataFrame):
+        raise RcaError(f"The frame has several columns named {name!r}. Rename them.")
+    return frame[name]
+
+
+def _numbers(frame: pd.DataFrame, name: Hashable) -> Floats:
+    given = column(frame, name)
+    if given.dtype.kind in "mMc":
+        raise RcaError(f"The column {name!r} holds {given.dtype}. Convert it to plain numbers.")
+    values = pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)
+    if not np.isfinite(values).all():
+        row = int(np.argmin(np.isfinite(values)))
+        raise RcaError(
+            f"The column {name!r} needs finite numbers, and row {frame.index[row]} has "
+            f"'{given.iloc[row]}'. Correct it; a leaf that is absent from a period is 0 there."
+        )
+    return values

@@ -1,0 +1,120 @@
+"""The checks of a search."""
+
+import pickle
+from collections.abc import Callable
+from dataclasses import fields, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rca_shapley.cube import Cube
+from rca_shapley.registry import get_search
+from rca_shapley.search import Search, run_search
+from rca_shapley.segments import Segment, format_causes
+from rca_shapley.testing.cubes import degenerate_cubes, faulty_cubes, rebuilt
+from rca_shapley.testing.probes import expect, without_global_chance
+
+_Answers = list[frozenset[Segment]]
+
+
+def valid_segments(search: Search) -> None:
+    for name, cube in faulty_cubes().items():
+        _expect_valid(search, name, cube)
+
+
+def degenerate(search: Search) -> None:
+    for name, cube in degenerate_cubes().items():
+        _expect_valid(search, name, cube)
+
+
+def determinism(search: Search) -> None:
+    first = {name: _answers(search, name, cube) for name, cube in faulty_cubes().items()}
+    for name, cube in reversed(faulty_cubes().items()):
+        again = without_global_chance(partial(_answers, search, name, cube))
+        _expect_same(first[name], again, name, "on a second run")
+
+
+def row_order(search: Search) -> None:
+    for name, cube in faulty_cubes().items():
+        shuffled = cube.take(np.random.default_rng(0).permutation(len(cube)))
+        answers = _answers(search, name, shuffled)
+        _expect_same(_answers(search, name, cube), answers, name, "with its leaves shuffled")
+
+
+def renamed_dimensions(search: Search) -> None:
+    for name, cube in faulty_cubes().items():
+        new = _reversing_names(sorted(cube.dimensions), "d")
+        old = {renamed: original for original, renamed in new.items()}
+        renamed = replace(cube, dimensions=tuple(new[each] for each in cube.dimensions))
+        answers = [
+            frozenset(Segment({old[key]: value for key, value in each.items()}) for each in answer)
+            for answer in _answers(search, name, renamed)
+        ]
+        _expect_same(_answers(search, name, cube), answers, name, "with its dimensions renamed")
+
+
+def renamed_values(search: Search) -> None:
+    for name, cube in faulty_cubes().items():
+        new = _reversing_names([value for levels in cube.levels for value in levels], "v")
+        old = {renamed: original for original, renamed in new.items()}
+        answers = [
+            frozenset(Segment({key: old[value] for key, value in each.items()}) for each in answer)
+            for answer in _answers(search, name, rebuilt(cube, cube.labels().map(new.get)))
+        ]
+        _expect_same(_answers(search, name, cube), answers, name, "with its values renamed")
+
+
+def untouched_input(search: Search) -> None:
+    for name, cube in faulty_cubes().items():
+        before = _contents(cube)
+        _answers(search, name, cube)
+        expect(_contents(cube) == before, f"It altered the cube of {name}.")
+
+
+def scoring_module(search: Search) -> None:
+    if getattr(search, "scoring", None) is not None:
+        valid_segments(get_search(search, scorer="aumann"))
+
+
+CHECKS: dict[str, Callable[[Search], None]] = {
+    "valid-segments": valid_segments,
+    "degenerate-cubes": degenerate,
+    "determinism": determinism,
+    "row-order": row_order,
+    "renamed-dimensions": renamed_dimensions,
+    "renamed-values": renamed_values,
+    "untouched-input": untouched_input,
+    "scoring-module": scoring_module,
+}
+
+
+def _answers(search: Search, name: str, cube: Cube) -> _Answers:
+    try:
+        return [frozenset(answer) for answer in run_search(search, cube)]
+    except Exception as error:
+        raise AssertionError(f"On {name}: {type(error).__name__}: {error}") from error
+
+
+def _expect_valid(search: Search, name: str, cube: Cube) -> None:
+    for segment in frozenset().union(*_answers(search, name, cube)):
+        expect(segment, f"On {name}, it gave a segment that fixes no dimension.")
+        expect(cube.mask(segment).any(), f"On {name}, it gave {segment}, which holds no leaf.")
+
+
+def _expect_same(expected: _Answers, found: _Answers, name: str, how: str) -> None:
+    texts = [[format_causes(sorted(a, key=str)) for a in each] for each in (expected, found)]
+    expect(found == expected, f"On {name}, it gave {texts[0]}, but {texts[1]} {how}.")
+
+
+def _reversing_names(originals: list[Any], prefix: str) -> dict[Any, str]:
+    """New names that sort in the opposite order."""
+    return {each: f"{prefix}{99 - position}" for position, each in enumerate(originals)}
+
+
+def _contents(cube: Cube) -> list[bytes]:
+    """All that a later search would read, cached arrays included."""
+    parts = [getattr(cube, field.name) for field in fields(cube)]
+    parts += [cube.actual, cube.forecast, cube.exposure]
+    parts += [(each.index, each.codes, each.counts) for each in cube.cuboids()]
+    return [pickle.dumps(part) for part in parts]
