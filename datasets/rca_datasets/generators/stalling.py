@@ -64,5 +64,6 @@ def _places(rng: np.random.Generator, shares: Floats) -> list[Place]:
         codes = rng.choice(_GRID.shape[first], wanted, replace=False).tolist()
         places: list[Place] = [common | {first: code} for code in codes]
         sizes = [shares[_GRID.block(place)].sum() for place in places]
-        if min(sizes) >= least and sum(sizes) <= most:
+        # Every value of a dimension together would be the wider segment under another name.
+        if min(sizes) >= least and sum(sizes) <= most and wanted < _GRID.shape[first]:
             return places
