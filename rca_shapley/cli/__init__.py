@@ -1,1 +1,10 @@
-"""The rca-shapley command."""
+"""The rca-shapley command. Nothing heavy is imported until a command runs."""
+
+__all__ = ["main"]
+
+
+def main() -> None:
+    from rca_shapley.cli.commands import app
+    from rca_shapley.cli.running import run_app
+
+    run_app(app)

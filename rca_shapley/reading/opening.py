@@ -4,11 +4,12 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import duckdb
 
-from rca_shapley.errors import RcaError
+from rca_shapley.errors import RcaError, listing
 from rca_shapley.reading.combining import join_halves, pair, stack
 from rca_shapley.reading.delimited import open_delimited
 from rca_shapley.reading.faults import engine_error
@@ -26,39 +27,65 @@ from rca_shapley.reading.workspace import Workspace
 
 @contextmanager
 def open_table(data: Any, options: Mapping[str, Any] | None = None) -> Iterator[Table]:
-    """Open a path, a glob, "-", a table in memory, or a tuple (reference, target) of these."""
+    """Open a path, a glob, "-", a list of these, a table in memory, or a (reference, target)."""
     with Workspace(ReadOptions.parse(options)) as space:
-        if not isinstance(data, tuple):
-            yield Table(space, _open(space, data, "the data", alone=True))
-            return
-        if len(data) != 2:
+        if isinstance(data, tuple) and len(data) != 2:
             raise RcaError(f"A tuple of inputs is (reference, target); got {len(data)} items.")
-        if all(isinstance(side, str) and side == STDIN for side in data):
-            raise RcaError("Standard input can be the reference or the target, but not both.")
-        reference = _open(space, data[0], "the reference", alone=False)
-        target = _open(space, data[1], "the target", alone=False)
-        yield Table(space, *pair(space, reference, target))
+        if isinstance(data, tuple | list) and sum(map(_is_stdin, data)) > 1:
+            raise RcaError("Standard input can be read only once; '-' is given twice.")
+        if isinstance(data, tuple) and not _are_halves(data):
+            reference = _open(space, data[0], "the reference", alone=False)
+            target = _open(space, data[1], "the target", alone=False)
+            yield Table(space, *pair(space, reference, target))
+        else:
+            yield Table(space, _open(space, data, "the data", alone=True))
 
 
 def _open(space: Workspace, data: Any, name: str, *, alone: bool) -> Source:
-    is_path = isinstance(data, str | os.PathLike)
+    items = list(data) if isinstance(data, list | tuple) else [data]
+    are_paths = bool(items) and all(map(_is_path, items))
     try:
-        return _open_path(space, data) if is_path else open_frame(space, data, name, alone=alone)
+        return (
+            _open_paths(space, items) if are_paths else open_frame(space, data, name, alone=alone)
+        )
     except duckdb.Error as error:
-        raise engine_error(os.fspath(data) if is_path else name, error) from None
+        raise engine_error(listing(items) if are_paths else name, error) from None
 
 
-def _open_path(space: Workspace, pattern: str | os.PathLike[str]) -> Source:
-    if pattern == STDIN:
-        return _open_files(space, [standard_input(space)])
-    paths = expand(pattern)
-    both = halves(paths[0])
-    if both and set(paths) <= set(both):
+def _is_path(data: object) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def _is_stdin(data: object) -> bool:
+    return isinstance(data, str) and data == STDIN
+
+
+def _are_halves(data: tuple[Any, ...]) -> bool:
+    """Whether two paths are a numerator and a denominator, not a reference and a target."""
+    return all(map(_is_path, data)) and _ratio_files(Path(data[0])) == sorted(map(Path, data))
+
+
+def _ratio_files(path: Path) -> list[Path]:
+    """The real/predict files `.a.csv` and `.b.csv`, if the path is one of such a pair."""
+    both = halves(path)
+    if both is None:
+        return []
+    with both[0].open("rb") as file:
+        header = file.readline(1 << 16).replace(b"\0", b"").lower()
+    return list(both) if b"real" in header and b"predict" in header else []
+
+
+def _open_paths(space: Workspace, patterns: list[Any]) -> Source:
+    named = [pattern for pattern in patterns if not _is_stdin(pattern)]
+    paths = list({path.resolve(): path for pattern in named for path in expand(pattern)}.values())
+    piped = [standard_input(space)] if len(named) < len(patterns) else []
+    if both := next(filter(None, map(_ratio_files, paths)), None):
+        if piped or not set(paths) <= set(both):
+            raise RcaError(f"{both[0]} and {both[1]} make one ratio. Give one such pair at a time.")
         a, b = (_open_files(space, [local_file(space, half)]) for half in both)
-        if {"real", "predict"} <= {name.lower() for name in (*a.types, *b.types)}:
-            space.note(f"Read {a.name} as the numerator and {b.name} as the denominator.")
-            return join_halves(space, a, b)
-    return _open_files(space, [local_file(space, path) for path in paths])
+        space.note(f"Read {a.name} as the numerator and {b.name} as the denominator.")
+        return join_halves(space, a, b)
+    return _open_files(space, [*(local_file(space, path) for path in paths), *piped])
 
 
 def _open_files(space: Workspace, files: list[File]) -> Source:

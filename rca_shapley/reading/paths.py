@@ -9,7 +9,7 @@ from pathlib import Path
 from rca_shapley.errors import RcaError
 
 STDIN = "-"
-_HALF = re.compile(r"\.([ab])(\.csv(?:\.gz)?)$")
+_HALF = re.compile(r"\.([ab])(\.csv)$")
 
 
 def expand(pattern: str | os.PathLike[str]) -> list[Path]:

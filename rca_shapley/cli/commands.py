@@ -1,0 +1,207 @@
+"""explain, localize, demo and query."""
+
+import shlex
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option, Typer
+
+import rca_shapley as rca
+from rca_shapley.cli import arguments
+from rca_shapley.cli.options import (
+    Files,
+    Question,
+    Reading,
+    Seed,
+    Showing,
+    Slicing,
+    grouped,
+    option,
+)
+from rca_shapley.cli.running import tell
+from rca_shapley.errors import RcaError
+
+# Plain help starts several times faster than rich's, and shows brackets as they are.
+app = Typer(
+    name="rca-shapley",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"rca-shapley {rca.__version__}")
+        raise Exit
+
+
+@app.callback()
+def _overview(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Why did this metric change, and where?
+
+    \b
+    Examples:
+      rca-shapley demo
+      rca-shapley explain sales.csv --measure 'sum(revenue)' --by region --period month
+      rca-shapley localize log.parquet -m 'avg(failed)' -p time --grain 5min --report where.html
+    """
+
+
+@app.command()
+@grouped
+def explain(
+    files: Files,
+    question: Question,
+    slicing: Slicing,
+    *,
+    method: Annotated[
+        str,
+        option(
+            "NAME",
+            "auto (default), linear, aumann, riemann, exact, permutation, kernel or one-step.",
+        ),
+    ] = "auto",
+    players: Annotated[
+        str, option("WHO", "Split over both (default), segments or submeasures.")
+    ] = "both",
+    budget: Annotated[int | None, option("N", "The most coalitions a sampler evaluates.")] = None,
+    seed: Seed = 0,
+    showing: Showing,
+    reading: Reading,
+) -> None:
+    """Split a measure's change over segments and sub-measures.
+
+    \b
+    Examples:
+      rca-shapley explain sales.csv --measure 'sum(revenue)' --by region,plan --period month
+      rca-shapley explain before.csv after.csv -m 'sum(orders) / sum(visits)' --report why.html
+      rca-shapley explain 'logs/*.csv.gz' -m 'quantile(ms, 0.95)' -b host -p time --grain hour
+    """
+    from rca_shapley.cli.delivery import deliver
+
+    own: dict[str, Any] = {"method": method, "players": players, "budget": budget, "seed": seed}
+    work = partial(rca.explain, **_selection(files, question, slicing, reading), **own)
+    deliver(work, showing, inputs=files, own_plot="heatmap")
+
+
+@app.command()
+@grouped
+def localize(
+    files: Files,
+    question: Question,
+    slicing: Slicing,
+    *,
+    direction: Annotated[
+        str, option("up|down|any", "Name only causes that push the measure this way.")
+    ] = "any",
+    search: Annotated[
+        str,
+        option(
+            "NAME",
+            "sift (default), hotspot, squeeze, autoroot, r_adtributor, robustspot, adtributor, "
+            "riskloc, tree, or an installed plug-in.",
+        ),
+    ] = "sift",
+    scorer: Annotated[
+        str, option("NAME", "original (default), or a method that replaces the search's score.")
+    ] = "original",
+    param: Annotated[list[str] | None, option("NAME=VALUE", "A parameter of the search.")] = None,
+    seed: Seed = 0,
+    showing: Showing,
+    reading: Reading,
+) -> None:
+    """Find the few segments behind a measure's change.
+
+    \b
+    Examples:
+      rca-shapley localize log.csv --measure 'sum(errors) / sum(requests)' --period minute
+      rca-shapley localize log.parquet -m 'count(*)' -p time --grain 5min --direction down
+      rca-shapley localize real_and_predict.csv --search squeeze --scorer aumann --format json
+    """
+    from rca_shapley.cli.delivery import deliver
+
+    own: dict[str, Any] = {"search": search, "scorer": scorer, "direction": direction, "seed": seed}
+    own["params"] = arguments.search_parameters(param or [])
+    work = partial(rca.localize, **_selection(files, question, slicing, reading), **own)
+    deliver(work, showing, inputs=files, own_plot="history")
+
+
+@app.command()
+@grouped
+def demo(
+    *,
+    save: Annotated[
+        str | None, option("FILE.csv", "Also save the data, to try the other commands on.")
+    ] = None,
+    showing: Showing,
+) -> None:
+    """Find a fault in built-in simulated data.
+
+    \b
+    Examples:
+      rca-shapley demo --report demo.html
+      rca-shapley demo --save shop.csv
+    """
+    from rca_shapley.cli.delivery import deliver
+    from rca_shapley.cli.demo import MEASURE, checkout_week
+    from rca_shapley.cli.destinations import check_destinations
+    from rca_shapley.reports.output import csv_text, write_text
+
+    outputs = {"--output": showing.output, "--report": showing.report, "--plot": showing.plot}
+    check_destinations(outputs | {"--save": save}, [])
+    week = checkout_week()
+
+    def work() -> rca.Localization:
+        where = rca.localize(week, MEASURE, by=["region", "device", "payment"], period="day")
+        note = "The data is simulated: a shop's week, with wallet payments failing on Android."
+        return replace(where, explanation=replace(where.explanation, notes=(note, *where.notes)))
+
+    deliver(work, showing, inputs=[], own_plot="history")
+    if save is not None:
+        write_text(save, csv_text(week))
+        tell(f"Wrote {save}")
+    file = shlex.quote(save or "FILE")
+    tell(f"\nThe same on a file: rca-shapley localize {file} --measure '{MEASURE}' --period day")
+
+
+@app.command()
+@grouped
+def query(
+    table: Annotated[str, Argument(metavar="TABLE", help="Such as shop.orders.")],
+    question: Question,
+    *,
+    dialect: Annotated[
+        str, option("NAME", "Such as bigquery, snowflake, postgres, redshift, spark or duckdb.")
+    ],
+) -> None:
+    """Print the SQL that aggregates a warehouse table.
+
+    Run it there, save the result, and give that file to explain or localize with the same
+    --measure, --by and --period.
+
+    \b
+    Example:
+      rca-shapley query shop.orders --dialect bigquery -m 'avg(total)' -b region -p day
+    """
+    given = arguments.question_arguments(question)
+    if lacking := [f"--{name}" for name in ("measure", "by", "period") if given[name] is None]:
+        raise RcaError(f"A query needs {' and '.join(lacking)}: it cannot look at the table.")
+    print(rca.warehouse_query(table, dialect=dialect, **given))
+
+
+def _selection(
+    files: list[str], question: Question, slicing: Slicing, reading: Reading
+) -> dict[str, Any]:
+    return {
+        "data": arguments.data_argument(files, question),
+        **arguments.question_arguments(question),
+        **arguments.scan_arguments(slicing, reading),
+    }

@@ -1,0 +1,120 @@
+"""Working out a result, and sending it where the options say."""
+
+import io
+import sys
+import warnings
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from rca_shapley.cli.destinations import check_destinations
+from rca_shapley.cli.options import Showing
+from rca_shapley.cli.running import tell
+from rca_shapley.errors import RcaError, check_choice
+from rca_shapley.localization import Localization
+from rca_shapley.reports.output import write_figure, write_text
+from rca_shapley.reports.tables import Result, explanation_of
+
+_FORMATS = ("table", "json", "csv")
+_IMAGES = ("png", "svg", "pdf", "jpg", "jpeg")
+_TABLE_ROWS = 10
+
+
+def deliver(
+    work: Callable[[], Result], showing: Showing, *, inputs: list[str], own_plot: str
+) -> None:
+    """`own_plot` is the kind of plot that only this command's results can draw."""
+    output = None if showing.output == "-" else showing.output
+    form = _checked_format(showing, own_plot)
+    check_destinations(
+        {"--output": output, "--report": showing.report, "--plot": showing.plot}, inputs
+    )
+    result, warned = _with_warnings(work)
+    _write_extras(result, showing)
+    notes = tuple(note for note in result.notes if note not in warned)
+    if form == "table" and output is None:
+        _print_table(_with_notes(result, notes), showing.top)
+        return
+    for note in notes:
+        tell(f"Note: {note}")
+    text = _text(result, form, showing.top)
+    if output is None:
+        print_utf8(text)
+    else:
+        write_text(output, text)
+        tell(f"Wrote {output}")
+
+
+def print_utf8(text: str) -> None:
+    """What programs read is UTF-8, whatever the terminal's encoding."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    sys.stdout.write(text)
+
+
+def _checked_format(showing: Showing, own_plot: str) -> str:
+    ending = _ending(showing.output or "")
+    form = (showing.format or (ending if ending in _FORMATS else "table")).lower()
+    check_choice("format", form, _FORMATS)
+    check_choice("kind of plot", showing.plot_kind, ("waterfall", "rate_mix", own_plot))
+    if showing.plot is not None and _ending(showing.plot) not in _IMAGES:
+        raise RcaError(f"--plot takes a file ending in .png, .svg or .pdf; got {showing.plot!r}.")
+    if ending in ("html", *_IMAGES, "xlsx", "parquet"):
+        raise RcaError(
+            f"--output writes a table, JSON or CSV, not {ending}. "
+            "For a page use --report, and for a picture --plot."
+        )
+    if showing.top is not None and showing.top < 1:
+        raise RcaError(f"--top is at least 1; got {showing.top}.")
+    return form
+
+
+def _ending(path: str) -> str:
+    return Path(path).suffix.lower().removeprefix(".")
+
+
+def _with_warnings(work: Callable[[], Result]) -> tuple[Result, set[str]]:
+    """The result, and the warnings that were shown on the way to it."""
+    shown, show = set(), warnings.showwarning
+
+    def remember(message: Any, *details: Any) -> None:
+        shown.add(str(message))
+        show(message, *details)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = remember  # type: ignore[assignment]
+        return work(), shown
+
+
+def _with_notes(result: Result, notes: tuple[str, ...]) -> Result:
+    why = replace(explanation_of(result), notes=notes)
+    return replace(result, explanation=why) if isinstance(result, Localization) else why
+
+
+def _write_extras(result: Result, showing: Showing) -> None:
+    if showing.plot is not None:
+        rows = {} if isinstance(result, Localization) else {"top": showing.top or _TABLE_ROWS}
+        axes: Any = result.plot(showing.plot_kind, **rows)
+        write_figure(showing.plot, axes.figure)
+        tell(f"Wrote {showing.plot}")
+    if showing.report is not None:
+        result.to_html(showing.report)
+        tell(f"Wrote {showing.report}")
+
+
+def _print_table(result: Result, top: int | None) -> None:
+    from rca_shapley.reports.text import print_result
+
+    print_result(result, top=top or _TABLE_ROWS)
+
+
+def _text(result: Result, form: str, top: int | None) -> str:
+    from rca_shapley.reports.records import to_csv, to_json
+
+    if form != "table":
+        return (to_json if form == "json" else to_csv)(result, top=top)
+    with redirect_stdout(io.StringIO()) as text:
+        _print_table(result, top)
+    return text.getvalue()

@@ -1,0 +1,146 @@
+"""The options that several commands share, in groups."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+def option(metavar: str, text: str, *names: str, **more: Any) -> Any:
+    return Option(*names, metavar=metavar, help=text, show_default=False, **more)
+
+
+Files = Annotated[
+    list[str],
+    Argument(
+        metavar="FILE",
+        show_default=False,
+        help="CSV, TSV, Parquet, JSON Lines or Excel; a quoted glob; or - for standard input. "
+        "Two files without --period are the reference and the target.",
+    ),
+]
+Seed = Annotated[int, option("N", "Seeds whatever is sampled. Default: 0.", "--seed")]
+
+
+@dataclass(frozen=True)
+class Question:
+    measure: Annotated[
+        str | None,
+        option(
+            "SQL",
+            "Such as 'sum(errors) / count(*)'. A real/predict file needs none.",
+            "--measure",
+            "-m",
+        ),
+    ] = None
+    by: Annotated[
+        list[str] | None,
+        option(
+            "A,B",
+            "The dimensions; '' for none. Default: the columns with few values.",
+            "--by",
+            "-b",
+        ),
+    ] = None
+    period: Annotated[
+        str | None,
+        option("COLUMN", "The column of dates, times or labels to compare.", "--period", "-p"),
+    ] = None
+    reference: Annotated[
+        list[str] | None,
+        option("VALUE", "A period, or a range a..b to pool. Repeat it to average over several."),
+    ] = None
+    target: Annotated[
+        str | None, option("VALUE", "The period or range in question. Default: the last.")
+    ] = None
+    grain: Annotated[
+        str | None, option("UNIT", "Bucket times: 5min, hour, day, week, month, quarter, year.")
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        option("COLUMN=VALUE", "Keep only these rows. Repeat it for more columns or values."),
+    ] = None
+
+
+@dataclass(frozen=True)
+class Slicing:
+    previous: Annotated[
+        int | None,
+        option(
+            "N", "Compare with the N periods before the target. Default: 1; up to 4 to localize."
+        ),
+    ] = None
+    timezone: Annotated[
+        str | None, option("ZONE", "Where days begin, such as Europe/Berlin. Default: UTC.")
+    ] = None
+    bins: Annotated[
+        list[str] | None,
+        option(
+            "COLUMN=N", "Split by a numeric column in N bins, or at edges: age=18,35,65.", "--bin"
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class Showing:
+    format: Annotated[
+        str | None,
+        option("table|json|csv", "Default: table, or what --output ends with.", "-f", "--format"),
+    ] = None
+    top: Annotated[
+        int | None,
+        option("N", "Show N segments and 'others'. Default: 10 in a table, all in JSON and CSV."),
+    ] = None
+    output: Annotated[
+        str | None,
+        option("FILE", "Write the result here, not to standard output.", "--output", "-o"),
+    ] = None
+    report: Annotated[str | None, option("FILE.html", "Also write a self-contained page.")] = None
+    plot: Annotated[str | None, option("FILE.png", "Also draw a PNG, SVG or PDF.")] = None
+    plot_kind: Annotated[
+        str,
+        option("KIND", "waterfall (default), rate_mix, heatmap (explain) or history (localize)."),
+    ] = "waterfall"
+
+
+@dataclass(frozen=True)
+class Reading:
+    input_format: Annotated[
+        str | None, option("NAME", "csv, parquet, jsonl or xlsx. Default: from the content.")
+    ] = None
+    encoding: Annotated[str | None, option("NAME", "Such as utf-16, cp1252 or gbk.")] = None
+    delimiter: Annotated[str | None, option("MARK", "One character, or tab.")] = None
+    decimal: Annotated[str | None, option(".|,", "The decimal mark.")] = None
+    date_format: Annotated[
+        str | None, option("FORMAT", "dmy, mdy, ymd, or a pattern such as %d/%m/%Y.")
+    ] = None
+    header_row: Annotated[int | None, option("N", "The line of the column names, from 1.")] = None
+    sheet: Annotated[str | None, option("NAME", "A workbook's sheet, by name or number.")] = None
+    missing: Annotated[
+        list[str] | None, option("TEXT", "Text that stands for a missing number, such as n/a.")
+    ] = None
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each field of a command's dataclass parameters as an option of its own."""
+    declared = inspect.signature(command).parameters
+    groups = {name: p.annotation for name, p in declared.items() if is_dataclass(p.annotation)}
+
+    def spread(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
+        command(**given)
+
+    parameters = [
+        each.replace(kind=each.KEYWORD_ONLY)
+        for name, own in declared.items()
+        for each in (
+            inspect.signature(groups[name]).parameters.values() if name in groups else [own]
+        )
+    ]
+    spread.__name__, spread.__doc__ = command.__name__, command.__doc__
+    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    spread.__annotations__ = {each.name: each.annotation for each in parameters}
+    return spread
