@@ -4,12 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from rca_shapley.api import explain, localize
     from rca_shapley.attributors.base import Attribution, Attributor
     from rca_shapley.cube import Cube
     from rca_shapley.errors import RcaError, RcaWarning
     from rca_shapley.explanation import Explanation
     from rca_shapley.games.base import Game
     from rca_shapley.localization import Cause, Localization
+    from rca_shapley.matrices import attribute
+    from rca_shapley.scan.warehouse import warehouse_query
     from rca_shapley.search import Search
     from rca_shapley.segments import Segment
 
@@ -27,6 +30,10 @@ __all__ = [
     "RcaWarning",
     "Search",
     "Segment",
+    "attribute",
+    "explain",
+    "localize",
+    "warehouse_query",
 ]
 
 # Names load on first use, so that `rca-shapley --help` does not wait for pandas.
@@ -42,6 +49,10 @@ _HOMES = {
     "RcaWarning": "errors",
     "Search": "search",
     "Segment": "segments",
+    "attribute": "matrices",
+    "explain": "api",
+    "localize": "api",
+    "warehouse_query": "scan.warehouse",
 }
 
 

@@ -20,3 +20,8 @@ def read_only(array: ArrayLike, dtype: type | None = None) -> NDArray:
     view: NDArray = np.asarray(array, dtype).view()
     view.flags.writeable = False
     return view
+
+
+def total_by(groups: Ints, values: ArrayLike, size: int = 0) -> Floats:
+    """The sum of the values in each numbered group."""
+    return np.asarray(np.bincount(groups, np.asarray(values), size), float)

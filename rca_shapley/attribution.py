@@ -2,21 +2,44 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from rca_shapley.attributors.auto import Auto
 from rca_shapley.attributors.base import Attributor
 from rca_shapley.attributors.checked import run_attributor
 from rca_shapley.cube import Cube
 from rca_shapley.errors import RcaWarning
 from rca_shapley.explanation import Explanation, segment_index
+from rca_shapley.games.additive import AdditiveGame
 from rca_shapley.games.base import Game, Players, player_shape
+from rca_shapley.games.general import CellSummaries
+from rca_shapley.measures.formula import Linear
 
 UNDEFINED_NOTE = (
     "Some mixes of reference and target leave the measure undefined (no rows, or a zero "
     "denominator); what was undefined kept its reference value."
 )
+
+
+def explain_references(
+    cube: Cube, attributor: Attributor, *, players: Players = "both", index: pd.Index | None = None
+) -> Explanation:
+    """Explain the change from each of a cube's reference periods, and average."""
+    formula, history = cube.formula, cube.history
+    if isinstance(cube.summaries, CellSummaries):
+        games = cube.summaries.games(players)
+    elif history is None:
+        games = [cube.game(players=players)]
+    elif isinstance(formula, Linear) and type(attributor) is Auto and players == "both":
+        # The mean of linear splits is the split of the mean, so a thousand references cost one.
+        mean = explain_cube(cube, [cube.game()], attributor, index=index)
+        return replace(mean, _per_reference=(cube.target - history) * formula.weights)
+    else:
+        games = [AdditiveGame(each, cube.target, formula, players=players) for each in history]
+    return explain_cube(cube, games, attributor, players=players, index=index)
 
 
 def explain_cube(

@@ -302,7 +302,7 @@ class Cube:
 
 
 def measure_kind(formula: Formula, *, additive: bool) -> Kind:
-    if not additive:
+    if not additive or not formula.differentiable:
         return "non-additive"
     if isinstance(formula, Linear):
         return "linear"

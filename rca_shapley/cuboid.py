@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rca_shapley.arrays import Floats, Ints, read_only
+from rca_shapley.arrays import Floats, Ints, read_only, total_by
 from rca_shapley.segments import Segment
 
 
@@ -38,7 +38,7 @@ class Cuboid:
     def sum(self, values: np.ndarray) -> Floats:
         """Total a (leaves,) or (leaves, columns) array over each segment."""
         if values.ndim == 1:
-            return np.bincount(self.index, values, len(self)).astype(float, copy=False)
+            return total_by(self.index, values, len(self))
         return np.stack([self.sum(column) for column in values.T], axis=1)
 
     def segment(self, number: int | np.integer) -> Segment:
@@ -48,7 +48,8 @@ class Cuboid:
 
 def group_codes(columns: Sequence[Ints], sizes: Sequence[int], rows: int) -> tuple[Ints, Ints]:
     """Number the distinct rows of code columns in sorted order: (row → group, group → codes)."""
-    keys, span = np.zeros(rows, np.intp), 1
+    keys: Ints = np.zeros(rows, np.intp)
+    span = 1
     for column, size in zip(columns, sizes, strict=True):
         if span * size >= 1 << 62:
             keys, span = _renumber(keys, span)

@@ -188,11 +188,15 @@ class Explanation:
     @property
     def _cuboid(self) -> Cuboid:
         """Groups the cube's leaves into the rows of `contributions`."""
-        return self._cube.cuboid(self.by)
+        cube = self._cube
+        if not self.by or self.by != cube.dimensions:
+            return cube.cuboid(self.by)
+        axes, rows = tuple(range(len(self.by))), np.arange(len(cube))
+        return Cuboid(axes, self.by, cube.levels, rows, np.stack(cube.codes, axis=1))
 
     def _segment_values(self) -> tuple[Floats, Floats]:
         cube, cuboid = self._cube, self._cuboid
-        if self.kind == "non-additive" and len(cuboid) < len(cube):
+        if cube.summaries is not None and len(cuboid) < len(cube):
             if not self.by:
                 return np.array([self.reference_value]), np.array([self.target_value])
             return np.full(len(cuboid), np.nan), np.full(len(cuboid), np.nan)

@@ -6,7 +6,7 @@ import numpy as np
 
 from rca_shapley.arrays import Floats
 from rca_shapley.attributors.base import Attribution, Attributor, check_whole
-from rca_shapley.attributors.path import PathError, check_path, mean_gradient
+from rca_shapley.attributors.path import check_path, finite_gradient, mean_gradient
 from rca_shapley.errors import RcaError
 from rca_shapley.games.additive import AdditiveGame
 from rca_shapley.games.base import Game
@@ -45,9 +45,7 @@ class Riemann(Attributor):
         start, end = game.reference_totals, game.target_totals
         check_path(game.formula, start, end)
         steps = np.arange(1, self.budget + 1)[:, None] / self.budget
-        slopes = game.formula.gradient(start + steps * (end - start)).mean(axis=0)
-        if not np.isfinite(slopes).all():
-            raise PathError(game.formula, "its slope is not finite there")
+        slopes = finite_gradient(game.formula, start + steps * (end - start)).mean(axis=0)
         return Attribution(game.weighted_changes(slopes), evaluations=self.budget, method="riemann")
 
 

@@ -1,11 +1,13 @@
 """The cheapest exact method, or sampling when there is none."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 from rca_shapley.attributors.aumann import Aumann
 from rca_shapley.attributors.base import Attribution, Sampler
 from rca_shapley.attributors.exact import MAX_PLAYERS, Exact
 from rca_shapley.attributors.linear import LinearSplit
+from rca_shapley.attributors.path import NotSmoothError
 from rca_shapley.attributors.permutation import Permutation
 from rca_shapley.games.additive import AdditiveGame
 from rca_shapley.games.base import Game
@@ -22,7 +24,8 @@ class Auto(Sampler):
             if isinstance(game.formula, Linear):
                 return LinearSplit().attribute(game)
             if game.formula.differentiable:
-                return Aumann().attribute(game)
+                with suppress(NotSmoothError):
+                    return Aumann().attribute(game)
         affordable = _AFFORDABLE_COSTLY_COALITIONS if game.costly else _AFFORDABLE_COALITIONS
         if game.closed_form() is not None:
             return Exact().attribute(game)

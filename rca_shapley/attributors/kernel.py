@@ -31,7 +31,7 @@ class Kernel(Sampler):
                 f"The method 'kernel' solves a dense system and stops at {MAX_PLAYERS:,} changed "
                 f"players; this game has {n:,}. Use 'permutation' or 'aumann'."
             )
-        budget = self.budget_for(n, least=min(2**n, 2 * n + 4), default=4 * n + 2048)
+        budget = self.budget_for(n, least=min(2**n, 2 * n + 4), default=max(4096, 4 * n + 2048))
         if n <= MAX_ENUMERATED and 2**n <= budget:
             return enumerate_coalitions(worth, "kernel")
         values, stderr = _regress(worth, budget // 2, np.random.default_rng(self.seed))
@@ -111,7 +111,8 @@ def _sample(
     shift = n.bit_length()
     for batch in worth.batches(count):
         keys = generator.integers(1 << (32 - shift), size=(len(drawn[batch]), n), dtype=np.uint32)
-        keys = keys << shift | generator.permutation(n).astype(np.uint32)
+        keys <<= shift
+        keys |= generator.permutation(n).astype(np.uint32)
         cuts = np.take_along_axis(np.sort(keys, axis=1), drawn[batch, None], axis=1)
         coalitions[batch] = keys < cuts
     return coalitions

@@ -20,6 +20,11 @@ class Formula(ABC):
     def differentiable(self) -> bool:
         return True
 
+    @property
+    def slope_tolerance(self) -> float:
+        """The relative precision to which `gradient` can be integrated."""
+        return 1e-12
+
     @abstractmethod
     def __call__(self, totals: Floats) -> Floats:
         """The measure; NaN where it is undefined."""
@@ -28,9 +33,9 @@ class Formula(ABC):
     def gradient(self, totals: Floats) -> Floats:
         """Partial derivatives, in the shape of `totals`."""
 
-    def denominators(self, totals: Floats) -> dict[str, Floats]:
-        """Each quantity that the formula divides by, under its text."""
-        return {}
+    def denominators(self, totals: Floats) -> list[Floats]:
+        """Each quantity that the formula divides by."""
+        return []
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.text!r})"
@@ -83,6 +88,5 @@ class Ratio(Formula):
         slope = self.numerator - self(totals)[..., None] * self.denominator
         return divide(slope, self.parts(totals)[1][..., None], otherwise=np.nan)
 
-    def denominators(self, totals: Floats) -> dict[str, Floats]:
-        used = [name for name, weight in zip(self.names, self.denominator, strict=True) if weight]
-        return {" and ".join(used): self.parts(totals)[1]}
+    def denominators(self, totals: Floats) -> list[Floats]:
+        return [self.parts(totals)[1]]

@@ -1,0 +1,1 @@
+"""Cell summaries: enough of each segment's rows to aggregate any mix of two periods."""

@@ -1,0 +1,144 @@
+"""The part of a measure outside its aggregates, computed with NumPy. NULL is NaN."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from sqlglot import exp
+
+from rca_shapley.errors import RcaError
+from rca_shapley.measures.formula import Formula
+from rca_shapley.measures.functions import formula_of
+from rca_shapley.measures.syntax import Node, show
+
+
+def _round(value: Any, digits: Any = 0) -> Any:
+    """SQL rounds halves away from zero, where NumPy rounds them to even."""
+    return np.sign(value) * np.floor(np.abs(value) * 10.0**digits + 0.5) / 10.0**digits
+
+
+_OPERATIONS: dict[type, Any] = {
+    exp.Add: np.add,
+    exp.Sub: np.subtract,
+    exp.Mul: np.multiply,
+    exp.Div: np.divide,
+    exp.IntDiv: lambda x, y: np.trunc(np.divide(x, y)),
+    exp.Mod: np.fmod,
+    exp.Pow: np.power,
+    exp.Neg: np.negative,
+    exp.Paren: lambda x: x,
+    exp.Abs: np.absolute,
+    exp.Sqrt: np.sqrt,
+    exp.Exp: np.exp,
+    exp.Ln: np.log,
+    exp.Log: lambda x, y=None: np.log10(x) if y is None else np.log(y) / np.log(x),
+    exp.Round: _round,
+    exp.Floor: np.floor,
+    exp.Ceil: np.ceil,
+    exp.Sign: np.sign,
+    exp.Greatest: lambda *values: reduce(np.fmax, values),
+    exp.Least: lambda *values: reduce(np.fmin, values),
+    exp.Coalesce: lambda *values: reduce(lambda x, y: np.where(np.isfinite(x), x, y), values),
+    exp.Nullif: lambda x, y: np.where(np.equal(x, y), np.nan, x),
+    exp.If: lambda test, x, y=np.nan: np.where(_true(test), x, y),
+    exp.EQ: lambda x, y: _test(np.equal, x, y),
+    exp.NEQ: lambda x, y: _test(np.not_equal, x, y),
+    exp.GT: lambda x, y: _test(np.greater, x, y),
+    exp.GTE: lambda x, y: _test(np.greater_equal, x, y),
+    exp.LT: lambda x, y: _test(np.less, x, y),
+    exp.LTE: lambda x, y: _test(np.less_equal, x, y),
+    exp.Between: lambda x, low, high: _both(
+        _test(np.less_equal, low, x), _test(np.less_equal, x, high)
+    ),
+    exp.And: lambda x, y: _both(x, y),
+    exp.Or: lambda x, y: 1 - _both(1 - x, 1 - y),
+    exp.Not: lambda x: 1 - x,
+}
+_STEPS = (exp.Round, exp.Floor, exp.Ceil, exp.Sign, exp.Mod, exp.IntDiv)
+
+
+def _test(comparison: np.ufunc, x: Any, y: Any) -> Any:
+    return np.where(np.isfinite(x) & np.isfinite(y), comparison(x, y), np.nan)
+
+
+def _both(x: Any, y: Any) -> Any:
+    return np.where(np.equal(x, 0) | np.equal(y, 0), 0.0, x * y)
+
+
+def _true(test: Any) -> Any:
+    return np.isfinite(test) & np.not_equal(test, 0)
+
+
+def slot(position: int) -> Node:
+    """The node that stands for a sub-measure in a formula's tree."""
+    return exp.Placeholder(this=str(position))
+
+
+def compile_formula(tree: Node, names: Sequence[str], text: str) -> Formula:
+    function = _Compiled(tree)
+    with np.errstate(all="ignore"):
+        function(*np.ones(len(names)))  # Refuses now what it could not compute later.
+    stepped = any(
+        isinstance(node, _STEPS) or (isinstance(node, exp.Cast) and _to_integer(node))
+        for node in tree.walk()
+    )
+    return formula_of(function, names, text, stepped=stepped)
+
+
+@dataclass(frozen=True)
+class _Compiled:
+    tree: Node
+
+    def __call__(self, *values: Any) -> Any:
+        return _evaluate(self.tree, values)
+
+
+def _evaluate(node: Node, values: Sequence[Any]) -> Any:
+    if isinstance(node, exp.Placeholder):
+        return values[int(node.this)]
+    if isinstance(node, exp.Null):
+        return np.nan
+    if isinstance(node, exp.Boolean) or (isinstance(node, exp.Literal) and node.is_number):
+        return np.float64(node.this)
+    if isinstance(node, exp.Case):
+        return _case(node, values)
+    if isinstance(node, exp.Is) and isinstance(node.expression, exp.Null):
+        return 1.0 - np.isfinite(_evaluate(node.this, values))
+    if isinstance(node, exp.Cast) and node.to.is_type(*exp.DataType.NUMERIC_TYPES):
+        value = _evaluate(node.this, values)
+        return _round(value) if _to_integer(node) else value
+    if isinstance(node, exp.Div):
+        return np.divide(_evaluate(node.this, values), _evaluate(_unguarded(node.right), values))
+    if type(node) not in _OPERATIONS:
+        raise RcaError(
+            f"Outside its aggregates a measure works on numbers, so it cannot use "
+            f"{show(node) if isinstance(node, exp.Literal) else node.key.upper()} there."
+        )
+    operands = [node.args.get(name) for name in node.arg_types]
+    flat = [one for each in operands for one in (each if isinstance(each, list) else [each])]
+    return _OPERATIONS[type(node)](*(_evaluate(n, values) for n in flat if isinstance(n, Node)))
+
+
+def _case(node: exp.Case, values: Sequence[Any]) -> Any:
+    default = node.args.get("default")
+    result = np.nan if default is None else _evaluate(default, values)
+    for branch in reversed(node.args["ifs"]):
+        test = _evaluate(branch.this, values)
+        if node.this is not None:
+            test = _test(np.equal, _evaluate(node.this, values), test)
+        result = np.where(_true(test), _evaluate(branch.args["true"], values), result)
+    return result
+
+
+def _unguarded(divisor: Node) -> Node:
+    """Dividing by zero is undefined anyway, so `a / nullif(b, 0)` is the plain ratio."""
+    inner = divisor.unnest()
+    if isinstance(inner, exp.Nullif) and inner.expression.is_number:
+        return inner.this if inner.expression.to_py() == 0 else divisor
+    return divisor
+
+
+def _to_integer(cast: exp.Cast) -> bool:
+    return cast.to.is_type(*exp.DataType.INTEGER_TYPES)

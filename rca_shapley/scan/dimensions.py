@@ -1,0 +1,174 @@
+"""Choosing, binning and filtering dimensions."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from rca_shapley.errors import RcaError, listing, unknown_name
+from rca_shapley.labels import plain_values
+from rca_shapley.scan.engine import Dialect, Table, is_fractional, value_kind
+from rca_shapley.scan.timelines import as_number, match_label
+from rca_shapley.scan.value_counts import coarsened
+from rca_shapley.segments import parse_causes
+
+MAX_DIMENSIONS = 32
+MAX_BINS = 1000
+_MOST_VALUES_TO_CHOOSE = 100
+_MOST_CHOSEN = 8
+_SAMPLE_ROWS = 100_000
+_EDGE_PRECISION = 1e-4
+
+
+@dataclass(frozen=True)
+class Dimension:
+    name: str
+    sql: str
+    restore: Callable[[list[Any]], list[Any]] = list
+    """Turns the distinct values that the engine returns into the values shown."""
+
+
+def find_columns(table: Table, by: Any) -> list[str]:
+    given = list(by) if isinstance(by, Sequence) and not isinstance(by, str) else [by]
+    if hasattr(by, "tolist"):
+        given = by.tolist()
+    names = [table.find(name) for name in given]
+    if len(set(names)) < len(names):
+        raise RcaError(f"A dimension is named twice in {names}.")
+    if len(names) > MAX_DIMENSIONS:
+        raise RcaError(f"There are {len(names)} dimensions, and the limit is {MAX_DIMENSIONS}.")
+    return names
+
+
+def plain_dimension(table: Table, column: str) -> Dimension:
+    if table.types[column].endswith("]") or table.types[column].startswith(("STRUCT", "MAP")):
+        raise RcaError(f"The column {column!r} holds lists or records, and cannot be a dimension.")
+    return Dimension(column, table.label(column), partial(table.restore_labels, column))
+
+
+def choose_columns(table: Table, taken: Sequence[str]) -> list[str]:
+    """The columns whose few values repeat: up to eight, those with the fewest values."""
+    candidates = [
+        column
+        for column in table.columns
+        if column not in taken
+        and value_kind(table.types[column]) != "time"
+        and not table.types[column].endswith("]")
+        and not table.types[column].startswith(("STRUCT", "MAP", "ARRAY", "BLOB"))
+    ]
+    # A sample rules out ids cheaply; the whole table then decides, so row order does not matter.
+    sample = f"(SELECT * FROM {table.sql} LIMIT {_SAMPLE_ROWS})"
+    candidates = list(_few_valued(table, sample, candidates, repeats=0))
+    counts = _few_valued(table, table.sql, candidates, repeats=2)
+    kept = sorted((c for c in counts if counts[c] > 1), key=counts.__getitem__)[:_MOST_CHOSEN]
+    return [column for column in candidates if column in kept]
+
+
+def _few_valued(table: Table, source: str, columns: list[str], repeats: int) -> dict[str, int]:
+    figures = ["count(*)"]
+    for column in columns:
+        label = table.label(column)
+        figures.append(f"count(DISTINCT {label}) + max(CAST({label} IS NULL AS INT))")
+        fractions = f"count(CASE WHEN {table.number(column)} % 1 <> 0 THEN 1 END)"
+        figures.append(fractions if is_fractional(table.types[column]) else "0")
+    selected = ", ".join(f"{figure} AS f{number}" for number, figure in enumerate(figures))
+    rows, *found = (c[0].as_py() or 0 for c in table.query(f"SELECT {selected} FROM {source}"))
+    kept = {}
+    for column, values, fractional in zip(columns, found[::2], found[1::2], strict=True):
+        # Numbers that hardly repeat are measurements that this measure happens not to use.
+        needed = repeats if value_kind(table.types[column]) == "number" else min(repeats, 1)
+        repeated = values * needed <= rows and (values < rows or not repeats)
+        if values <= _MOST_VALUES_TO_CHOOSE and repeated and not fractional:
+            kept[column] = values
+    return kept
+
+
+def binned_dimension(
+    table: Table, dialect: Dialect, column: str, bins: Any, weight: str
+) -> Dimension:
+    """A numeric column cut at given edges, or into a number of bins with about equal rows."""
+    number = table.number(column)
+    if isinstance(bins, Integral) and 2 <= int(bins) <= MAX_BINS:
+        edges = _even_edges(table, number, int(bins), weight)
+    else:
+        edges = _given_edges(column, bins)
+    texts = [np.format_float_positional(edge, trim="-") for edge in edges]
+    inner = [f"[{low}, {high})" for low, high in pairwise(texts)]
+    names = [f"< {texts[0]}", *inner, f">= {texts[-1]}"]
+    cases = " ".join(f"WHEN {number} < {dialect.literal(e)} THEN {n}" for n, e in enumerate(edges))
+    return Dimension(
+        column,
+        f"CASE {cases} WHEN {number} IS NOT NULL THEN {len(edges)} END",
+        lambda values: [None if value is None else names[value] for value in values],
+    )
+
+
+def _given_edges(column: str, bins: Any) -> list[float]:
+    numbers = [as_number(edge) for edge in bins] if np.ndim(bins) == 1 else []
+    edges = [float(number) for number in numbers if number is not None]
+    if not 0 < len(edges) == len(numbers) < MAX_BINS or edges != sorted(set(edges)):
+        raise RcaError(
+            f"The bins of {column!r} must be a count from 2 to {MAX_BINS}, or a list of rising "
+            f"edges; got {bins!r:.80}."
+        )
+    return edges
+
+
+def _even_edges(table: Table, number: str, bins: int, weight: str) -> list[float]:
+    value = coarsened(f"CAST({number} AS DOUBLE)", _EDGE_PRECISION)
+    counted = table.query(
+        f"SELECT min(CAST({number} AS DOUBLE)) AS v, CAST(sum({weight}) AS DOUBLE) AS n "
+        f"FROM {table.sql} WHERE {number} IS NOT NULL GROUP BY {value}"
+    )
+    if not len(counted):
+        return [0.0]
+    values, counts = counted["v"].to_numpy(), counted["n"].to_numpy()
+    levels = np.minimum(np.arange(1, bins) / bins + 1e-9, 1)
+    exact = np.unique(np.quantile(values, levels, weights=counts, method="inverted_cdf"))
+    gap = np.diff(exact, prepend=values.min(), append=values.max())
+    smallest = gap[gap > 0].min(initial=np.inf)
+    if np.isinf(smallest):
+        return [float(exact[0])]
+    # Edges are rounded to a tenth of the narrowest bin, so that they are easy to read.
+    return np.unique(exact.round(1 - int(np.floor(np.log10(smallest))))).tolist()
+
+
+def where_terms(where: Any) -> dict[str, list[Any]]:
+    if isinstance(where, str):
+        segments = parse_causes(where)
+        where = segments[0] if len(segments) == 1 else where
+    if where is not None and not isinstance(where, Mapping):
+        raise RcaError(f"where maps each column to a value or a list of values; got {where!r}.")
+    terms = {
+        column: list(values) if isinstance(values, list | tuple | set | np.ndarray) else [values]
+        for column, values in (where or {}).items()
+    }
+    for column, values in terms.items():
+        if not values:
+            raise RcaError(f"where lists no value for the column {column!r}.")
+    return terms
+
+
+def where_condition(table: Table, dialect: Dialect, dimension: Dimension, values: list[Any]) -> str:
+    """The test for some values of a dimension, each of which must occur."""
+    present = table.query(f"SELECT DISTINCT {dimension.sql} FROM {table.sql}")[0].to_pylist()
+    shown = plain_values(dimension.restore(present))
+    chosen = []
+    for value in values:
+        position = match_label(plain_values([value])[0], shown)
+        if position is None:
+            raise unknown_name(f"value of {dimension.name}:", value, sorted(map(str, shown)))
+        chosen.append(present[position])
+    return dialect.one_of(dimension.sql, chosen)
+
+
+def chosen_note(columns: Sequence[str]) -> str:
+    if not columns:
+        return "No column has few enough values to split by; name some with by (--by)."
+    return (
+        f"Split by {listing(columns)}: the columns with few values. Choose others with by (--by)."
+    )

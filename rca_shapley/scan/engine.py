@@ -1,0 +1,132 @@
+"""What the scan needs of an engine, and the little SQL in which engines differ."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any, Literal, Protocol
+
+from sqlglot import exp
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+ValueKind = Literal["number", "flag", "time", "text"]
+
+
+class Table(Protocol):
+    """Rows in an engine. Each method named for a use gives the SQL for a column in that use."""
+
+    @property
+    def sql(self) -> str: ...
+    @property
+    def columns(self) -> Sequence[str]: ...
+    @property
+    def types(self) -> Mapping[str, str]: ...
+    @property
+    def is_text(self) -> bool: ...
+    @property
+    def pair_column(self) -> str | None: ...
+    @property
+    def notes(self) -> Sequence[str]: ...
+    def find(self, name: str) -> str: ...
+    def label(self, column: str) -> str: ...
+    def number(self, column: str) -> str: ...
+    def flag(self, column: str) -> str: ...
+    def period(self, column: str) -> tuple[str, str]: ...
+    def read_period(self, column: str, text: str) -> Any: ...
+    def restore_labels(self, column: str, values: list[Any]) -> list[Any]: ...
+    def query(self, sql: str) -> "pa.Table": ...
+
+
+@dataclass(frozen=True)
+class Dialect:
+    name: str
+    """As sqlglot knows it."""
+    text_type: str
+    naive_timestamp: str
+    instant: str
+    epoch_seconds: str
+    sorted_list: str
+    hashed: str
+    hashed_part: str
+
+    def hash(self, parts: Sequence[str]) -> str:
+        """A 64-bit key for some values, so that later steps need not carry the values."""
+        return self.hashed.format(", ".join(self.hashed_part.format(part) for part in parts))
+
+    def literal(self, value: Any) -> str:
+        if isinstance(value, datetime):
+            if value.tzinfo is None:
+                return f"{self.naive_timestamp} '{value.isoformat(' ')}'"
+            return f"{self.instant} '{value.astimezone(UTC).isoformat(' ')}'"
+        if isinstance(value, date):
+            return f"DATE '{value.isoformat()}'"
+        if isinstance(value, float):
+            return f"CAST('{value!r}' AS DOUBLE)"
+        if isinstance(value, Decimal):
+            return f"{value:f}"
+        plain = value if value is None or isinstance(value, bool | int) else str(value)
+        return exp.convert(plain).sql(self.name)
+
+    def one_of(self, sql: str, values: Sequence[Any]) -> str:
+        tests = [f"{sql} = {self.literal(value)}" for value in values if value is not None]
+        if len(tests) > 1:
+            listed = ", ".join(self.literal(value) for value in values if value is not None)
+            tests = [f"{sql} IN ({listed})"]
+        return "(" + " OR ".join(tests + [f"{sql} IS NULL"] * (None in values)) + ")"
+
+
+DUCKDB = Dialect(
+    name="duckdb",
+    text_type="VARCHAR",
+    naive_timestamp="TIMESTAMP",
+    instant="TIMESTAMPTZ",
+    epoch_seconds="epoch({})",
+    sorted_list="list_sort(list({}))",
+    hashed="hash({})",
+    hashed_part="{0}",
+)
+SPARK = Dialect(
+    name="spark",
+    text_type="STRING",
+    naive_timestamp="TIMESTAMP_NTZ",
+    instant="TIMESTAMP",
+    epoch_seconds="timestampdiff(SECOND, {epoch}, {})",
+    sorted_list="sort_array(collect_list({}))",
+    hashed="xxhash64({})",
+    # xxhash64 skips NULLs, so (NULL, 'a') would equal ('a', NULL).
+    hashed_part="{0}, {0} IS NULL",
+)
+
+
+def value_kind(type_name: str) -> ValueKind:
+    if type_name == "BOOLEAN":
+        return "flag"
+    if type_name.startswith(("DATE", "TIMESTAMP")):
+        return "time"
+    return "number" if is_integer(type_name) or is_fractional(type_name) else "text"
+
+
+def is_integer(type_name: str) -> bool:
+    return type_name.endswith(("INT", "INTEGER")) and "(" not in type_name
+
+
+def is_fractional(type_name: str) -> bool:
+    return type_name.startswith(("DOUBLE", "FLOAT", "DECIMAL"))
+
+
+@contextmanager
+def open_source(data: Any, read: Mapping[str, Any] | None) -> Iterator[tuple[Table, Dialect]]:
+    sides = data if isinstance(data, tuple) else (data,)
+    if any(type(side).__module__.startswith("pyspark.") for side in sides):
+        from rca_shapley.scan.spark import open_spark
+
+        with open_spark(data, read) as frame:
+            yield frame, SPARK
+    else:
+        from rca_shapley.reading import open_table
+
+        with open_table(data, read) as table:
+            yield table, DUCKDB

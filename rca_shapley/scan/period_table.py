@@ -1,0 +1,231 @@
+"""Scanning rows that have a period column."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rca_shapley.arrays import Floats, divide
+from rca_shapley.cube import Cube
+from rca_shapley.errors import RcaError, listing
+from rca_shapley.games.general import CellSummaries
+from rca_shapley.measures.formula import Linear
+from rca_shapley.measures.measure import Measure, build_measure
+from rca_shapley.scan import partial
+from rca_shapley.scan.advice import order_notes, period_warnings
+from rca_shapley.scan.dimensions import Dimension, choose_columns, chosen_note, find_columns
+from rca_shapley.scan.engine import Dialect, Table, open_source, value_kind
+from rca_shapley.scan.expressions import RowSql
+from rca_shapley.scan.periods import choose_spans, open_timeline
+from rca_shapley.scan.rows import Rows, Totals, total_rows
+from rca_shapley.scan.selection import Scanned, Selection
+from rca_shapley.scan.summaries import Summariser
+from rca_shapley.scan.timelines import ClockTimeline, Span, Timeline
+
+_MOST_PARTIAL_ROWS = 2_000_000
+# A variance from raw sums loses twice as many digits as its mean has beyond its spread.
+_WORST_VARIANCE_TO_SQUARE = 1e-5
+
+
+@dataclass(frozen=True)
+class _Source:
+    timeline: Timeline
+    dimensions: Sequence[Dimension]
+    condition: str
+
+
+def scan_period_table(
+    table: Table, dialect: Dialect, selection: Selection, measure: Measure
+) -> Scanned:
+    notes = list(table.notes)
+    period = _period_column(table, selection, notes)
+    selection = replace(selection, periods=selection.periods.in_iso(table, period))
+    columns = _dimension_columns(table, selection, measure, period, notes)
+    summarised = partial.is_partial(table)
+    weight = table.number(table.find(partial.ROWS)) if summarised else "1"
+    timeline = open_timeline(table, dialect, period, selection.periods)
+    source = _Source(timeline, *selection.slicing(table, dialect, columns, weight))
+    scanned, centres = _scan(source, selection, measure)
+    if centres and not summarised and selection.measure is not None:
+        centred = build_measure(selection.measure, selection.submeasures, centres)
+        scanned, _ = _scan(source, selection, centred)
+    elif centres:
+        imprecise = (
+            f"The variance of {listing(centres)} is tiny beside its mean, so it has lost digits. "
+            "Subtract a typical value inside the measure."
+        )
+        scanned = replace(scanned, warnings=(*scanned.warnings, imprecise))
+    return replace(scanned, notes=tuple(dict.fromkeys([*notes, *table.notes, *scanned.notes])))
+
+
+def _period_column(table: Table, selection: Selection, notes: list[str]) -> str:
+    if table.pair_column is not None:
+        request = selection.periods
+        if selection.period or request.values or request.grain:
+            raise RcaError(
+                "Two tables are the reference and the target. Leave out the period options, or "
+                "give one table."
+            )
+        return table.pair_column
+    if selection.period is not None:
+        return table.find(selection.period)
+    times = [column for column in table.columns if value_kind(table.types[column]) == "time"]
+    times = times or [column for column in table.columns if column.casefold() == "period"]
+    if len(times) != 1:
+        raise RcaError(
+            "Name the column that tells the reference from the target with period (--period). "
+            f"The columns are: {listing(times or table.columns)}."
+        )
+    notes.append(f"Periods come from the column {times[0]}.")
+    return times[0]
+
+
+def _dimension_columns(
+    table: Table, selection: Selection, measure: Measure, period: str, notes: list[str]
+) -> list[str]:
+    if selection.by is not None:
+        columns = find_columns(table, selection.by)
+        if period in columns:
+            raise RcaError(f"The column {period!r} is the period, so it cannot be a dimension too.")
+        return columns
+    if partial.is_partial(table):
+        return [c for c in table.columns if c != period and not partial.is_own_column(c)]
+    binned = list(selection.binned_columns(table))
+    columns = choose_columns(table, [period, *binned, *map(table.find, measure.columns)])
+    notes.append(chosen_note(columns + binned))
+    return columns
+
+
+def _scan(
+    source: _Source, selection: Selection, measure: Measure
+) -> tuple[Scanned, dict[str, float]]:
+    """The cube, and a centre for each variance that needs one."""
+    request = selection.periods
+    with ExitStack() as stack:
+        timeline = source.timeline
+        if timeline.table.is_text and measure.additive and request.needs_points(timeline):
+            source = _parsed_once(source, selection, measure, stack)
+            timeline = source.timeline
+        references, target = choose_spans(timeline, request)
+        spans = list(dict.fromkeys([*references, target]))
+        rows = _rows(source, measure, spans)
+        bucketed = isinstance(timeline, ClockTimeline) and timeline.grain is not None
+        totals = total_rows(rows, measure, [f"max({timeline.sql}) AS latest"] * bucketed)
+        _check_periods(timeline, spans, totals, selection)
+        slots, last = [spans.index(span) for span in references], spans.index(target)
+        solvable = selection.closed_form_suffices and _has_closed_form(measure)
+        summariser = Summariser(rows, totals, slots, last, solvable)
+        cube = _cube(summariser, measure)
+        named = request.target is not None and request.reference is not None
+        warnings = [
+            *period_warnings(timeline, totals, spans, last),
+            *order_notes(
+                timeline, spans, last, named or len(spans) == len(request.values) + 1 == 2
+            ),
+            *summariser.approximations,
+        ]
+    pooled = references[0].pooled and not target.pooled and cube.kind == "linear"
+    scanned = Scanned(
+        cube=cube,
+        references=tuple(span.label for span in references),
+        target=target.label,
+        notes=("The reference adds up a range of periods; a list would average them.",) * pooled,
+        warnings=tuple(warnings),
+        exact=not summariser.approximations,
+    )
+    return scanned, _centres(measure, totals.values.sum(axis=1))
+
+
+def _parsed_once(
+    source: _Source, selection: Selection, measure: Measure, stack: ExitStack
+) -> _Source:
+    """Reduce a text file to partial aggregates, rather than parse it first for its periods."""
+    timeline, table = source.timeline, source.timeline.table
+    if partial.is_partial(table):
+        return source
+    keys = [f"{d.sql} AS d{n}" for n, d in enumerate(source.dimensions)]
+    keys.append(f"{source.condition} AS kept")
+    figures, _ = partial.partial_columns(measure, RowSql(table, timeline.dialect.name))
+    latest = timeline.sql if timeline.tick == timeline.sql else f"max({timeline.sql})"
+    grouped = [timeline.tick, *(str(n + 2) for n in range(len(keys)))]
+    result = table.query(
+        f"SELECT {latest} AS period, {', '.join(keys + figures)} FROM {table.sql} "
+        f"GROUP BY {', '.join(grouped)} LIMIT {_MOST_PARTIAL_ROWS + 1}"
+    )
+    if len(result) > _MOST_PARTIAL_ROWS:
+        return source
+    reduced, dialect = stack.enter_context(open_source(result, None))
+    again = open_timeline(reduced, dialect, "period", selection.periods)
+    again.column = timeline.column
+    dimensions = [replace(d, sql=f"d{n}") for n, d in enumerate(source.dimensions)]
+    return _Source(again, dimensions, "kept")
+
+
+def _rows(source: _Source, measure: Measure, spans: Sequence[Span]) -> Rows:
+    timeline, table = source.timeline, source.timeline.table
+    if partial.is_partial(table):
+        arguments = [partial.partial_arguments(table, part) for part in measure.submeasures]
+        weight = table.number(table.find(partial.ROWS))
+    else:
+        sql = RowSql(table, timeline.dialect.name)
+        arguments, weight = [sql.arguments(part) for part in measure.submeasures], None
+    tests = [timeline.condition(span) for span in spans]
+    return Rows(
+        table=table,
+        dialect=timeline.dialect,
+        dimensions=source.dimensions,
+        arguments=arguments,
+        slot=f"CASE {' '.join(f'WHEN {test} THEN {n}' for n, test in enumerate(tests))} END",
+        slots=len(spans),
+        # Rows without a period pass, so that they can be counted and the user told.
+        condition=f"({' OR '.join(tests)} OR {timeline.sql} IS NULL) AND {source.condition}",
+        weight=weight,
+    )
+
+
+def _check_periods(
+    timeline: Timeline, spans: Sequence[Span], totals: Totals, selection: Selection
+) -> None:
+    for span, rows in zip(spans, totals.rows.sum(axis=1), strict=True):
+        if rows:
+            continue
+        if any(span.first <= point <= span.last for point in timeline.points):
+            raise RcaError(f"No row of the period {span.label} matches where={selection.where!r}.")
+        raise timeline.absent(span.label)
+
+
+def _has_closed_form(measure: Measure) -> bool:
+    sampled = any(part.operation in ("quantile", "python") for part in measure.submeasures)
+    return isinstance(measure.formula, Linear) and not sampled
+
+
+def _cube(summariser: Summariser, measure: Measure) -> Cube:
+    totals, references, target = summariser.totals, list(summariser.references), summariser.target
+    summaries = None
+    if not measure.additive:
+        by_part = [summariser.cells(n, part) for n, part in enumerate(measure.submeasures)]
+        summaries = CellSummaries(list(zip(*by_part, strict=True)), measure.formula)
+    history = totals.values[references]
+    known = ~np.isnan(history)
+    return Cube(
+        dimensions=tuple(dimension.name for dimension in summariser.rows.dimensions),
+        levels=totals.levels,
+        codes=totals.codes,
+        reference=divide(np.sum(history, axis=0, where=known), known.sum(axis=0), np.nan),
+        target=totals.values[target],
+        history=history if len(references) > 1 else None,
+        formula=measure.formula,
+        rows=totals.rows[[*references, target]],
+        summaries=summaries,
+    )
+
+
+def _centres(measure: Measure, by_period: Floats) -> dict[str, float]:
+    centres = {}
+    for key, positions in measure.moments.items():
+        count, total, squares = by_period[:, list(positions)].T
+        mean, mean_square = divide(total, count), divide(squares, count)
+        if np.any((count > 1) & (mean_square - mean**2 < _WORST_VARIANCE_TO_SQUARE * mean_square)):
+            centres[key] = float(f"{mean[-1]:.12g}")
+    return centres
