@@ -72,6 +72,6 @@ def period_headings(why: Explanation) -> tuple[str, str]:
     """The same for the heads of two narrow columns."""
     before, after = period_names(why)
     timestamp = after.isdigit() and len(after) > 8
-    if timestamp or before == after or max(len(before), len(after)) > _LONGEST_HEADING:
+    if timestamp or after in (before, "target") or max(len(before), len(after)) > _LONGEST_HEADING:
         return "before", "after"
     return before, after

@@ -77,7 +77,9 @@ def notebook_html(result: Result) -> str:
 
 def _summary(result: Result, top: int) -> dict[str, Any]:
     rows = breakdown(result, top)
-    why, columns = rows.why, columns_of(rows)
+    # On a phone the later columns are out of sight until the table is scrolled.
+    columns = sorted(columns_of(rows), key=lambda name: name not in ("contribution", "share"))
+    why = rows.why
     splits = [remarks.rate_and_mix(why, rows.units)]
     if isinstance(result, Localization):
         splits += remarks.equivalents(result, top)
@@ -148,7 +150,12 @@ def _uncertainty(why: Explanation) -> list[str]:
         )
     elif why.exact:
         lines.append("Nothing was sampled, and the contributions add up to the change.")
-    if why._per_reference is None:
+    if why._per_reference is None and len(why.reference_periods) > 1:
+        lines.append(
+            f"The reference is the mean of {len(why.reference_periods)} periods. The history "
+            "plot shows how much they vary."
+        )
+    elif why._per_reference is None:
         lines.append(
             "There is one reference, so the contributions carry no measure of usual variation. "
             "Give several references to see their spread."

@@ -12,7 +12,7 @@ from rca_shapley.reports.units import Units
 _MULTIPLES = ((1e12, "T"), (1e9, "B"), (1e6, "M"))
 
 
-def wrapped(text: str, width: int = 26, *, lines: int = 3) -> str:
+def wrapped(text: str, width: int = 22, *, lines: int = 3) -> str:
     """A label on a few lines. A segment breaks between its terms if it can."""
     joint = " & " if " & " in text else ", "
     pieces = [""]
@@ -22,7 +22,7 @@ def wrapped(text: str, width: int = 26, *, lines: int = 3) -> str:
             pieces.append(term)
         else:
             pieces[-1] += (joint if pieces[-1] else "") + term
-    rows = [row for piece in pieces for row in _broken(piece, width + 2)]
+    rows = [row for piece in pieces for row in _broken(piece, width + 6)]
     if len(rows) > lines:
         # Names often differ only at their end, so the middle goes.
         ending = rows[-1] if cell_len(rows[-1]) > width // 2 else f"{rows[-2]} {rows[-1]}"
@@ -42,7 +42,7 @@ def clipped(text: str, width: int) -> str:
 
 def measure_ticks(axis: Axis, units: Units, *, levels: bool) -> None:
     """A few round ticks in the measure's units: its `levels`, or else contributions."""
-    axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
 
     def tick(value: float, _: int | None) -> str:
         low, high = sorted(axis.get_view_interval())

@@ -172,7 +172,7 @@ def _contribution_frame(why: Explanation, top: int | None) -> pd.DataFrame:
 def _cause_frame(where: Localization, top: int | None) -> pd.DataFrame:
     causes = _top_causes(where, top)
     table = cause_breakdown(where, causes).table.rename(columns=_FIELD_NAMES)
-    frame = table.reindex(columns=[*_CAUSE_FIGURES, "stderr", "spread"])
+    frame = table.reindex(columns=[*_CAUSE_FIGURES, "stderr"])
     last = [RESIDUAL] * has_residual(where.explanation)
     last = [OTHERS] * (len(frame) - len(causes) - len(last)) + last
     frame.insert(0, "segment", [format_causes([cause.segment]) for cause in causes] + last)

@@ -24,7 +24,7 @@ CAUTION = (
 def periods(why: Explanation) -> str:
     """Which periods were compared; empty if they have no names."""
     before, after = period_names(why)
-    return "" if (before, after) == ("reference", "target") else f"{after} against {before}"
+    return "" if after == "target" else f"{after} against {before}"
 
 
 def rate_and_mix(why: Explanation, units: Units) -> str:
@@ -32,9 +32,10 @@ def rate_and_mix(why: Explanation, units: Units) -> str:
     if not has_rate_mix(why):
         return ""
     rate, mix = why.rate_mix().to_numpy().sum(axis=0)
+    decimals, unit = units.decimals([rate, mix]), " points" * units.percent
     text = (
-        f"Rate (change within segments) adds {units.amount(rate)}; "
-        f"mix (shift between them) adds {units.amount(mix)}."
+        f"Rate (within segments): {units.effect(rate, decimals)}{unit}. "
+        f"Mix (between them): {units.effect(mix, decimals)}{unit}."
     )
     if units.moved(rate) and units.moved(why.change) and rate * why.change < 0:
         text += f" At a fixed mix the measure would have {'risen' if rate > 0 else 'fallen'}."
@@ -61,11 +62,11 @@ def method(result: Result) -> str:
     why = explanation_of(result)
     name = printable(why.method)
     if why.exact:
-        text = f"Method: {name}, exact."
+        text = "Method: exact Shapley values." if name == "exact" else f"Method: {name}, exact."
     elif why._stderr is not None:
         text = f"Method: {name}, estimated from {counted(why.evaluations, 'evaluation')}."
     else:
-        text = f"Method: {name}, not exact."
+        text = f"Method: {name}; the result is not exact."
     if has_residual(why):
         text += f" It leaves a residual of {Units.of(why).amount(why.residual)}."
     if isinstance(result, Localization):

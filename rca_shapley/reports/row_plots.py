@@ -39,7 +39,7 @@ def draw_waterfall(result: Result, rows: Breakdown, ax: Axes | None) -> Axes:
     for column, meaning in (("stderr", "standard error"), ("spread", "spread across references")):
         if column in rows.table and (rows.table[column] > rows.units.rounding).any():
             ax.errorbar(levels[1:], places, xerr=rows.table[column], fmt="none", color=INK, lw=1)
-            ax.set_xlabel(f"whiskers: ± one {meaning}")
+            ax.set_xlabel(f"whiskers: ± {meaning}")
             break
     effect, ends = effect_format(rows), rows.units.ends(why)
     _figures(ax, [ends[0], *map(effect, steps), ends[1]], bold=(0, len(steps) + 1))
@@ -81,7 +81,7 @@ def draw_heatmap(why: Explanation, top: int, ax: Axes | None) -> Axes:
     rows, cells = segment_breakdown(why, folding), folding.sum(why.contributions.to_numpy())
     heading, names = row_names(why, rows)
     count, columns = cells.shape
-    ax = _row_axes(ax, [*names[:count], "total"], heading, width=max(5.6, 2.8 + 0.9 * columns))
+    ax = _row_axes(ax, [*names[:count], "total"], heading, width=max(5.2, 2.8 + 0.9 * columns))
     # "others" can dwarf every named row, so it does not set the scale.
     reach = max(np.abs(cells[: rows.named]).max(), rows.units.rounding) * 1.15 or 1.0
     ax.pcolormesh(
@@ -99,7 +99,7 @@ def draw_heatmap(why: Explanation, top: int, ax: Axes | None) -> Axes:
     submeasures = [wrapped(printable(name), room) for name in why.contributions.columns]
     ax.set_xticks(range(columns), submeasures)
     ax.set_xlim(-0.5, columns - 0.5)
-    return _finish(ax, f"Contributions by sub-measure{_unit(rows)}", "", bold=(-1,))
+    return _finish(ax, f"By sub-measure{_unit(rows)}", "", bold=(-1,))
 
 
 def _cell_texts(ax: Axes, cells: Floats, rows: Breakdown, reach: float) -> None:
@@ -113,7 +113,7 @@ def _cell_texts(ax: Axes, cells: Floats, rows: Breakdown, reach: float) -> None:
             va="center",
             fontsize=FONT_SIZE,
             fontweight="bold" if row == last else "normal",
-            color="white" if row < last and abs(value) > 0.8 * reach else INK,
+            color="white" if row < last and abs(value) > 0.72 * reach else INK,
         )
     totals = [rows.units.effect(total, decimals) for total in cells.sum(axis=1)]
     _figures(ax, totals, bold=(last,), heading="total")
@@ -124,13 +124,13 @@ def _unit(rows: Breakdown) -> str:
 
 
 def _row_axes(
-    ax: Axes | None, names: Sequence[str], heading: str, *, width: float = 5.6, spare: float = 0.0
+    ax: Axes | None, names: Sequence[str], heading: str, *, width: float = 5.2, spare: float = 0.0
 ) -> Axes:
     """Axes with a named row for each name, from the top down."""
     labels = [wrapped(name) for name in names]
     lines = max(label.count("\n") for label in labels) + 1
     if ax is None:
-        ax = style.new_axes(width, 0.95 + spare + len(labels) * (0.16 + 0.13 * lines))
+        ax = style.new_axes(width, 1.1 + spare + len(labels) * (0.16 + 0.13 * lines))
     ax.set_yticks(range(len(labels)), labels)
     ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.annotate(
@@ -169,4 +169,4 @@ def _finish(ax: Axes, title: str, grid: str, *, bold: Sequence[int]) -> Axes:
         labels[row].set_fontweight("bold")
     # The title starts at the axes, so long row names leave it less room.
     longest = max(len(line) for label in labels for line in label.get_text().split("\n"))
-    return style.finish(ax, title=wrapped(clipped(title, 90), 50 - longest), grid=grid)
+    return style.finish(ax, title=wrapped(clipped(title, 90), 46 - longest), grid=grid)

@@ -9,7 +9,14 @@ from rca_shapley.explanation import Explanation
 from rca_shapley.localization import Localization
 from rca_shapley.reports.names import joined, segment_name, segments_at, shortened
 from rca_shapley.reports.output import printable
-from rca_shapley.reports.tables import Folding, Result, breakdown, explanation_of, segment_totals
+from rca_shapley.reports.tables import (
+    Folding,
+    Result,
+    breakdown,
+    explanation_of,
+    has_residual,
+    segment_totals,
+)
 from rca_shapley.reports.units import Units, counted, share_text
 
 _MOST_NAMED = 3
@@ -20,6 +27,7 @@ _OVERSHOOT = 1.2
 # A few rows stand out if their share exceeds their part of the whole by this much.
 _STANDS_OUT = 0.2
 _USUAL_DEVIATIONS = 2
+_USUAL = ", which is within the usual variation of the references"
 
 
 class _Part(NamedTuple):
@@ -33,7 +41,7 @@ def sentence(result: Result) -> str:
     if isinstance(result, Localization):
         place = _causes(result, units)
     elif not why.by:
-        place = _submeasures(why, units)
+        place = _USUAL if _is_usual(why) else _submeasures(why, units)
     else:
         place = _segments(why, units)
     return f"{_movement(why, units)}{place}."
@@ -42,7 +50,7 @@ def sentence(result: Result) -> str:
 def _movement(why: Explanation, units: Units) -> str:
     measure, (before, after) = shortened(printable(why.measure), _LONGEST_NAME), units.ends(why)
     if not units.moved(why.change):
-        return f"{measure} did not change from {before}"
+        return f"{measure} did not change, staying at {before}"
     size = units.amount(why.change, sign="")
     if not units.percent and why.reference_value > 0 and why.target_value >= 0:
         relative = abs(why.change) / why.reference_value
@@ -84,13 +92,14 @@ def _segments(why: Explanation, units: Units) -> str:
             f", although it {'fell' if why.change > 0 else 'rose'} in every segment present in "
             "both periods: the mix shifted (Simpson's paradox)"
         )
+    if has_residual(why) and abs(why.residual) > abs(why.change) / 2:
+        return f"; {printable(why.method)} leaves {units.amount(why.residual)} unattributed"
     if len(totals) == 1:
-        return f", all in {_parts(why, np.array([0]))[0].name}"
+        return _USUAL if _is_usual(why) else f", all in {_listed(_parts(why, np.array([0])))}"
+    if _is_usual(why):
+        largest = _listed(_parts(why, Folding.of(why, 1).kept), units)
+        return f"{_USUAL}; the largest contribution is from {largest}"
     source, rows = _standouts(why, units)
-    if _is_usual(source, rows):
-        return (
-            f", which is within the usual variation of the {len(why.reference_periods)} references"
-        )
     if rows.size:
         place = _account(_parts(source, rows), why.change, units, "in")
         return place + ", in line with size" * _follows_size(source, rows)
@@ -159,13 +168,12 @@ def _follows_size(why: Explanation, rows: Ints) -> bool:
     return abs(_share(why, rows) - size) <= min(0.05, (1 - size) / 4)
 
 
-def _is_usual(why: Explanation, rows: Ints) -> bool:
-    """Whether neither the total nor a leading row is far from how the references differ."""
+def _is_usual(why: Explanation) -> bool:
+    """Whether the change is small beside the differences among three or more references."""
     if why._per_reference is None or len(why._per_reference) < 3:
         return False
-    each = why._per_reference.sum(axis=2)
-    each = np.column_stack([each.sum(axis=1), each[:, rows]])
-    return bool(np.all(np.abs(each.mean(axis=0)) < _USUAL_DEVIATIONS * each.std(axis=0, ddof=1)))
+    changes = why._per_reference.sum(axis=(1, 2))
+    return bool(abs(changes.mean()) < _USUAL_DEVIATIONS * changes.std(ddof=1))
 
 
 def _parts(why: Explanation, rows: Ints) -> list[_Part]:
@@ -198,7 +206,8 @@ def _account(parts: list[_Part], change: float, units: Units, preposition: str) 
         return f", led by {_listed(along, units)}{offset or ', partly offset elsewhere'}"
     if abs(share - 1) < 1e-9:
         return f", all {preposition} {_listed(along)}"
-    return f", mostly {preposition} {_listed(along)} ({share_text(share)} of the change)"
+    extent = "mostly" if share < 1 else "all"
+    return f", {extent} {preposition} {_listed(along)} ({share_text(share)} of the change)"
 
 
 def _listed(parts: list[_Part], units: Units | None = None) -> str:

@@ -8,6 +8,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ft2font import FT2Font
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 from matplotlib.ticker import LogFormatter, ScalarFormatter
 
@@ -51,12 +52,13 @@ class _NotebookAxes(Axes):
         return image.getvalue()
 
 
-def new_figure(width: float = 5.6, height: float = 3.4) -> Figure:
+def new_figure(width: float = 5.2, height: float = 3.4) -> Figure:
     """A figure, in inches, that pyplot does not know of. The default width reads on a phone."""
-    return Figure(figsize=(width, height), layout="constrained", facecolor="white")
+    layout = ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.06)
+    return Figure(figsize=(width, height), layout=layout, facecolor="white")
 
 
-def new_axes(width: float = 5.6, height: float = 3.4) -> Axes:
+def new_axes(width: float = 5.2, height: float = 3.4) -> Axes:
     """The one axes of a new figure."""
     return new_figure(width, height).add_subplot(axes_class=_NotebookAxes)
 
@@ -67,7 +69,8 @@ def finish(ax: Axes, *, title: str = "", grid: str = "y") -> Axes:
     `grid` is "x", "y", "both", or "" for none.
     """
     if title:
-        ax.set_title(title, loc="left", fontsize=FONT_SIZE + 1.5, fontweight="bold", color=INK)
+        heading = {"fontsize": FONT_SIZE + 1.5, "fontweight": "bold", "color": INK}
+        ax.set_title(title, heading, loc="left", pad=14)
     for side, spine in ax.spines.items():
         spine.set(visible=side == "bottom", color=NEUTRAL)
     ax.grid(False)

@@ -95,7 +95,7 @@ def has_residual(why: Explanation) -> bool:
     """Whether the contributions miss the change by more than rounding error."""
     gross = np.abs(why.contributions.to_numpy()).sum()
     level = abs(why.reference_value) + abs(why.target_value)
-    return not why.exact and abs(why.residual) > 1e-9 * gross + 1e-12 * level
+    return not why.exact and bool(abs(why.residual) > 1e-9 * gross + 1e-12 * level)
 
 
 def breakdown(result: Result, top: int) -> Breakdown:
@@ -168,13 +168,9 @@ def cause_breakdown(where: Localization, causes: Sequence[Cause]) -> Breakdown:
         "contribution": total(segment_totals(why)),
     }
     if has_rate_mix(why):
-        for name, effects in why.rate_mix().items():
-            figures[name] = column(name, effects.to_numpy()[rest].sum())
+        figures["rate"], figures["mix"] = map(total, why.rate_mix().to_numpy().T)
     if why._stderr is not None:
         figures["stderr"] = np.sqrt(total((why._stderr**2).sum(axis=1)))
-    if why._per_reference is not None:
-        each = [total(values.sum(axis=1)) for values in why._per_reference]
-        figures["spread"] = np.std(each, axis=0, ddof=1)
     figures["size"] = column("size", cube.exposure[rest].sum() / (cube.exposure.sum() or 1))
     if any(cause.evidence is not None for cause in causes):
         figures["evidence"] = column("evidence", np.nan)
@@ -198,6 +194,8 @@ def _submeasure_breakdown(why: Explanation) -> Breakdown:
 
 
 def _levels(why: Explanation, leaves: Mask) -> tuple[float, float]:
+    if why._cube.summaries is not None:
+        return np.nan, np.nan  # An explanation need not keep what it takes to pool such leaves.
     *earlier, after = why._cube.series(leaves)
     known = [value for value in earlier if np.isfinite(value)]
     return float(np.mean(known)) if known else np.nan, after

@@ -90,12 +90,10 @@ class Units:
 
 
 def share_text(share: float) -> str:
-    """A fraction in whole percent. Only nothing reads as 0%."""
+    """A fraction in whole percent, or in tenths if it is under one."""
     if not math.isfinite(share):
         return ""
-    if 1e-9 < abs(share) < 0.005:
-        return "<1%" if share > 0 else ">-1%"
-    return f"{share:z,.0%}"
+    return f"{share:z,.{int(0.0005 <= abs(share) < 0.0095)}%}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -66,8 +66,8 @@
       : "n/a";
   const percent = (share) => {
     if (!Number.isFinite(share)) return "";
-    const slight = Math.abs(share) > 1e-9 && Math.abs(share) < 0.005;
-    return slight ? (share > 0 ? "<1%" : ">-1%") : written(share * 100, 0) + "%";
+    const slight = Math.abs(share) >= 0.0005 && Math.abs(share) < 0.0095;
+    return written(share * 100, slight ? 1 : 0) + "%";
   };
 
   function button(text, action, pressed) {
@@ -92,9 +92,6 @@
         return cell;
       };
       line.insertCell().append(name);
-      for (const level of row.levels) {
-        add(written(level * scale, levelPlaces) + (data.percent && Number.isFinite(level) ? "%" : ""), level);
-      }
       const cell = add(written(row.contribution * scale, effectPlaces, "exceptZero"), row.contribution);
       if (barred) {
         const bar = document.createElement("span");
@@ -104,6 +101,9 @@
       }
       const share = Math.abs(data.change) > data.rounding ? row.contribution / data.change : NaN;
       add(percent(share), share);
+      for (const level of row.levels) {
+        add(written(level * scale, levelPlaces) + (data.percent && Number.isFinite(level) ? "%" : ""), level);
+      }
       if (row.spread !== undefined) add("±" + written(row.spread * scale, effectPlaces), row.spread);
       if (row.weight !== undefined) add(percent(row.weight / wholeWeight), row.weight);
     };
