@@ -99,7 +99,7 @@ def _on_shared_cases(side: _Side, baseline: _Side) -> tuple[_Side, _Side]:
 
 def _figures(side: _Side, baseline: _Side) -> dict[str, object]:
     ours, theirs = (case_counts(each.rows) for each in (side, baseline))
-    more_mistakes = ours["fp"] + ours["fn"] - theirs["fp"] - theirs["fn"]
+    more_mistakes = (ours - theirs)[:, 1:].sum(axis=1)
     difference = paired_gain(side.rows, baseline.rows)
     return {
         "search": side.name,

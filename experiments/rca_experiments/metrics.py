@@ -31,38 +31,39 @@ def f1(counts: Floats) -> Floats:
     return np.where(tp + fn > 0, divide(2 * tp, 2 * tp + fp + fn), np.nan)
 
 
-def case_counts(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each case's TP, FP and FN, averaged over repeats, in order of name."""
-    return rows.groupby("case")[_COUNTS].mean()
+def case_counts(rows: pd.DataFrame) -> Floats:
+    """(cases, 3): each case's TP, FP and FN, averaged over repeats, in order of name."""
+    case, _ = pd.factorize(rows["case"], sort=True)
+    return np.stack([np.bincount(case, rows[n]) / np.bincount(case) for n in _COUNTS], axis=1)
 
 
 def f1_of(rows: pd.DataFrame) -> float:
-    return float(f1(case_counts(rows).to_numpy().sum(axis=0)))
+    return float(f1(case_counts(rows).sum(axis=0)))
 
 
 def f1_estimate(rows: pd.DataFrame) -> Estimate:
-    return _estimate(f1_of(rows), _resampled_f1(rows))
+    return _estimate(_resampled_f1(rows))
 
 
 def paired_gain(rows: pd.DataFrame, baseline: pd.DataFrame) -> Estimate:
     """F1 less a baseline's on the same cases. Each resample draws the same cases for both."""
-    assert set(rows["case"]) == set(baseline["case"])
-    return _estimate(f1_of(rows) - f1_of(baseline), _resampled_f1(rows) - _resampled_f1(baseline))
+    return _estimate(_resampled_f1(rows) - _resampled_f1(baseline))
 
 
 def _resampled_f1(rows: pd.DataFrame) -> Floats:
-    counts = case_counts(rows).to_numpy()
+    counts = case_counts(rows)
     return f1(_resamples(len(counts)) @ counts)
 
 
 @lru_cache(maxsize=4)
 def _resamples(cases: int) -> Floats:
-    """How often each case is drawn in each resample."""
+    """How often each case is drawn in each resample, after a first row that holds each once."""
     draws = np.random.default_rng(0).multinomial(cases, np.full(cases, 1 / cases), RESAMPLES)
-    return draws.astype(float)
+    return np.vstack([np.ones(cases), draws])
 
 
-def _estimate(value: float, resampled: Floats) -> Estimate:
+def _estimate(values: Floats) -> Estimate:
+    value, resampled = float(values[0]), values[1:]
     defined = resampled[np.isfinite(resampled)]
     low, high = np.percentile(defined, [2.5, 97.5]) if defined.size else (math.nan, math.nan)
     return Estimate(value, float(low), float(high))
@@ -75,8 +76,9 @@ def summarize(table: pd.DataFrame) -> pd.DataFrame:
 
 def measures(rows: pd.DataFrame) -> dict[str, Any]:
     repeats = rows["repeat"].nunique()
-    tp, fp, fn = rows[_COUNTS].sum() / repeats
-    by_repeat = pd.Series(f1(rows.groupby("repeat")[_COUNTS].sum().to_numpy()))
+    totals = np.stack([np.bincount(rows["repeat"], rows[name]) for name in _COUNTS], axis=1)
+    tp, fp, fn = totals.mean(axis=0)
+    by_repeat = pd.Series(f1(totals))
     faulty = rows["tp"] + rows["fn"] > 0
     # A table of counts alone does not say how its answers were ranked.
     ranks = rows.loc[faulty & (rows["status"] != COUNTED), "rank"].astype(float)

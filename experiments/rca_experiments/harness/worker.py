@@ -1,10 +1,12 @@
 """What runs inside a worker process: it holds one case, and runs searches on its cube."""
 
+import io
 import multiprocessing
 import os
 import pickle
 import random
 import signal
+import sys
 import threading
 import time
 import traceback
@@ -15,6 +17,7 @@ from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 from rca_experiments.harness.entrant import Entrant
 from rca_experiments.harness.grading import Outcome, Truth, truth_of
@@ -91,10 +94,19 @@ def describe(error: BaseException) -> str:
     return f"{text} ({os.path.basename(place.filename)}, line {place.lineno})"
 
 
+class _NoTerminal(io.TextIOWrapper):
+    """Keeps an attributor's own progress bar from drawing over the run's."""
+
+    def isatty(self) -> bool:
+        return False
+
+
 def _isolate() -> None:
     if hasattr(os, "setsid"):
         os.setsid()  # Ctrl-C is for the parent, and a plug-in's own children end with the group.
     os.dup2(2, 1)  # What a plug-in prints is no part of the results.
+    sys.stdout = sys.stderr = _NoTerminal(sys.stderr.buffer, errors="replace", line_buffering=True)
+    tqdm.set_lock(threading.RLock())  # Its default lock would outlive a worker that is killed.
     threadpool_limits(1)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 

@@ -53,7 +53,7 @@ class Document:
                 console.print()
                 console.print(terminal_text(section.title, "bold"))
                 if section.grid:
-                    console.print(_terminal_table(section.grid), crop=False)
+                    console.print(_terminal_table(section.grid, console.width), crop=False)
                 for text in section.text:
                     console.print(terminal_text(text), soft_wrap=True)
         for note in self.notes:
@@ -101,7 +101,7 @@ def _markdown_table(grid: Grid) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def _terminal_table(grid: Grid) -> "Table":
+def _terminal_table(grid: Grid, room: int) -> "Table":
     """A table at its full width: a narrow terminal may wrap a line, but never cuts a number."""
     from rich import box
     from rich.cells import cell_len
@@ -109,17 +109,20 @@ def _terminal_table(grid: Grid) -> "Table":
 
     rows = [[printable(cell.text) for cell in row] for row in (*grid.rows, *grid.footer)]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
-    widths = []
-    for position, header in enumerate(grid.headers):
-        texts = [*printable(header).split(), *(row[position] for row in rows)]
-        widths.append(min(max(map(cell_len, texts), default=1), _WIDEST_TEXT))
+    headers = [printable(header) for header in grid.headers]
+    for heading in (headers, [max(header.split(" "), key=cell_len) for header in headers]):
+        columns = zip(heading, *rows, strict=True)
+        widths = [min(max(map(cell_len, column)), _WIDEST_TEXT) for column in columns]
+        table.width = sum(widths) + 2 * (len(widths) - 1)
+        if table.width <= room:
+            break
+    for position, header in enumerate(headers):
         table.add_column(
             terminal_text(header),
             justify="left" if position < grid.text_columns else "right",
             overflow="fold",
-            width=widths[-1],
+            width=widths[position],
         )
-    table.width = sum(widths) + 2 * (len(widths) - 1)
     for row in rows:
         table.add_row(*map(terminal_text, row))
     return table

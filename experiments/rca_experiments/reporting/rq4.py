@@ -43,13 +43,14 @@ _GAIN_COLUMNS = ["protocol", "search", "scorer", "against", "gain", "low", "high
 F1Table = dict[str, dict[str, float]]
 
 
-def rq4_report(table: pd.DataFrame, notes: Sequence[str], *, beside_paper: bool) -> Document:
+def rq4_report(
+    table: pd.DataFrame, differences: pd.DataFrame, notes: Sequence[str], *, beside_paper: bool
+) -> Document:
     protocols = dict(iter(table.groupby("protocol", sort=False)))
     # The paper's figures belong beside its own protocol, if that was run.
     beside = ("paper" if "paper" in protocols else "corrected") if beside_paper else None
     repeats = table["repeat"].nunique()
     seeds = f", with counts averaged over {repeats} seeds" * (repeats > 1)
-    differences = gains(table)
     return Document(
         title="RQ4: do Shapley values improve root-cause searches?",
         subtitle=f"{count(table['case'].nunique(), 'incident')} "

@@ -18,8 +18,8 @@ from rca_experiments.metrics import (
 )
 from rca_experiments.reporting.charts import interval_chart
 from rca_experiments.reporting.document import Chart, Section, grid_of
-from rca_experiments.reporting.numbers import count, duration, gain, interval, number
-from rca_experiments.results import cell_name, cells
+from rca_experiments.reporting.numbers import NOTHING, count, duration, gain, interval, number
+from rca_experiments.results import CELL, cell_name, cells
 from rca_shapley.reports.grid import Cell, Grid
 
 METHOD = (
@@ -27,12 +27,13 @@ METHOD = (
     f"intervals from {RESAMPLES:,} resamples of the cases. A failed run counts as an empty answer."
 )
 _MOST_FAILURES_SHOWN = 20
+_SHOWN = ["status", "tp", "fp", "fn", "answer"]
 
 
 def accuracy_grid(named: Mapping[str, pd.DataFrame], *, ranks: bool = True) -> Grid:
     """A row for each set of runs. A column that no row has a figure for is left out."""
     table = [_accuracy_cells(measures(rows), ranks) for rows in named.values()]
-    headers = [name for name in table[0] if any(row[name].value is not None for row in table)]
+    headers = [name for name in table[0] if any(row[name] != NOTHING for row in table)]
     rows = ([name, *map(row.__getitem__, headers)] for name, row in zip(named, table, strict=True))
     return grid_of(["Search", *headers], rows)  # type: ignore[arg-type]
 
@@ -49,7 +50,7 @@ def _accuracy_cells(found: Mapping[str, Any], ranks: bool) -> dict[str, Cell]:
         "False alarms": number(found["false_alarms"], ".1%"),
         "Median time": duration(found["median_seconds"]),
         "Total time": duration(found["seconds"]),
-        "Failed": number(found["failed"], ",") if found["failed"] else Cell("0"),
+        "Failed": number(found["failed"], ",") if found["failed"] else NOTHING,
     }
 
 
@@ -92,7 +93,7 @@ def answer_sections(table: pd.DataFrame) -> list[Section]:
     sections = []
     first = table[table["repeat"] == 0]
     for (protocol, search), rows in first.groupby(["protocol", "search"], sort=False):
-        named = by_name(rows)
+        named = by_name(rows[[*CELL, *_SHOWN]])
         labels = rows.drop_duplicates("case")
         answers = [[answer_cell(run) for run in part.itertuples()] for part in named.values()]
         grid = grid_of(

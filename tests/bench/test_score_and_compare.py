@@ -1,0 +1,109 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from rca_experiments.results import read_results
+
+SAMPLES = Path(__file__).with_name("samples")
+COUNTS = ["tp", "fp", "fn"]
+
+
+@pytest.fixture
+def two_folders(tmp_path):
+    """The same timestamp in two folders, with different faults."""
+    for name, cause in (("one", "a=x"), ("two", "a=y")):
+        folder = tmp_path / "data" / name
+        folder.mkdir(parents=True)
+        (folder / "injection_info.csv").write_text(f"timestamp,set\n60,{cause}\n")
+        (folder / "60.csv").write_text("real,predict,a\n9,1,x\n1,1,y\n")
+
+
+def test_a_plain_csv_with_ranks_and_a_missing_case(bench, saved):
+    Path("mine.csv").write_text("case,cause,rank\nc0,a=v0,2\nc0,a=v1,1\nc1,,1\nc2,a=v3;a=v2,1\n")
+    shown = bench("score mine.csv --dataset :four --out out")
+    (row,) = saved("out").to_dict("records")
+    assert [row[name] for name in ("search", *COUNTS, "top1", "top3")] == [
+        "mine",
+        2,
+        1,
+        3,
+        0.25,
+        0.5,
+    ]
+    assert "1 missing" in shown.out
+    bench("score mine.csv --dataset :four --split development --out out")
+    assert saved("out")[["cases", "failed"]].to_numpy().tolist() == [[3, 0]]
+
+
+@pytest.mark.parametrize("answers", ["", "/riskloc.csv"])
+def test_what_run_writes_scores_the_same(bench, saved, two_folders, answers):
+    bench("run --dataset data --search :Largest --out run")
+    (entry,) = json.loads(Path("run/answers/Largest/two.json").read_text())
+    assert (entry["timestamp"], entry["root_cause"]) == (60, "a=x")
+    bench(f"score run/answers/Largest{answers} --dataset data --out scored")
+    for folder in ("run", "scored"):
+        assert saved(folder, "cases")[COUNTS].to_numpy().tolist() == [[1, 0, 0], [0, 1, 1]]
+    assert "+0.000" in bench("compare run scored").out
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("case,cause\none/61,a=x\n", "Did you mean 'one/60'"),
+        ("case,cause\n60,a=x\n", "could be one/60, two/60"),
+        ("case,cause\none/60,a=x\none/60,a=y\n", "rank"),
+        ("case,cause\none/60,x\n", "dimension=value"),
+        ("case,guess\none/60,a=x\n", "lacks the column cause"),
+        ("Dataset,Folder,File,F1,TP,FP,FN,Time\nd,one,60.csv,1,2,0,0,1\n", "TP + FN = 2"),
+    ],
+)
+def test_faulty_answers_are_refused(bench, two_folders, text, message):
+    Path("mine.csv").write_text(text)
+    assert message in bench("score mine.csv --dataset data", code=2).err
+
+
+def test_answers_are_never_overwritten(bench):
+    Path("cases.csv").write_text("case,cause\nc0,a=v0\n")
+    assert "would replace" in bench("score cases.csv --dataset :four --out .", code=2).err
+    assert Path("cases.csv").read_text() == "case,cause\nc0,a=v0\n"
+
+
+def test_exported_cases_grade_alike(bench, saved):
+    bench("export --dataset :four --out cases")
+    bench("run --dataset cases --search :Largest --out out")
+    assert saved("out")[COUNTS].to_numpy().tolist() == [[3, 1, 2]]
+    assert "not empty" in bench("export --dataset :four --out cases", code=2).err
+
+
+def test_compare_gives_the_difference_and_the_cases_behind_it(bench, saved):
+    bench("run --dataset :four --search :Largest --out a")
+    bench("run --dataset :four --search :Largest --param count=2 --param least=2 --out b")
+    shown = bench("compare a b/cases.csv --out c")
+    (row,) = saved("c", "comparison").to_dict("records")
+    assert row["difference"] == pytest.approx(10 / 11 - 6 / 9)
+    assert (row["low"], row["better"], row["worse"]) == (0, 2, 0)
+    assert [name in shown.out for name in ("c0", "c1", "c2", "c3")] == [False, False, True, True]
+    assert "nothing to compare" in bench("compare a", code=2).err
+    assert "would replace" in bench("compare a b --out a", code=2).err
+
+
+def test_compare_refuses_different_data_under_one_name(bench):
+    for seed in "01":
+        bench(f"run --dataset poisson --cases 1 --search adtributor --seed {seed} --out {seed}")
+    assert "different data" in bench("compare 0 1", code=2).err
+
+
+def test_results_of_format_1_open_whole(bench):
+    table = read_results(SAMPLES / "format-1")
+    assert table.groupby("search")["tp"].sum().to_dict() == {"Faulty": 2, "Largest": 3}
+    assert table["rank"].isna().tolist() == [False, True, True, False, False, False, True, False]
+    assert "ZeroDivisionError" in table["error"][1]
+    shown = bench("compare --search Largest --search Faulty", SAMPLES / "format-1")
+    assert "-0.167" in shown.out
+
+
+def test_a_later_format_is_refused(bench):
+    text = (SAMPLES / "format-1/cases.csv").read_text()
+    Path("cases.csv").write_text(text.replace(",1\n", ",2\n"))
+    assert "Upgrade" in bench("compare cases.csv", code=2).err

@@ -1,0 +1,59 @@
+from pathlib import Path
+
+import pytest
+
+from rca_datasets import load_dataset
+from rca_experiments.tune import assign_folds, parse_grid
+
+
+def test_a_fold_is_graded_with_what_the_others_chose(bench, saved):
+    shown = bench(
+        "tune --dataset :four --search :Largest --grid count=1,2 --folds 2 --split all --out out"
+    )
+    # c0 and c1 want one segment and c2 and c3 want two, so each fold chooses badly for the other.
+    runs = saved("out", "cases").query("params == 'out-of-fold'").set_index("case")
+    assert runs["fold"]["c0"] == runs["fold"]["c1"] != runs["fold"]["c2"] == runs["fold"]["c3"]
+    f1 = saved("out").set_index("params")["f1"].to_dict()
+    assert f1 == pytest.approx({"out-of-fold": 6 / 11, "count=1": 6 / 9, "count=2": 10 / 13})
+    assert "Out-of-fold F1: 0.545" in shown.out
+
+
+def test_tuning_leaves_the_test_split_alone(bench, saved):
+    command = "tune --dataset :four --search :Largest --grid count=1,2 --out out"
+    assert "2 groups" in bench(command, code=2).err
+    bench(command, "--folds", 2)
+    assert set(saved("out", "cases")["split"]) == {"development"}
+
+
+def test_related_incidents_share_a_fold(data_folder):
+    dataset = load_dataset(data_folder / "robustspot", split="development")
+    fold_of = assign_folds(dataset, 5)
+    assert len({(c.group, fold_of[c.name]) for c in dataset}) == len({c.group for c in dataset})
+    assert set(fold_of.values()) == {1, 2, 3, 4, 5}
+
+
+def test_grid_values():
+    grid = parse_grid(["a-b=1, 0.5,true,none,text", "c=(1,2),[3]"])
+    assert grid == {"a_b": [1, 0.5, True, None, "text"], "c": [(1, 2), [3]]}
+
+
+def test_the_leaderboard_shows_splits_false_alarms_and_searches_over_the_limit(bench, saved):
+    Path("slow.py").write_text(
+        "class Slow:\n    def search(self, cube):\n        while True: pass\n"
+    )
+    command = "leaderboard --dataset :four --search :Largest --time-limit 1 --out out"
+    bench(command, "--search", "slow.py:Slow", "--markdown", "board.md")
+    board = Path("board.md").read_text()
+    assert "| four, development split | 0.857 | over limit |" in board
+    assert "| four, test split | 0.000 | over limit |" in board
+    statuses = saved("out", "cases").query("search == 'Slow'")["status"]
+    assert statuses.tolist() == ["timeout", "timeout", "skipped", "skipped"]
+
+    # A changed search runs again, and the other's runs are kept.
+    before = saved("out", "cases").query("search == 'Largest'")["seconds"].tolist()
+    Path("slow.py").write_text("class Slow:\n    def search(self, cube):\n        return []\n")
+    bench(f"{command} --dataset :quiet --search slow.py:Slow")
+    runs = saved("out", "cases")
+    assert runs.query("search == 'Largest' and dataset == 'four'")["seconds"].tolist() == before
+    assert set(runs["status"]) == {"ok"}
+    assert "| quiet | 75% | 0% |" in Path("out/report.md").read_text()

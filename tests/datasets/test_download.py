@@ -1,0 +1,75 @@
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from urllib.parse import unquote
+
+import pytest
+
+from rca_datasets import load_dataset, published
+from rca_shapley import RcaError
+
+
+class Repository(BaseHTTPRequestHandler):
+    def do_GET(self):
+        _, folder, name = unquote(self.path).split("/")
+        self.server.asked.append(name)
+        if (folder == "config") != name.endswith(".yaml") or self.server.faults.get(name) == "gone":
+            return self.send_error(404)
+        body = (self.server.folder / name).read_bytes()
+        self.send_response(200)
+        self.send_header("Content-Length", str(len(body)))
+        self.end_headers()
+        faulty = {"cut": body[:20], "altered": body[::-1]}
+        return self.wfile.write(faulty.get(self.server.faults.get(name), body))
+
+    def log_message(self, *args):
+        pass
+
+
+@pytest.fixture(autouse=True)
+def server(incidents, monkeypatch):
+    """Every download in this file goes to this server on loopback."""
+    with HTTPServer(("127.0.0.1", 0), Repository) as server:
+        server.folder, server.asked, server.faults = incidents, [], {}
+        monkeypatch.setenv("RCA_SHAPLEY_MIRROR", f"http://127.0.0.1:{server.server_port}")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setattr(published, "_RETRIES", 0)
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+def test_a_download_is_verified_and_cached(as_published, server, capsys):
+    assert published.cached_incidents() is None
+    folder = published.download_incidents()
+    assert load_dataset(folder).published
+    assert published.cached_incidents() == folder
+    shown = capsys.readouterr()
+    assert "4/4" in shown.err
+    assert not shown.out
+    published.download_incidents()
+    assert len(server.asked) == 4
+
+
+@pytest.mark.parametrize("fault", ["cut", "altered", "gone"])
+def test_a_failed_download_goes_on_where_it_ended(as_published, server, fault):
+    server.faults["b.csv"] = fault
+    with pytest.raises(RcaError, match=r"Cannot download b\.csv"):
+        published.download_incidents()
+    assert published.cached_incidents() is None
+    assert [path.name for path in published.cache_folder().iterdir()] == ["a 1+2.csv"]
+    server.faults.clear()
+    server.asked.clear()
+    assert load_dataset(published.download_incidents()).published
+    assert server.asked == ["b.csv", "c.csv", "anomaly.yaml"]
+
+
+def test_a_damaged_cache_is_mended(as_published, server):
+    (published.download_incidents() / "c.csv").write_text("min")
+    server.asked.clear()
+    assert load_dataset(published.download_incidents()).published
+    assert server.asked == ["c.csv"]
+
+
+def test_the_real_files_match_the_shipped_checksums(data_folder, server):
+    server.folder = data_folder / "robustspot"
+    assert len(load_dataset(published.download_incidents())) == 135
