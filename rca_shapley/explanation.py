@@ -93,9 +93,8 @@ class Explanation:
                 f"Rate and mix need a ratio or an average, and {self.measure} is {self.kind}. "
                 "Use contributions instead."
             )
-        history, target = self._cube.history, cuboid.sum(self._cube.target)
-        references = [self._cube.reference] if history is None else history
-        splits = [split_rate_mix(ratio, cuboid.sum(each), target) for each in references]
+        target = cuboid.sum(self._cube.target)
+        splits = [split_rate_mix(ratio, cuboid.sum(each), target) for each in self._references]
         rate, mix = np.mean(splits, axis=0)
         table = pd.DataFrame({"rate": rate, "mix": mix}, self.contributions.index)
         table.attrs["simpsons_paradox"] = self.simpsons_paradox
@@ -194,14 +193,20 @@ class Explanation:
         axes, rows = tuple(range(len(self.by))), np.arange(len(cube))
         return Cuboid(axes, self.by, cube.levels, rows, np.stack(cube.codes, axis=1))
 
+    @property
+    def _references(self) -> Floats:
+        """The tables that were played against: each reference period, or just their mean."""
+        cube = self._cube
+        separate = self._per_reference is not None or cube.summaries is not None
+        return cube.history if separate and cube.history is not None else cube.reference[None]
+
     def _segment_values(self) -> tuple[Floats, Floats]:
         cube, cuboid = self._cube, self._cuboid
         if cube.summaries is not None and len(cuboid) < len(cube):
             if not self.by:
                 return np.array([self.reference_value]), np.array([self.target_value])
             return np.full(len(cuboid), np.nan), np.full(len(cuboid), np.nan)
-        references = [cube.reference] if cube.history is None else cube.history
-        each = np.array([cube.formula(cuboid.sum(period)) for period in references])
+        each = np.array([cube.formula(cuboid.sum(period)) for period in self._references])
         known = np.isfinite(each)
         before = divide(np.sum(each, axis=0, where=known), known.sum(axis=0), otherwise=np.nan)
         return before, cube.formula(cuboid.sum(cube.target))

@@ -103,7 +103,9 @@ class LabelTimeline(Timeline):
 
     @cached_property
     def _labels(self) -> list[Any]:
-        labels, self.ordered = order_labels(self._present().to_pylist())
+        present = self._present().to_pylist()
+        self.table.restore_labels(self.column, present)  # For its warning about a "Total" row.
+        labels, self.ordered = order_labels(present)
         return labels
 
     @cached_property

@@ -1,0 +1,75 @@
+"""The rq1, rq2, rq3 and speed commands. Each imports what it needs, so that --help is quick."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option, Typer
+
+from rca_experiments.cli import options as o
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from rca_experiments.reporting.document import Document
+
+_Seed = Annotated[int, Option(min=0, metavar="N", help="Seeds the simulation.")]
+_Runs = Annotated[int, Option(min=2, metavar="N", help="Simulations for each point.")]
+
+
+def register(app: Typer) -> None:
+    for command in (rq1, rq2, rq3, speed):
+        app.command()(command)
+
+
+def rq1(out: o.Out = Path("results/rq1"), runs: _Runs = 100, seed: _Seed = 0) -> None:
+    """Replay RQ1: the error of Expected Shapley against the number of references."""
+    from rca_experiments.studies import rq1 as study
+
+    table = study.simulate(runs=runs, seed=seed)
+    _publish(out, study.report(table, runs), table)
+
+
+def rq2(out: o.Out = Path("results/rq2"), runs: _Runs = 20, seed: _Seed = 0) -> None:
+    """Replay RQ2: finding the faulty pages behind a drop in distinct users."""
+    from rca_experiments.studies import rq2 as study
+
+    table = study.simulate(runs=runs, seed=seed)
+    _publish(out, study.report(table, runs), table)
+
+
+def rq3(out: o.Out = Path("results/rq3")) -> None:
+    """Replay RQ3: Simpson's paradox in the Berkeley admissions."""
+    from rca_experiments.studies import rq3 as study
+
+    table = study.contributions()
+    _publish(out, study.report(table), table)
+
+
+def speed(
+    out: o.Out = Path("results/speed"),
+    data: Annotated[
+        Path | None, Option(metavar="DIR", help="The incidents, for the rows that time searches.")
+    ] = None,
+    only: Annotated[
+        list[str] | None,
+        Option(metavar="GROUP", help="scan, cells, samplers, arrays, searches or sift."),
+    ] = None,
+    scale: Annotated[
+        float, Option(min=1e-4, max=1, help="Shrink the data, for a quick look. Targets need 1.")
+    ] = 1.0,
+) -> None:
+    """Time each kind of work beside its yardstick, with peak memory.
+
+    In full it takes about five minutes and 2 GB of temporary files.
+    """
+    from rca_experiments.studies.speed import benchmark
+
+    table = benchmark.measure(only or [], scale=scale, data=data)
+    _publish(out, benchmark.report(table, scale), table)
+
+
+def _publish(out: Path, document: "Document", table: "pd.DataFrame") -> None:
+    from rca_experiments.saving import save_report
+
+    document.print()
+    save_report(out, document, {"summary.csv": table})

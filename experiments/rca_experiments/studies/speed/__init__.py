@@ -1,0 +1,1 @@
+"""The speed benchmark: each kind of work beside its yardstick."""
