@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rca_datasets import Dataset
-from rca_experiments.harness.entrant import Entrant, parse_value, split_settings
+from rca_experiments.harness.entrant import Entrant, split_settings
 from rca_experiments.harness.journal import Journal
 from rca_experiments.harness.runner import Settings, run_cases
 from rca_experiments.metrics import f1_estimate, f1_of
@@ -21,6 +21,7 @@ from rca_experiments.reporting.numbers import count, number
 from rca_experiments.results import cells
 from rca_experiments.saving import provenance, save_results
 from rca_shapley.attributors.base import check_whole
+from rca_shapley.cli.arguments import parse_value
 from rca_shapley.errors import RcaError
 
 OUT_OF_FOLD = "out-of-fold"

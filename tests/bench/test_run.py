@@ -207,5 +207,5 @@ def test_a_mistake_exits_with_one_message(bench, options, message):
 
 
 def test_help_loads_no_heavy_library():
-    script = "import sys, rca_experiments.cli; print({'numpy', 'pandas'} & set(sys.modules))"
+    script = "import sys, rca_experiments.cli.app; print({'numpy', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"

@@ -1,29 +1,10 @@
 """The rca-bench command."""
 
-from typer import Typer
-
-from rca_experiments.cli import files, running
-from rca_shapley.cli.running import run_app
-
-app = Typer(
-    name="rca-bench",
-    help="Reproduce the paper's experiments, and compare root-cause searches on labelled cases.",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command in (
-    running.rq4,
-    running.run,
-    files.compare,
-    files.score,
-    running.tune,
-    running.leaderboard,
-    files.export,
-):
-    app.command()(command)
+__all__ = ["main"]
 
 
 def main() -> None:
+    from rca_experiments.cli.app import app
+    from rca_shapley.cli.running import run_app
+
     run_app(app)

@@ -1,6 +1,5 @@
 """A search with its scorer and parameters, named so that any process can build it."""
 
-import ast
 import inspect
 import json
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,12 +10,11 @@ from typing import Any
 
 from rca_datasets.user_code import load_code, names_code
 from rca_shapley import registry
+from rca_shapley.cli.arguments import parse_value
 from rca_shapley.errors import RcaError
 from rca_shapley.search import Search
 
 ORIGINAL = "original"
-
-_WORDS = {"true": True, "false": False, "none": None, "null": None}
 
 
 @dataclass(frozen=True)
@@ -140,13 +138,3 @@ def split_settings(texts: Iterable[str], flag: str) -> dict[str, str]:
 
 def parse_params(texts: Iterable[str]) -> dict[str, Any]:
     return {name: parse_value(text) for name, text in split_settings(texts, "--param").items()}
-
-
-def parse_value(text: str) -> Any:
-    """A number, a truth value, none, or a Python list or tuple; anything else is text."""
-    if text.lower() in _WORDS:
-        return _WORDS[text.lower()]
-    try:
-        return float(text) if text in ("inf", "-inf") else ast.literal_eval(text)
-    except (ValueError, SyntaxError, TypeError):
-        return text

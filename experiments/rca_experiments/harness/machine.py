@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rca_shapley import __version__
 
-_LIBRARIES = ("numpy", "pandas", "scipy", "scikit-learn", "kneed")
+_LIBRARIES = ("numpy", "pandas", "scipy", "scikit-learn")
 _PLUG_IN_GROUPS = ("searches", "attributors", "adapters", "datasets")
 
 

@@ -100,7 +100,7 @@ class _Runner:
             unit="run",
             smoothing=0,
             mininterval=0.2 if sys.stderr.isatty() else 15,
-            maxinterval=60,
+            miniters=1,
         )
 
     def run(self) -> pd.DataFrame:

@@ -38,6 +38,7 @@ _PROTOCOLS = {
     "corrected": "The protocol corrected drops the habits of the paper's harness, most of which "
     "understate the original searches.",
 }
+_IMPROVEMENT = "The improvement is the best Shapley scorer's F1 less the original's."
 _GAIN_COLUMNS = ["protocol", "search", "scorer", "against", "gain", "low", "high"]
 
 F1Table = dict[str, dict[str, float]]
@@ -57,7 +58,7 @@ def rq4_report(
         f"({table['dataset'].iloc[0]}){seeds}.",
         notes=[*sections.failure_notes(table), *notes],
         sections=[
-            *(_f1_section(name, rows, name == beside) for name, rows in protocols.items()),
+            *(_f1_section(p, rows, differences, p == beside) for p, rows in protocols.items()),
             *(_gain_section(*each) for each in differences.groupby("protocol", sort=False)),
             *(
                 Section(
@@ -86,7 +87,9 @@ def gains(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(found, columns=_GAIN_COLUMNS)
 
 
-def _f1_section(protocol: str, rows: pd.DataFrame, beside_paper: bool) -> Section:
+def _f1_section(
+    protocol: str, rows: pd.DataFrame, differences: pd.DataFrame, beside_paper: bool
+) -> Section:
     ours: F1Table = {}
     series: dict[str, dict[str, Estimate]] = {}
     for (search, scorer), runs in rows.groupby(["search", "scorer"], sort=False):
@@ -94,12 +97,8 @@ def _f1_section(protocol: str, rows: pd.DataFrame, beside_paper: bool) -> Sectio
         ours.setdefault(search, {})[scorer] = estimate.value
     paper = {search: PAPER_F1[search] for search in ours} if beside_paper else {}
     marks = {(s, _TITLES[search]): f1 for search in paper for s, f1 in paper[search].items()}
-    text = [_PROTOCOLS[protocol]]
-    if CONTROL in series:
-        text.append(
-            "The control, one-step, feeds the same adapters with no Shapley value. The improvement "
-            "is the best Shapley scorer's F1 less the original's."
-        )
+    text = [f"{_PROTOCOLS[protocol]} {_IMPROVEMENT}"]
+    text += _verdict(differences[differences["protocol"] == protocol])
     chart = Chart(
         partial(interval_chart, series, "F1", marks=marks),
         f"F1 with 95% intervals, protocol {protocol}.",
@@ -123,7 +122,7 @@ def _f1_grid(ours: F1Table, paper: F1Table, scorers: Sequence[str]) -> Grid:
     ]
     footer: list[list[Cell | str]] = []
     if "original" in scorers and set(scorers) & set(SHAPLEY):
-        for source, table in sources.items():
+        for source, table in reversed(sources.items()):
             amounts, rates = zip(*map(_improvement, table.values()), strict=True)
             footer += [[f"improvement{source}", *amounts], [f"as a rate{source}", *rates]]
     return grid_of(["Scorer", *(_TITLES[search] for search in ours)], body, footer=footer)
@@ -160,16 +159,18 @@ def _gain_section(protocol: str, found: pd.DataFrame) -> Section:
         for against, estimates in series.items()
     ]
     title = f"Gains in F1 with paired 95% intervals, protocol {protocol}"
-    return Section(title=title, grid=grid, text=_verdict(found), charts=charts)
+    return Section(title=title, grid=grid, charts=charts)
 
 
 def _verdict(found: pd.DataFrame) -> list[str]:
     against = found[found["against"] == CONTROL]
     if against.empty:
         return []
-    above, below = (against["low"] > 0).sum(), (against["high"] < 0).sum()
+    above, below = (
+        ", ".join(dict.fromkeys(against.loc[clear, "search"].map(_TITLES))) or "no search"
+        for clear in (against["low"] > 0, against["high"] < 0)
+    )
     return [
-        f"Of {count(len(against), 'Shapley variant')}, {above} beat the control and {below} fall "
-        "behind it by more than their interval. Only a gain over the control is due to Shapley "
-        "values themselves."
+        "The control, one-step, feeds the same adapters with no Shapley value. By its paired "
+        f"interval, a Shapley scorer beats the control in {above}, and trails it in {below}."
     ]

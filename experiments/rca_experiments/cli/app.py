@@ -1,0 +1,26 @@
+"""The commands of rca-bench, in the order that --help lists them."""
+
+from typer import Typer
+
+from rca_experiments.cli import files, running
+from rca_experiments.studies.commands import register
+
+app = Typer(
+    name="rca-bench",
+    help="Reproduce the paper's experiments, and compare root-cause searches on labelled cases.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    running.rq4,
+    running.run,
+    files.compare,
+    files.score,
+    running.tune,
+    running.leaderboard,
+    files.export,
+):
+    app.command()(command)
+register(app)
