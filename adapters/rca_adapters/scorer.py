@@ -95,7 +95,7 @@ class Scorer:
             return self._mask(candidate), 1
         members = list(candidate)
         if not all(isinstance(member, Mapping) for member in members):
-            return self._mask(members), 1
+            return self._mask(np.fromiter(members, object)), 1
         segments = {self._conditions(member) for member in members}
         inside = np.zeros(len(self._merits), bool)
         for conditions in segments:
@@ -114,6 +114,8 @@ class Scorer:
                 )
             given = given.loc[index]
         mask = np.asarray(given)
+        if mask.dtype == object and pd.api.types.infer_dtype(mask, skipna=False) == "boolean":
+            mask = mask.astype(bool)
         self._check_masks(mask, mask.shape)
         return mask
 

@@ -7,8 +7,8 @@ from rca_shapley.attributors.base import Attributor
 from rca_shapley.attributors.checked import run_attributor
 from rca_shapley.games.base import Game
 
-# A change this small beside the measure itself is rounding error.
-_NO_CHANGE = 1e-12
+# A change this small beside the terms that make up the measure is rounding error.
+_ROUNDING = 1e-14
 
 
 def contributions(attributor: Attributor, game: Game) -> Floats:
@@ -21,8 +21,8 @@ def contributions(attributor: Attributor, game: Game) -> Floats:
 def change(game: Game) -> float:
     """The change in the measure; 0 if it is undefined or only rounding error."""
     before, after = game.ends()
-    size = abs(before) + abs(after)
-    return after - before if abs(after - before) > _NO_CHANGE * size else 0.0
+    size = abs(before) + abs(after) + game.magnitude()
+    return after - before if abs(after - before) > _ROUNDING * size else 0.0
 
 
 def shares(attributor: Attributor, game: Game) -> Floats:

@@ -1,6 +1,6 @@
 """Adtributor: the most surprising values of single dimensions that explain enough."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,7 +21,7 @@ class Adtributor(Baseline):
     candidates: int = parameter(3, 1)
     stacked: bool = parameter(True)
     """Whether powers add up to 1 over all dimensions together, or within each."""
-    scoring: SegmentPower = ExplanatoryPower()
+    scoring: SegmentPower = field(default=ExplanatoryPower())
 
     def _search(self, cube: Cube) -> list[Alternative]:
         powers = self.scoring.powers(cube, stacked=self.stacked)

@@ -1,6 +1,6 @@
 """AutoRoot: cluster the deviating leaves by density, and name one segment for each cluster."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -32,7 +32,7 @@ class AutoRoot(Baseline):
     """Only leaves that deviate by more are clustered."""
     overlap_threshold: float = parameter(0.25, 0, 1)
     """A segment must hold more than this fraction of a cluster, and the cluster of the segment."""
-    scoring: SetScore = NewPotentialScore()
+    scoring: SetScore = field(default=NewPotentialScore())
 
     def _search(self, cube: Cube) -> list[Alternative]:
         deviations = deviation(cube.actual, cube.forecast)

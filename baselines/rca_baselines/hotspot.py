@@ -1,7 +1,7 @@
 """HotSpot: a Monte Carlo tree search over the sets of segments of each cuboid."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from math import inf, log, sqrt
 from random import Random
@@ -54,7 +54,7 @@ class HotSpot(Baseline):
     potential_score: bool = parameter(False)
     """Use the first published score, and search only below what shallower cuboids chose."""
     seed: int = parameter(0, 0)
-    scoring: SetScore = GeneralisedPotentialScore()
+    scoring: SetScore = field(default=GeneralisedPotentialScore())
 
     def __post_init__(self) -> None:
         super().__post_init__()

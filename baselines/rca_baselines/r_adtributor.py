@@ -1,6 +1,6 @@
 """R-Adtributor: Adtributor's powers and surprise, applied again inside each value it names."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class RAdtributor(Baseline):
     candidates: int = parameter(3, 1)
     stacked: bool = parameter(True)
     """Whether powers add up to 1 over all dimensions together, or within each."""
-    scoring: SegmentPower = ExplanatoryPower()
+    scoring: SegmentPower = field(default=ExplanatoryPower())
 
     def _search(self, cube: Cube) -> list[Alternative]:
         return grouped(self._refine(cube, Segment(), {}))

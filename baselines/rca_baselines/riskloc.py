@@ -1,6 +1,6 @@
 """RiskLoc: take out the riskiest segment of the shallowest layer, and look again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class RiskLoc(Baseline):
     """The fraction of the abnormal leaves' power that a cause must pass."""
     outliers: int = parameter(5, 0)
     """The distinct deviations at each end that do not count in setting the cut."""
-    scoring: LeafPower = OneStepEffect()
+    scoring: LeafPower = field(default=OneStepEffect())
 
     def _search(self, cube: Cube) -> list[Alternative]:
         leaves = _Leaves(cube, scaled_to_one(self.scoring.effects(cube)), self.outliers)

@@ -1,7 +1,7 @@
 """Squeeze: cluster the leaves by deviation, then find each cluster's segments."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import combinations
 from math import ceil, log, log2
 from typing import ClassVar
@@ -70,7 +70,7 @@ class Squeeze(Baseline):
     """Whether to cluster only the leaves whose change is above the knee."""
     smoothing: int = parameter(0, 0)
     """The bins in the histogram's trailing mean; 0 takes a tenth of those that are not empty."""
-    scoring: SetScore = ClusterPotentialScore()
+    scoring: SetScore = field(default=ClusterPotentialScore())
 
     conformance_exceptions: ClassVar[dict[str, str]] = {
         "renamed-dimensions": "Squeeze settles a tie between cuboids by their dimensions' names.",
@@ -78,7 +78,7 @@ class Squeeze(Baseline):
     }
 
     def _search(self, cube: Cube) -> list[Alternative]:
-        cube = cube.take((cube.reference > 0).all(axis=1))
+        cube = cube.take(cube.reference.min(axis=1) > 0)
         deviations = deviation(cube.actual, cube.forecast) / 2
         clusters = list(self._clusters(deviations, np.abs(cube.actual - cube.forecast)))
         if not clusters:
@@ -149,7 +149,7 @@ def _modes(sample: Floats, smoothing: int) -> list[tuple[float, float]]:
     edges = _bin_edges(sample)
     edges = np.append(edges, edges[-1] + 0.1 * np.arange(1, 6))
     heights = np.histogram(sample, edges, density=True)[0]
-    window = min(smoothing or max(np.count_nonzero(heights) // 10, 1), len(heights))
+    window = min(smoothing or max(int(np.count_nonzero(heights)) // 10, 1), len(heights))
     heights[window - 1 :] = np.convolve(heights, np.ones(window), "valid") / window
     left, right = np.roll(heights, 1), np.roll(heights, -1)
     centres = (edges[:-1] + edges[1:]) / 2

@@ -1,7 +1,7 @@
 """A decision tree on the leaves' deviations, whose outlying branches are read as segments."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ class Tree(Baseline):
     min_effect: float = parameter(0.2, 0, 1)
     """A cause's effect on the measure, as a fraction of the strongest cause's."""
     seed: int = parameter(0, 0)
-    scoring: LeafPower = OneStepEffect()
+    scoring: LeafPower = field(default=OneStepEffect())
 
     def _search(self, cube: Cube) -> list[Alternative]:
         deviations = deviation(cube.actual, cube.forecast)

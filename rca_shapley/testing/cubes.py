@@ -9,7 +9,7 @@ import pandas as pd
 from rca_shapley.arrays import Floats
 from rca_shapley.cube import Cube
 
-_LEVELS = {
+_LEVELS: dict[str, list] = {
     "region": ["east", "north", "south", "west"],
     "plan": [10, 20, 30, 40, 50],
     "device": ["phone", "tablet", "tv"],
@@ -31,7 +31,7 @@ def faulty_cubes() -> dict[str, Cube]:
 
 
 def degenerate_cubes() -> dict[str, Cube]:
-    cubes = {}
+    cubes: dict[str, Cube] = {}
     for kind in ("sum", "ratio"):
         cube = _cube(_FAULTS["one cause"], kind, 0)
         bare = replace(cube, history=None)
