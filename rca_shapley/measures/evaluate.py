@@ -24,7 +24,6 @@ _OPERATIONS: dict[type, Any] = {
     exp.Sub: np.subtract,
     exp.Mul: np.multiply,
     exp.Div: np.divide,
-    exp.IntDiv: lambda x, y: np.trunc(np.divide(x, y)),
     exp.Mod: np.fmod,
     exp.Pow: np.power,
     exp.Neg: np.negative,
@@ -56,7 +55,7 @@ _OPERATIONS: dict[type, Any] = {
     exp.Or: lambda x, y: 1 - _both(1 - x, 1 - y),
     exp.Not: lambda x: 1 - x,
 }
-_STEPS = (exp.Round, exp.Floor, exp.Ceil, exp.Sign, exp.Mod, exp.IntDiv)
+_STEPS = (exp.Round, exp.Floor, exp.Ceil, exp.Sign, exp.Mod)
 
 
 def _test(comparison: np.ufunc, x: Any, y: Any) -> Any:

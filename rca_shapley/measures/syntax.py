@@ -25,7 +25,7 @@ COMPARISONS = (exp.EQ, exp.NEQ, exp.GT, exp.GTE, exp.LT, exp.LTE)
 TEXT_FUNCTIONS = (exp.Lower, exp.Upper, exp.Trim, exp.Substring, exp.Concat, exp.DPipe)
 TEXT_TESTS = (exp.Like, exp.ILike, exp.StartsWith)
 ARITHMETIC = (
-    *(exp.Add, exp.Sub, exp.Mul, exp.Div, exp.IntDiv, exp.Mod, exp.Neg, exp.Pow, exp.Abs),
+    *(exp.Add, exp.Sub, exp.Mul, exp.Div, exp.Mod, exp.Neg, exp.Pow, exp.Abs),
     *(exp.Sqrt, exp.Exp, exp.Ln, exp.Log, exp.Round, exp.Floor, exp.Ceil, exp.Sign),
 )
 CHOICES = (exp.Coalesce, exp.Nullif, exp.Greatest, exp.Least)
@@ -114,7 +114,7 @@ def _check_depth(tree: Node) -> None:
 
 
 def _guarded(node: Node) -> bool:
-    if isinstance(node.parent, exp.Div | exp.IntDiv | exp.Mod):
+    if isinstance(node.parent, exp.Div | exp.Mod):
         return node.arg_key == "expression"
     if isinstance(node.parent, exp.Case | exp.Between | exp.In | exp.Nullif):
         return node.arg_key == "this"

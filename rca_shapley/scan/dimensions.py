@@ -73,8 +73,7 @@ def _few_valued(table: Table, source: str, columns: list[str], repeats: int) -> 
     for column in columns:
         label = table.label(column)
         figures.append(f"count(DISTINCT {label}) + max(CAST({label} IS NULL AS INT))")
-        fractions = f"count(CASE WHEN {table.number(column)} % 1 <> 0 THEN 1 END)"
-        figures.append(fractions if is_fractional(table.types[column]) else "0")
+        figures.append(fractions_sql(table, column))
     selected = ", ".join(f"{figure} AS f{number}" for number, figure in enumerate(figures))
     rows, *found = (c[0].as_py() or 0 for c in table.query(f"SELECT {selected} FROM {source}"))
     kept = {}
@@ -85,6 +84,13 @@ def _few_valued(table: Table, source: str, columns: list[str], repeats: int) -> 
         if values <= _MOST_VALUES_TO_CHOOSE and repeated and not fractional:
             kept[column] = values
     return kept
+
+
+def fractions_sql(table: Table, column: str) -> str:
+    """An aggregate that counts a column's numbers with a fractional part."""
+    if not is_fractional(table.types[column]):
+        return "0"
+    return f"count(CASE WHEN {table.number(column)} % 1 <> 0 THEN 1 END)"
 
 
 def binned_dimension(

@@ -161,7 +161,7 @@ def _guarded(node: Node) -> Node:
     # Integer arithmetic overflows, and decimal arithmetic rounds, differently in each engine.
     if isinstance(node, _IN_DOUBLES) and not isinstance(node.this, _IN_DOUBLES):
         node.set("this", exp.cast(node.this, "double"))
-    if isinstance(node, exp.Div | exp.IntDiv | exp.Mod):
+    if isinstance(node, exp.Div | exp.Mod):
         node.set("expression", exp.Nullif(this=node.expression, expression=exp.Literal.number(0)))
     if isinstance(node, exp.Ln | exp.Log | exp.Sqrt):
         operand = node.args.get("expression") or node.this

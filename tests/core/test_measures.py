@@ -12,7 +12,7 @@ KINDS = {
     "sum(case when g = 'a' then x when y between 1 and 2 then -1 else 0 end)": "linear",
     "sum(case g when 'a' then 1 else y end) + count_if(x is null)": "linear",
     "sum(coalesce(x, 100)) + sum(greatest(x, 20)) + sum(if(ok, y, 2))": "linear",
-    "sum(round(x) % 3) + sum(y // 2) + sum(abs(x - 20)) + sum(cast(y / 3 as int))": "linear",
+    "sum(round(x) % 3) + sum(floor(y / 2)) + sum(abs(x - 20)) + sum(cast(y / 3 as int))": "linear",
     "sum(length(upper(g) || 'x')) + count(*) filter (where g like 'a%' or h = '10')": "linear",
     "avg(x)": "ratio",
     "mean(x) filter (where h >= 20)": "ratio",

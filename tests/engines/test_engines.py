@@ -1,8 +1,5 @@
 """One suite of measures on every engine, against answers worked out with pandas."""
 
-import os
-import sqlite3
-import sys
 from datetime import date
 from decimal import Decimal
 
@@ -12,7 +9,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
-import sqlglot
 from numpy.testing import assert_allclose
 
 import rca_shapley as rca
@@ -58,7 +54,7 @@ SUITE = {
     "sum(price) / sum(n)": lambda f: f.price.sum() / f.n.sum(),
     "sum(bytes) + sum(bytes * n)": lambda f: (f.bytes.astype(float) * (1 + f.n)).sum(),
     "avg(ok) * avg(price / n)": lambda f: f.ok.mean() * (f.price / f.n)[f.n > 0].mean(),
-    "avg(ln(n)) + sum(cast(x as int) // 4 % 3)": lambda f: (
+    "avg(ln(n)) + sum(floor(cast(x as int) / 4) % 3)": lambda f: (
         np.log(f.n[f.n > 0]).mean() + (np.floor(f.x + 0.5) // 4 % 3).sum()
     ),
     "stddev(x) filter (where not ok)": lambda f: f.x[f.ok == 0].std(),
@@ -72,25 +68,6 @@ SUITE = {
 }
 
 
-def start_spark(master, folder):
-    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", SPARK_LOCAL_HOSTNAME="localhost")
-    os.environ["PYSPARK_PYTHON"] = sys.executable
-    from pyspark.find_spark_home import _find_spark_home
-    from pyspark.sql import SparkSession
-
-    os.environ.update(SPARK_HOME=_find_spark_home(), SPARK_SCALA_VERSION="2.13")
-    os.environ["SPARK_WORKER_DIR"] = str(folder)
-    settings = {
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.bindAddress": "127.0.0.1",
-        "spark.ui.enabled": "false",
-        "spark.sql.shuffle.partitions": "2",
-        "spark.sql.session.timeZone": "America/St_Johns",
-        "spark.sql.warehouse.dir": str(folder),
-    }
-    return SparkSession.builder.master(master).config(map=settings).getOrCreate()
-
-
 @pytest.fixture(
     scope="module",
     params=[
@@ -99,7 +76,7 @@ def start_spark(master, folder):
         pytest.param("local-cluster[2,1,1024]", marks=pytest.mark.spark),
     ],
 )
-def data(request, tmp_path_factory):
+def data(request, tmp_path_factory, start_spark):
     folder = tmp_path_factory.mktemp("engine")
     pq.write_table(TABLE, folder / "rows.parquet")
     if request.param.startswith("local"):
@@ -159,91 +136,3 @@ def test_localize(data):
     )
     assert found.causes
     assert [c.segment for c in found.causes] == [c.segment for c in expected.causes]
-
-
-@pytest.mark.spark
-def test_spark_returns_summaries_and_never_rows(tmp_path, monkeypatch):
-    from rca_shapley.scan.spark import SparkTable
-
-    spark = start_spark("local[2]", tmp_path)
-    try:
-        rows = spark.range(200_000).selectExpr("id % 2 AS t", "id % 5 AS g", "id % 30011 AS user")
-        sizes, query = [], SparkTable.query
-        monkeypatch.setattr(
-            SparkTable, "query", lambda *args: sizes.append(len(found := query(*args))) or found
-        )
-        why = rca.explain(rows, "count(distinct user)", by="g", period="t")
-        assert (why.exact, why.target_value) == (True, 30011)
-        assert max(sizes) < 100
-        with pytest.raises(rca.RcaError, match="never collected"):
-            rca.explain(rows, len, by="g", period="t")
-    finally:
-        spark.stop()
-
-
-WAREHOUSE = ["avg(x) * sum(n)", "stddev(x) filter (where n > 0)", "max(x) - count(distinct id)"]
-WAREHOUSE += ["quantile(x, 0.9) / sum(case when kind = 'a' then n else 0 end)"]
-
-
-@pytest.fixture(scope="module")
-def stored():
-    return FRAME[["wall", "x", "n", "id"]].assign(
-        kind=np.where(FRAME.ok == 1, "a", "b"), order=FRAME[ODD]
-    )
-
-
-def check_round_trip(stored, dialect, run):
-    periods = {"grain": "day", "reference": ["2024-03-30", "2024-03-31"], "target": "2024-04-01"}
-    options = {"by": ["order", "kind"], "period": "wall", **periods}
-    for measure in WAREHOUSE:
-        result = run(rca.warehouse_query("events", measure, dialect=dialect, **options))
-        expected = rca.explain(stored, measure, **options).contributions
-        pd.testing.assert_frame_equal(
-            rca.explain(result, measure, **options).contributions, expected
-        )
-
-
-def test_warehouse_query_on_duckdb(stored):
-    with duckdb.connect() as connection:
-        connection.register("events", stored)
-        check_round_trip(stored, "duckdb", lambda sql: connection.sql(sql).to_arrow_table())
-
-
-def test_warehouse_query_on_sqlite(stored):
-    connection = sqlite3.connect(":memory:")
-    stored.to_sql("events", connection)
-    check_round_trip(stored, "sqlite", lambda sql: pd.read_sql(sql, connection))
-    connection.close()
-
-
-@pytest.mark.spark
-def test_warehouse_query_on_spark(stored, tmp_path):
-    spark = start_spark("local[2]", tmp_path)
-    try:
-        spark.conf.set("spark.sql.session.timeZone", "UTC")
-        stored.to_parquet(tmp_path / "events.parquet")
-        spark.read.parquet(str(tmp_path / "events.parquet")).createTempView("events")
-        check_round_trip(stored, "spark", lambda sql: spark.sql(sql).toArrow())
-    finally:
-        spark.stop()
-
-
-def test_a_warehouse_result_comes_back_as_a_file_with_folded_names(stored, tmp_path):
-    query = rca.warehouse_query("stored", "avg(x)", by="kind", period="n", dialect="duckdb")
-    duckdb.sql(query).df().rename(columns=str.upper).to_csv(tmp_path / "result.csv", index=False)
-    why = rca.explain(tmp_path / "result.csv", "avg(x)", period="n")
-    assert_allclose(
-        why.contributions, rca.explain(stored, "avg(x)", by="kind", period="n").contributions
-    )
-    with pytest.raises(rca.RcaError, match="another measure"):
-        rca.explain(tmp_path / "result.csv", "avg(id)", period="n")
-
-
-@pytest.mark.parametrize("dialect", ["bigquery", "snowflake", "postgres", "mysql", "trino", "tsql"])
-def test_text_stays_text_in_other_dialects(dialect):
-    query = rca.warehouse_query(
-        "t", "sum(x)", by="a; --", period="p", where={"k": ODD}, dialect=dialect
-    )
-    (tree,) = sqlglot.parse(query, dialect)
-    assert [node.this for node in tree.find_all(sqlglot.exp.Literal)] == [ODD]
-    assert "a; --" in {column.name for column in tree.find_all(sqlglot.exp.Column)}
