@@ -14,11 +14,15 @@ from rca_shapley.reports.tables import Breakdown, Result, has_residual
 from rca_shapley.reports.units import share_text
 
 _EFFECTS = ("contribution", "rate", "mix")
+# When contributions nearly cancel, their shares of what is left tell nothing.
+_LARGEST_SHARE = 10
 
 
 def columns_of(rows: Breakdown) -> list[str]:
     """The columns that have something to show."""
     table = rows.table
+    if (table["share"].abs() > _LARGEST_SHARE).any():
+        table = table.drop(columns="share")
     return [name for name in table if name == "stderr" or table[name].notna().any()]
 
 

@@ -38,7 +38,7 @@ def draw_history(where: Localization, ax: Axes | None) -> Axes:
     _period_ticks(ax, why, last)
     measure_ticks(ax.yaxis, Units.of(why), levels=True)
     if why.kind == "linear":
-        ax.set_ylabel("difference from own reference")
+        ax.set_ylabel("change from reference")
     ax.legend(
         handles,
         [name for name, _, _ in lines],  # Given outright, or a leading underscore would hide one.

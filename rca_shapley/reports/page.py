@@ -19,8 +19,7 @@ from rca_shapley.reports.sentence import sentence
 from rca_shapley.reports.tables import Result, breakdown, explanation_of, has_rate_mix
 from rca_shapley.reports.units import Units, counted, share_text
 
-_PAGE_ROWS = 20
-_NOTEBOOK_ROWS = 10
+_ROWS = 10
 _DATA_SUFFIXES = {".csv", ".tsv", ".gz", ".parquet", ".json", ".jsonl", ".ndjson", ".xlsx", ".xls"}
 _CAPTIONS = {
     "waterfall": "From the reference to the target, one contribution at a time. Orange raises the "
@@ -54,7 +53,7 @@ def render_page(result: Result, path: Destination | None = None) -> str:
     where = result if isinstance(result, Localization) else None
     page = render(
         "result.html",
-        **_summary(result, max(_PAGE_ROWS, len(where.causes) if where else 0)),
+        **_summary(result, max(_ROWS, len(where.causes) if where else 0)),
         measure=printable(why.measure),
         localized=where is not None,
         tiles=_tiles(why),
@@ -72,7 +71,7 @@ def render_page(result: Result, path: Destination | None = None) -> str:
 
 def notebook_html(result: Result) -> str:
     """The sentence and the table, with no script and no style that reaches other cells."""
-    return render("notebook.html", **_summary(result, _NOTEBOOK_ROWS))
+    return render("notebook.html", **_summary(result, _ROWS))
 
 
 def _summary(result: Result, top: int) -> dict[str, Any]:

@@ -52,7 +52,9 @@ def to_json(result: Result, *, top: int | None = None) -> str:
         record = explanation_record(result, top=top)
     indent = 2 if len(record.get("contributions", ())) <= _MOST_INDENTED_ROWS else None
     text = json.dumps(record, indent=indent, ensure_ascii=False, allow_nan=False)
-    return UNPRINTABLE.sub(_json_escape, text) + "\n"
+    if not text.isascii():
+        text = UNPRINTABLE.sub(_json_escape, text)
+    return text + "\n"
 
 
 def to_csv(result: Result, *, top: int | None = None) -> str:

@@ -33,8 +33,8 @@ def draw_waterfall(result: Result, rows: Breakdown, ax: Axes | None) -> Axes:
     for bar in bars[rows.named :]:
         bar.set_alpha(0.5)
     # Each level runs from the step that reaches it to the step that leaves it.
-    starts = np.arange(len(levels))
-    ax.vlines(levels, np.maximum(starts - 0.31, 0), starts + 1.31, MUTED, linewidth=0.7)
+    spans = np.clip(np.arange(len(levels)) + np.array([[-0.31], [1.31]]), 0, len(levels))
+    ax.vlines(levels, spans[0], spans[1], MUTED, linewidth=0.7)
     ax.plot([why.reference_value, why.target_value], [0, len(steps) + 1], "o", color=INK)
     for column, meaning in (("stderr", "standard error"), ("spread", "spread across references")):
         if column in rows.table and (rows.table[column] > rows.units.rounding).any():
@@ -42,7 +42,8 @@ def draw_waterfall(result: Result, rows: Breakdown, ax: Axes | None) -> Axes:
             ax.set_xlabel(f"whiskers: ± {meaning}")
             break
     effect, ends = effect_format(rows), rows.units.ends(why)
-    _figures(ax, [ends[0], *map(effect, steps), ends[1]], bold=(0, len(steps) + 1))
+    texts = [ends[0], *map(effect, steps), ends[1]]
+    _figures(ax, texts, bold=(0, len(steps) + 1), heading="points" * rows.units.percent)
     ax.use_sticky_edges = False
     ax.autoscale(axis="x")
     measure_ticks(ax.xaxis, rows.units, levels=True)
@@ -155,7 +156,7 @@ def _figures(
     place: dict[str, Any] = {"textcoords": "offset points", "ha": "right"}
     for row, text in enumerate(texts):
         label = ax.annotate(text, (1, row), (offset, 0), ("axes fraction", "data"), **place)
-        label.set(va="center", fontsize=FONT_SIZE, color=INK)
+        label.set(va="center_baseline", fontsize=FONT_SIZE, color=INK)
         label.set_fontweight("bold" if row in bold else "normal")
     if heading:
         label = ax.annotate(heading, (1, 1), (offset, 2), "axes fraction", **place)

@@ -12,7 +12,6 @@ from rca_shapley.reports.output import printable
 from rca_shapley.reports.tables import (
     Folding,
     Result,
-    breakdown,
     explanation_of,
     has_residual,
     segment_totals,
@@ -64,23 +63,23 @@ def _causes(where: Localization, units: Units) -> str:
         if where.search == "sift":
             return f"; no cause was found, as no segment stands out{way} from the noise"
         return f"; {printable(where.search)} found no cause"
-    parts = [_Part(name, value) for name, value in _named(where, len(where.causes))]
+    marks = {"changed": "", "new": "the new ", "vanished": "the vanished "}
+    parts = [
+        _Part(marks[cause.status] + segment_name(cause.segment), cause.contribution)
+        for cause in where.causes
+    ]
     return _account(parts, where.change, units, "in")
 
 
 def _submeasures(why: Explanation, units: Units) -> str:
     if why.contributions.shape[1] == 1:
         return ""
-    parts = [_Part(*named) for named in _named(why, 1) if units.moved(named[1])]
+    totals = why.by_submeasure.items()
+    parts = [_Part(printable(name), total) for name, total in totals if units.moved(total)]
     parts.sort(key=lambda part: -abs(part.contribution))
     if parts and units.moved(why.change) and _MOSTLY <= parts[0].contribution / why.change <= 1:
         parts = parts[:1]
     return _account(parts, why.change, units, "through") if parts else ""
-
-
-def _named(result: Result, top: int) -> list[tuple[str, float]]:
-    rows = breakdown(result, top)
-    return list(zip(rows.names[: rows.named], rows.table["contribution"], strict=False))
 
 
 def _segments(why: Explanation, units: Units) -> str:
@@ -116,15 +115,33 @@ def _standouts(why: Explanation, units: Units) -> tuple[Explanation, Ints]:
     best, rows = why, _leading(why, units)
     if len(why.by) == 1 or not units.moved(why.change):
         return best, rows
-    # Each further name must earn its place.
-    merit = min(_share(why, rows), 1) - _size(why, rows) - 0.1 * len(rows) if rows.size else 0.0
-    for dimension in why.by:
-        coarse = why.rollup(dimension)
+    merit = _excess(why, rows) - _wordiness(why, rows)
+    shared = _shared_dimensions(why)
+    for dimensions in [*why.by, *[shared] * (len(shared) > 1)]:
+        coarse = why.rollup(dimensions)
         leading = _leading(coarse, units)
-        excess = min(_share(coarse, leading), 1) - _size(coarse, leading)
-        if excess >= _STANDS_OUT and excess - 0.1 * len(leading) > merit:
-            best, rows, merit = coarse, leading, excess - 0.1 * len(leading)
+        excess = _excess(coarse, leading)
+        if excess >= _STANDS_OUT and excess - _wordiness(coarse, leading) > merit:
+            best, rows, merit = coarse, leading, excess - _wordiness(coarse, leading)
     return best, rows
+
+
+def _shared_dimensions(why: Explanation) -> list[str]:
+    """The dimensions in which the largest few rows have the same value."""
+    largest = Folding.of(why, _MOST_NAMED).kept
+    sizes = np.abs(segment_totals(why)[largest])
+    segments = segments_at(why, largest[sizes >= sizes[0] / 10])
+    return [name for name in why.by if len({segment[name] for segment in segments}) == 1]
+
+
+def _excess(why: Explanation, rows: Ints) -> float:
+    """How much more of the change the rows hold than their size would give them."""
+    return min(_share(why, rows), 1) - _size(why, rows)
+
+
+def _wordiness(why: Explanation, rows: Ints) -> float:
+    """What naming the rows costs, as a share of the change that it must gain."""
+    return len(rows) * (0.07 + 0.03 * len(why.by))
 
 
 def _leading(why: Explanation, units: Units) -> Ints:
@@ -195,7 +212,8 @@ def _account(parts: list[_Part], change: float, units: Units, preposition: str) 
     if not along:
         return f"; {_listed(against, units)} moved the other way, and the change lies elsewhere"
     share = sum(part.contribution for part in along) / change
-    offset = f", partly offset by {_listed(against, units)}" if against else ""
+    partly = "largely" if share > 2 else "partly"
+    offset = f", {partly} offset by {_listed(against, units)}" if against else ""
     if share < 0.5:
         verb = "makes" if len(along) == 1 else "make"
         return (
@@ -203,7 +221,7 @@ def _account(parts: list[_Part], change: float, units: Units, preposition: str) 
             "and most of it lies elsewhere"
         )
     if against or share > _OVERSHOOT:
-        return f", led by {_listed(along, units)}{offset or ', partly offset elsewhere'}"
+        return f", led by {_listed(along, units)}" + (offset or f", {partly} offset elsewhere")
     if abs(share - 1) < 1e-9:
         return f", all {preposition} {_listed(along)}"
     extent = "mostly" if share < 1 else "all"

@@ -16,7 +16,7 @@ from rca_shapley.reports.names import segment_name
 from rca_shapley.reports.output import terminal_text
 from rca_shapley.reports.sentence import sentence
 from rca_shapley.reports.tables import Breakdown, Result, breakdown
-from rca_shapley.reports.units import share_text
+from rca_shapley.reports.units import Units
 
 _WIDTH = 80
 _GAP = 2
@@ -68,7 +68,7 @@ def _remarks(result: Result, rows: Breakdown, columns: list[str]) -> list[str]:
     why, units = rows.why, rows.units
     lines = [remarks.rate_and_mix(why, units)]
     if isinstance(result, Localization):
-        lines += remarks.equivalents(result, rows.named) + _alternatives(result)
+        lines += remarks.equivalents(result, rows.named) + _alternatives(result, units)
     elif "rate" not in columns:
         lines.append(remarks.by_submeasure(why, units))
     if columns:
@@ -79,14 +79,14 @@ def _remarks(result: Result, rows: Breakdown, columns: list[str]) -> list[str]:
     return [line for line in lines if line]
 
 
-def _alternatives(where: Localization) -> list[str]:
+def _alternatives(where: Localization, units: Units) -> list[str]:
     lines = []
     for causes in where.alternatives[bool(where.causes) :][:_MOST_ALTERNATIVES]:
         names = [segment_name(cause.segment) for cause in causes[:3]]
         names += [f"{len(causes) - 3:,} more"] * (len(causes) > 3)
-        shares = [cause.share for cause in causes if cause.share is not None]
-        share = f" ({share_text(sum(shares))} of the change)" if shares else ""
-        lines.append(f"{'Alternative' if where.causes else 'Candidate'}: {'; '.join(names)}{share}")
+        amount = units.amount(sum(cause.contribution for cause in causes))
+        kind = "Alternative" if where.causes else "Candidate"
+        lines.append(f"{kind}: {'; '.join(names)} ({amount})")
     return lines
 
 

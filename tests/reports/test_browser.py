@@ -49,7 +49,7 @@ def browse(tmp_path):
         options = [f"--user-data-dir={tmp_path / 'profile'}", f"--window-size={width},900"]
         command = [chromium, *FLAGS, *as_root, *options, "--dump-dom", path.as_uri()]
         done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=180)
-        body = re.search("<body>(.*)</body>", done.stdout, re.S)
+        body = re.search("<body[^>]*>(.*)</body>", done.stdout, re.S)
         assert body, done.stderr
         seen = json.loads(html.unescape(body[1]))
         assert seen.pop("errors") == []

@@ -43,7 +43,7 @@ def test_a_ratio_shows_rate_and_mix(berkeley):
         ([10] * 5, [20, 20, 11, 10, 10], "mostly in segment=0 and segment=1 (95% of the change)."),
         ([800, 100, 100], [880, 110, 110], "(80% of the change), in line with size."),
         ([10, 20, 5], [20, 10, 5], "at 35: segment=0 (+10) and segment=1 (-10) cancel out."),
-        ([10, 20, 5], [20, 12, 5], "led by segment=0 (+10), partly offset by segment=1 (-8)."),
+        ([10, 20, 5], [20, 12, 5], "led by segment=0 (+10), largely offset by segment=1 (-8)."),
         ([10, 20], [10, 20], "no segment contributes to a change."),
         ([10] * 40, [15, 5] * 20, "rises and falls in 40 segments cancel out."),
         ([10] * 40, [15, 6] * 20, "the net of rises and falls spread over 40 segments."),
@@ -58,6 +58,10 @@ def test_the_sentence_names_a_coarser_segment_when_leaves_share_the_change():
     before = pd.DataFrame({"sales": 100}, index)
     why = rca.attribute(before, before + np.repeat([[0], [50], [1]], 8, axis=0), "sales")
     assert sentence(why).endswith("mostly in region=y (98% of the change).")
+
+
+def test_the_sentence_names_what_the_leading_leaves_share(explain_traffic):
+    assert "in cdn=2 & isp=电信 (" in sentence(explain_traffic())
 
 
 def test_simpsons_paradox_is_pointed_out(berkeley):
@@ -181,6 +185,13 @@ def test_causes_lead_and_alternatives_follow(incident):
     assert "in cdn=2 & isp=电信 (" in sentence(incident)
     assert f"{100 * incident.remainder:+.2f}" in row(incident, "others")
     assert "Alternative: cdn=2 (" in repr(incident)
+
+
+def test_the_rate_and_mix_of_causes_make_the_change(traffic, localize_traffic):
+    rows = traffic.assign(views=traffic["views"] * (6 - traffic["minute"]))
+    where = localize_traffic([{"cdn": 2}], rows=rows)
+    rate, mix = map(float, re.findall(r"\): (\S+) points", repr(where)))
+    assert rate + mix == pytest.approx(100 * where.change, abs=0.011)
 
 
 def test_a_minor_cause_is_not_called_the_main_one(localize_traffic):

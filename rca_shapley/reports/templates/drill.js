@@ -9,8 +9,8 @@
 
   const sum = (values) => values.reduce((total, value) => total + value, 0);
   const mean = (values) => sum(values) / values.length;
-  const deviation = (values) =>
-    Math.sqrt(sum(values.map((value) => (value - mean(values)) ** 2)) / (values.length - 1));
+  const deviation = (values, centre = mean(values)) =>
+    Math.sqrt(sum(values.map((value) => (value - centre) ** 2)) / (values.length - 1));
 
   function figures(table, leaves) {
     const totals = (periods) => periods?.map((values) => sum(leaves.map((leaf) => values[leaf])));
