@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,11 @@ class Tree(Baseline):
     """A cause's effect on the measure, as a fraction of the strongest cause's."""
     seed: int = parameter(0, 0)
     scoring: LeafPower = field(default=OneStepEffect())
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        # The import takes seconds: neither the other searches nor this one's first case should pay.
+        import_module("sklearn.tree")
 
     def _search(self, cube: Cube) -> list[Alternative]:
         deviations = deviation(cube.actual, cube.forecast)
