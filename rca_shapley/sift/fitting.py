@@ -1,0 +1,88 @@
+"""Robust estimates of drift, of how variance depends on size, and of the weight of tails."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from rca_shapley.arrays import Floats, divide
+
+NEGLIGIBLE = 1e-22
+"""A squared deviation below this is rounding error."""
+
+_SHAPE_STEPS = 8
+_SHAPE_TAILS = 6.0
+_SHAPE_CAUTION = 5
+"""With this few leaves, each step towards the best shape is halved."""
+_TAILS = np.array([1.5, 2, 3, 4, 6, 9, 14, 22, 35, 60])
+_HEAVY_TAIL_COST = 20.0
+"""A t distribution costs this many nats over its degrees of freedom."""
+_SCALE_STEPS = 6
+_MOST_UNBINNED = 500
+_BIN = 0.02
+_CLIP = 4.0
+
+
+class Slope(NamedTuple):
+    value: float
+    error: float
+    misfit: float
+
+
+def middle(values: Floats) -> Floats:
+    """The lower median along the last axis."""
+    return np.sort(values)[..., (values.shape[-1] - 1) // 2]
+
+
+def fit_slope(values: Floats, shape: Floats) -> Slope:
+    """The multiple of `shape` that is nearest to `values`, with outliers clipped."""
+    usable = shape != 0
+    if not usable.any():
+        return Slope(0.0, 0.0, np.inf)
+    slope, weight = float(middle(values[usable] / shape[usable])), shape @ shape
+    limit = _CLIP * np.abs(values - slope * shape).mean()
+    for _ in range(3):
+        left = np.minimum(np.maximum(values - slope * shape, -limit), limit)
+        slope += left @ shape / weight
+    error = np.sqrt(left @ left / (len(values) - 1) / weight)
+    return Slope(slope, float(error), float(np.abs(left).mean()))
+
+
+def fit_variance(squares: Floats, sources: Floats) -> Floats:
+    """Non-negative weights of (sources, leaves) whose sum follows the squared residuals."""
+    weights = divide(1, middle(sources))
+    typical = middle(squares / (weights @ sources))
+    if typical <= NEGLIGIBLE:
+        return np.eye(len(sources))[0]
+    weights *= 2 * typical
+    step = 1.5 * len(squares) / (len(squares) + _SHAPE_CAUTION)
+    for _ in range(_SHAPE_STEPS):
+        precision = 1 / (weights @ sources)
+        standard = squares * precision
+        pull = (_SHAPE_TAILS + 1) * standard / (_SHAPE_TAILS + standard)
+        weights *= ((sources @ (pull * precision)) / (sources @ precision + 1e-300)) ** step
+        weights[0] = max(weights[0], NEGLIGIBLE)
+    return weights
+
+
+def fit_student(squares: Floats) -> tuple[float, float]:
+    """The squared scale and the degrees of freedom of a t distribution, from squared values."""
+    total = len(squares)
+    typical = np.partition(squares, total // 2)[total // 2]
+    if typical <= NEGLIGIBLE:
+        return 0.0, float(_TAILS[-1])
+    counts = np.ones(total)
+    if total > _MOST_UNBINNED:
+        bins = (np.log1p(squares / typical) / _BIN).astype(np.intp)
+        counts, sums = np.bincount(bins).astype(float), np.bincount(bins, squares)
+        squares, counts = sums[counts > 0] / counts[counts > 0], counts[counts > 0]
+    tails, factors = _TAILS[:, None], np.full(len(_TAILS), 2 * typical)
+    for _ in range(_SCALE_STEPS):
+        weights = counts / (tails + squares / factors[:, None])
+        factors = weights @ squares / weights.sum(axis=1)
+    peak = gammaln((_TAILS + 1) / 2) - gammaln(_TAILS / 2) - np.log(_TAILS * factors) / 2
+    fall = (_TAILS + 1) / 2 * (np.log1p(squares / (factors[:, None] * tails)) @ counts)
+    fit = total * peak - fall - _HEAVY_TAIL_COST / _TAILS
+    chances = np.exp(fit - fit.max())
+    chances /= chances.sum()
+    return float(np.exp(chances @ np.log(factors))), float(1 / (chances @ (1 / _TAILS)))

@@ -1,0 +1,99 @@
+"""Telling causes from findings that are real but beside the point."""
+
+import numpy as np
+
+from rca_shapley.arrays import Floats
+from rca_shapley.sift.lattice import Place, axes_of, covers
+from rca_shapley.sift.noise import typical_square
+from rca_shapley.sift.sieve import Finding, Sieve
+
+_SPILL_EFFECT = 0.4
+_SPILL_ODDS = 0.5
+"""Beside a patchy fault, a finding weaker than these parts of it is its spill-over."""
+_MINOR_SHARE = 0.1
+_MINOR_ODDS = 8.0
+_MANY_LEAVES = 500
+"""A minor finding needs higher odds, until there are enough leaves to know the noise well."""
+_UNMOVED = 0.1
+_RESTLESS = 2.0
+"""A segment is restless if its past moves are this many times what its leaves' noise gives."""
+_UNUSUAL = 3.0
+
+
+def vetted(sieve: Sieve, found: list[Finding]) -> list[Finding]:
+    found = [each for each in found if _moved(sieve, each)]
+    found = _unusual(sieve, found)
+    if not found:
+        return []
+    lead = max(found, key=lambda each: each.odds)
+    found = [each for each in found if each is lead or not _beside(sieve, each, lead)]
+    return [
+        a
+        for a in found
+        if not any(
+            b is not a
+            and covers(b.place, a.place)
+            and a.effect * b.effect > 0
+            and abs(a.effect) < 2 * abs(b.effect)
+            for b in found
+        )
+    ]
+
+
+def excess(sieve: Sieve, finding: Finding) -> float:
+    """What a segment contributes beyond drift, in the signal's own units."""
+    leaves = sieve.lattice.members(finding.place)
+    return float(sieve.noise.residual[leaves] @ sieve.signal.stake[leaves])
+
+
+def _moved(sieve: Sieve, finding: Finding) -> bool:
+    """A segment that stood still while the rest drifted caused nothing."""
+    if sieve.noise.residual is sieve.signal.deviation:
+        return True
+    leaves = sieve.lattice.members(finding.place)
+    own = sieve.signal.deviation[leaves] @ sieve.signal.stake[leaves]
+    return bool(abs(own) > _UNMOVED * abs(excess(sieve, finding)))
+
+
+def _beside(sieve: Sieve, finding: Finding, lead: Finding) -> bool:
+    weak = abs(finding.effect) < _SPILL_EFFECT * abs(lead.effect)
+    if lead.patchy and weak and finding.odds < _SPILL_ODDS * lead.odds:
+        return True
+    doubt = _MANY_LEAVES / (_MANY_LEAVES + np.count_nonzero(sieve.signal.eventful))
+    minor = abs(excess(sieve, finding)) < _MINOR_SHARE * abs(excess(sieve, lead))
+    return minor and finding.odds < _MINOR_ODDS * doubt
+
+
+def _unusual(sieve: Sieve, found: list[Finding]) -> list[Finding]:
+    """Drop what a segment, or the rest of its cuboid, did in the history as well."""
+    past = sieve.model.past
+    if past is None or not found:
+        return found
+    precision = sieve.signal.informative / sieve.noise.scale**2
+    moves = np.vstack([past, sieve.noise.residual]) * precision
+    kept, clear = [], []
+    for each in found:
+        leaves = sieve.lattice.members(each.place)
+        series = (
+            moves[:, leaves].sum(axis=1) * np.sign(each.effect) / np.sqrt(precision[leaves].sum())
+        )
+        earlier, now = series[:-1], series[-1]
+        usual = np.sqrt(np.mean(earlier**2))
+        common = _cuboid_variance(sieve, each.place, moves[:-1], precision)
+        if common > _RESTLESS**2 and now**2 / (2 * common) < sieve.costs[each.place] + 2:
+            continue
+        if usual < _RESTLESS or now > _UNUSUAL * usual:
+            clear.append(axes_of(each.place))
+        elif now < earlier.max() * np.sqrt((len(past) - 1) / (len(past) + 1)):
+            continue
+        kept.append(each)
+    return [each for each in kept if not clear or axes_of(each.place) in clear]
+
+
+def _cuboid_variance(sieve: Sieve, place: Place, moves: Floats, precision: Floats) -> float:
+    """How many times their leaves' noise the segments of a cuboid usually vary."""
+    cuboid = sieve.lattice.cube.cuboid(axes_of(place))
+    weights = cuboid.sum(precision)
+    if np.count_nonzero(weights) < 4:
+        return 1.0
+    return typical_square(cuboid.sum(moves.T).T[:, weights > 0], weights[weights > 0])
