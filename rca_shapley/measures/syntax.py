@@ -79,7 +79,7 @@ def parse(text: str) -> Node:
 
 def show(node: Node) -> str:
     """A node as a user would type it."""
-    return node.sql("duckdb", normalize_functions="lower")
+    return node.sql(normalize_functions="lower")
 
 
 def _check_tokens(text: str) -> None:
