@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from rca_datasets.robustspot import holds_incidents, read_incidents
 from rca_datasets.user_code import load_code, names_code
 from rca_shapley import registry
 from rca_shapley.attributors.base import check_whole
-from rca_shapley.errors import RcaError, check_choice, unknown_name
+from rca_shapley.errors import RcaError, RcaWarning, check_choice, unknown_name
 
 DATASETS = "rca_shapley.datasets"
 INCIDENTS = "robustspot"
@@ -89,6 +90,9 @@ def _find(source: str | os.PathLike[str], options: dict[str, int]) -> Dataset:
         return _from_function(source.rpartition(":")[2], load_code(source), options)
     if source in PUBLIC:
         return _from_folder(Path(source) if Path(source).is_dir() else _find_public(source))
+    if source in dataset_names() and any(Path(source).rglob(squeeze.LABEL_FILE)):
+        message = f"Using the dataset named {source}. For the folder, give ./{source}."
+        warnings.warn(message, RcaWarning, stacklevel=3)
     if source in GENERATORS:
         return _from_function(source, GENERATORS[source], options)
     if source in registry.names(DATASETS):

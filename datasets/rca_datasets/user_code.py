@@ -1,6 +1,7 @@
 """Loading a class or function that the user names as `file.py:name`."""
 
 import sys
+from contextlib import redirect_stdout
 from hashlib import sha256
 from importlib.util import module_from_spec, spec_from_file_location
 from pathlib import Path
@@ -40,7 +41,9 @@ def _import(file: Path) -> ModuleType:
         sys.path.append(str(path.parent))
     try:
         # Cached bytecode would miss an edit of the same length within the same second.
-        exec(compile(path.read_bytes(), path, "exec", dont_inherit=True), vars(module))
+        code = compile(path.read_bytes(), path, "exec", dont_inherit=True)
+        with redirect_stdout(sys.stderr):
+            exec(code, vars(module))
     except (Exception, SystemExit) as error:
         del sys.modules[name]
         raise RcaError(

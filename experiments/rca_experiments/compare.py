@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from rca_experiments.harness.grading import COUNTED
 from rca_experiments.metrics import case_counts, f1_of, paired_gain
 from rca_experiments.reporting.charts import interval_chart
 from rca_experiments.reporting.document import Chart, Document, Section, grid_of
@@ -155,7 +156,7 @@ def _differing_cases(side: _Side, baseline: _Side, *, shown: bool) -> Section:
     rows = [
         (run.case, spaced(run.label), answer_cell(run), answer_cell(other))
         for run, other in zip(ours, theirs, strict=True)
-        if _verdict(run) != _verdict(other)
+        if _differ(run, other)
     ]
     grid = grid_of(["Case", "Label", side.name, baseline.name], rows, text_columns=4)
     return Section(
@@ -165,5 +166,7 @@ def _differing_cases(side: _Side, baseline: _Side, *, shown: bool) -> Section:
     )
 
 
-def _verdict(run: Any) -> tuple[object, ...]:
-    return run.tp, run.fp, set(parse_causes(run.answer))
+def _differ(run: Any, other: Any) -> bool:
+    if COUNTED in (run.status, other.status):
+        return (run.tp, run.fp) != (other.tp, other.fp)
+    return set(parse_causes(run.answer)) != set(parse_causes(other.answer))

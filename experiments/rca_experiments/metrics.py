@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from rca_experiments.harness.grading import COUNTED, OK
 from rca_experiments.results import CELL, cells
@@ -25,7 +26,7 @@ class Estimate(NamedTuple):
     high: float
 
 
-def f1(counts: Floats) -> Floats:
+def f1(counts: ArrayLike) -> Floats:
     """From TP, FP and FN along the last axis. NaN where there is no label to find."""
     tp, fp, fn = np.moveaxis(np.asarray(counts, float), -1, 0)
     return np.where(tp + fn > 0, divide(2 * tp, 2 * tp + fp + fn), np.nan)

@@ -22,7 +22,7 @@ def score(
 ) -> None:
     """Grade the cases of `dataset`. The answers may also cover the rest of `whole`."""
     files = answer_files(locations)
-    answers = _by_case(files, whole)
+    answers = _by_case(files, {case.name for case in (*dataset, *whole)})
     run = {"protocol": "corrected", "search": name, "scorer": "original", "params": "", "repeat": 0}
     table = results_table(run | row for row in _graded(dataset, answers))
     document = run_report(table)
@@ -31,10 +31,10 @@ def score(
     document.print()
 
 
-def _by_case(files: Sequence[Path], dataset: Dataset) -> dict[str, Given]:
+def _by_case(files: Sequence[Path], names: set[str]) -> dict[str, Given]:
     by_ending = defaultdict(list)
-    for case in dataset:
-        by_ending[case.name.rpartition("/")[2]].append(case.name)
+    for name in sorted(names):
+        by_ending[name.rpartition("/")[2]].append(name)
     answers: dict[str, Given] = {}
     for path in files:
         for given in read_answers(path):

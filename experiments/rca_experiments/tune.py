@@ -27,6 +27,7 @@ from rca_shapley.errors import RcaError
 OUT_OF_FOLD = "out-of-fold"
 MOST_CANDIDATES = 10_000
 
+_FOLDS = 5
 _TOP_LEVEL_COMMA = re.compile(r",(?![^(\[]*[)\]])")
 
 
@@ -48,7 +49,7 @@ def tune(
     settings: Settings,
     out: Path,
     *,
-    folds: int,
+    folds: int | None,
     resume: bool,
 ) -> None:
     from sklearn.model_selection import ParameterGrid
@@ -70,13 +71,15 @@ def tune(
     document.print()
 
 
-def assign_folds(dataset: Dataset, folds: int) -> dict[str, int]:
+def assign_folds(dataset: Dataset, folds: int | None) -> dict[str, int]:
     """Each case's fold, from 1. The cases of a group share one."""
     from sklearn.model_selection import GroupKFold
 
-    check_whole("--folds", folds, least=2)
     groups = [f"group {case.group}" if case.group else f"case {case.name}" for case in dataset]
-    if (distinct := len(set(groups))) < folds:
+    distinct = len(set(groups))
+    folds = max(2, min(_FOLDS, distinct)) if folds is None else folds
+    check_whole("--folds", folds, least=2)
+    if distinct < folds:
         raise RcaError(
             f"{dataset.name} has {count(distinct, 'group')} of related cases, too few for "
             f"{folds} folds. Lower --folds, or use more cases."

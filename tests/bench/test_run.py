@@ -203,6 +203,7 @@ def test_a_mistake_exits_with_one_message(bench, options, message):
     Path("file").touch()
     shown = bench(f"run --dataset :four {options}", code=2)
     assert message in shown.err
+    assert "Traceback" not in shown.err
     assert not shown.out
 
 

@@ -44,7 +44,7 @@ def test_what_run_writes_scores_the_same(bench, saved, two_folders, answers):
     bench(f"score run/answers/Largest{answers} --dataset data --out scored")
     for folder in ("run", "scored"):
         assert saved(folder, "cases")[COUNTS].to_numpy().tolist() == [[1, 0, 0], [0, 1, 1]]
-    assert "+0.000" in bench("compare run scored").out
+    assert "differ in 0 cases" in bench("compare run scored").out
 
 
 @pytest.mark.parametrize(

@@ -20,8 +20,8 @@ def test_a_fold_is_graded_with_what_the_others_chose(bench, saved):
 
 def test_tuning_leaves_the_test_split_alone(bench, saved):
     command = "tune --dataset :four --search :Largest --grid count=1,2 --out out"
-    assert "2 groups" in bench(command, code=2).err
-    bench(command, "--folds", 2)
+    assert "2 groups" in bench(command, "--folds", 3, code=2).err
+    bench(command)
     assert set(saved("out", "cases")["split"]) == {"development"}
 
 

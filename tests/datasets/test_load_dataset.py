@@ -3,7 +3,7 @@ import pytest
 
 from rca_datasets import load_dataset
 from rca_datasets.squeeze import write_squeeze
-from rca_shapley import RcaError
+from rca_shapley import RcaError, RcaWarning
 
 
 @pytest.fixture
@@ -45,6 +45,14 @@ def test_written_cases_read_back(tmp_path, name):
         assert (after.name, copied_labels) == (before.name, labels)
         for label in (*labels, {}):
             assert np.allclose(copy.values(copy.mask(label)), cube.values(cube.mask(label)))
+
+
+def test_a_folder_with_a_generators_name_is_pointed_out(squeeze_folder, monkeypatch):
+    monkeypatch.chdir(squeeze_folder)
+    (squeeze_folder / "sums").rename("S")
+    with pytest.warns(RcaWarning, match=r"give \./S"):
+        assert len(load_dataset("S")) == 100
+    assert len(load_dataset("./S")) == 1
 
 
 def test_the_b0_sample_by_name(data_folder):

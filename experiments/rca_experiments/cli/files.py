@@ -31,7 +31,7 @@ def score(
     from rca_experiments import score as command
 
     graded = load_dataset(dataset, cases=cases, split=split, seed=seed)
-    whole = graded if split is None else load_dataset(dataset, seed=seed)
+    whole = graded if (cases, split) == (None, None) else load_dataset(dataset, seed=seed)
     command.score(answers, graded, whole, name=name or answers[0].resolve().stem, out=out)
 
 

@@ -95,7 +95,9 @@ def tune(
     param: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="A parameter that stays fixed.")
     ] = None,
-    folds: Annotated[int, Option(metavar="N", help="Related cases share a fold.")] = 5,
+    folds: Annotated[
+        int | None, Option(metavar="N", help="Up to 5 by default. Related cases share one.")
+    ] = None,
     split: Annotated[
         str | None,
         Option(

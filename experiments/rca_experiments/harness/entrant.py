@@ -2,7 +2,9 @@
 
 import inspect
 import json
+import sys
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import redirect_stdout
 from dataclasses import dataclass, field, replace
 from hashlib import sha256
 from pathlib import Path
@@ -52,7 +54,8 @@ class Entrant:
                     f"got {value!r}."
                 )
         try:
-            self.build(0)
+            with redirect_stdout(sys.stderr):
+                self.build(0)
         except RcaError:
             raise
         except (Exception, SystemExit) as error:

@@ -23,10 +23,16 @@ class Journal:
     def __init__(self, folder: Path, *, resume: bool) -> None:
         self._path = folder / FILE_NAME
         self._lock = threading.Lock()
+        self._resume = resume
         self._runs: dict[str, dict[str, Any]] = {}
+
+    def open(self) -> None:
+        """Read what is there. A folder that cannot be written to fails now, before any run."""
+        folder, mode = self._path.parent, "a+b" if self._resume else "w+b"
+        self._resume = True
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            with self._path.open("a+b" if resume else "w+b") as file:
+            with self._path.open(mode) as file:
                 file.seek(0)
                 for line in file:
                     with suppress(ValueError, KeyError, TypeError):  # A kill may tear a line.

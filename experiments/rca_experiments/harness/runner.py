@@ -70,7 +70,12 @@ def run_cases(
     """
     for entrant in entrants:
         entrant.check()
-    return _Runner(dataset, entrants, settings, journal, skipped).run()
+    journal.open()
+    try:
+        return _Runner(dataset, entrants, settings, journal, skipped).run()
+    except KeyboardInterrupt:
+        print("Interrupted. The same command goes on from here.", file=sys.stderr)
+        raise
 
 
 class _Runner:

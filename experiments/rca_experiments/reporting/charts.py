@@ -53,7 +53,7 @@ def interval_chart(
             legend,
             loc="lower left",
             bbox_to_anchor=(0, 1),
-            ncols=3,
+            ncols=2 if len(legend) == 4 else 3,
             handlelength=1,
         )
     style.finish(ax, grid="x")
