@@ -95,7 +95,9 @@ def _with_notes(result: Result, notes: tuple[str, ...]) -> Result:
 
 def _write_extras(result: Result, showing: Showing) -> None:
     if showing.plot is not None:
-        rows = {} if isinstance(result, Localization) else {"top": showing.top or _TABLE_ROWS}
+        rows: dict[str, Any] = (
+            {} if isinstance(result, Localization) else {"top": showing.top or _TABLE_ROWS}
+        )
         axes: Any = result.plot(showing.plot_kind, **rows)
         write_figure(showing.plot, axes.figure)
         tell(f"Wrote {showing.plot}")

@@ -1,17 +1,21 @@
 """Guessing a legacy code page from a few words.
 
-A table's non-ASCII text is often a handful of names, too little for letter statistics. So each
-reading is judged by whether its words could be words of one language that the code page serves.
+A table's non-ASCII text is often a handful of names, too little for the letter statistics of
+charset-normalizer. So each reading is judged by whether its words could be words of a language
+that the code page serves.
 """
 
 import re
 import unicodedata
 from collections.abc import Callable
 from functools import partial
+from itertools import pairwise
 
 _WORD = re.compile(r"[^\x00-@\[-`{-\x7f]+")
 _SYMBOLS = "€£¥°§©®™±×µ²³½–—‘’“”„…«»•·\u00a0\u3000、。，（）：・№"
 _VOWELS = "аеёиоуыэюяіїєъαεηιουωάέήίόύώ"
+# Tables mix the western languages freely, so they count as one.
+_WESTERN = "àáâãäåæçèéêëìíîïñòóôõöøœßùúûü¿¡ºª šž"
 _MOST_WORDS = 500
 
 
@@ -22,7 +26,7 @@ def _alphabet(languages: str, words: list[str]) -> float:
     one = max(sum(mark in letters for mark in marks) for letters in alphabets)
     known = sum(mark in "".join(alphabets) for mark in marks)
     shaped = sum(_is_cased(w) and not re.search(r"[^A-Za-z]{4}|^[^A-Za-z]{2,}$", w) for w in words)
-    return (0.05 * one + 0.95 * known) / len(marks) * shaped / len(words)
+    return (0.3 * one + 0.7 * known) / len(marks) * shaped / len(words)
 
 
 def _script(name: str, words: list[str]) -> float:
@@ -47,32 +51,38 @@ def _ideographs(encoding: str, common: tuple[int, int], words: list[str]) -> flo
         return 1 if usual or mark in _SYMBOLS else 0.5 if mark.isalpha() and len(code) == 2 else 0
 
     # An accent and the letter after it also pass for one such character.
-    accidents = sum(bool(re.search(r"^[A-Za-z]*[^A-Za-z][a-z]*$", w)) for w in words)
+    accidents = sum(len(w) > 1 and bool(re.fullmatch("[A-Za-z]*[^A-Za-z][a-z]*", w)) for w in words)
     weights = [weight(mark) for word in words for mark in word if not mark.isascii()]
     return sum(weights) / len(weights) * (1 - 0.3 * accidents / len(words))
 
 
+def _hangul(words: list[str]) -> float:
+    """Korean also reads as common Chinese, but Chinese seldom stays so long within its block."""
+    score = _ideographs("euc_kr", (0xB0A1, 0xC8FE), words)
+    syllables = set(re.findall("[가-힣]", "".join(words)))
+    return score * (1.04 if score == 1 and len(syllables) > 8 else 1)
+
+
 def _is_cased(word: str) -> bool:
+    """Capitals stand where they would: all through, or not on or after an accent mid-word."""
     word = word.replace("ß", "")
-    return not any(
-        a.islower() and b.isupper() and not (a + b).isascii()
-        for a, b in zip(word, word[1:], strict=False)
-    ) and not (word[:2].isupper() and not word[:2].isascii() and not word.isupper())
+    odd = any(b.isupper() and a.isalpha() and not (a + b).isascii() for a, b in pairwise(word))
+    return word.isupper() or not odd
 
 
 # Each with a slight preference, which decides between readings that are equally good.
 _JUDGES: dict[str, tuple[float, Callable[[list[str]], float]]] = {
-    "cp1252": (1, partial(_alphabet, "äöüß àâçéèêëîïôùûœ áéíñóúü¿¡ºª ãõáàâçéêíóôú åäöæøé àèéìòù")),
+    "cp1252": (1, partial(_alphabet, _WESTERN)),
     "gb18030": (0.97, partial(_ideographs, "gb2312", (0xB0A1, 0xD7FE))),
     "cp932": (0.96, partial(_ideographs, "cp932", (0x8140, 0x9872))),
-    "cp949": (0.95, partial(_ideographs, "euc_kr", (0xB0A1, 0xC8FE))),
+    "cp949": (0.95, _hangul),
     "cp950": (0.95, partial(_ideographs, "cp950", (0xA440, 0xC67E))),
     "cp1251": (0.96, partial(_script, "CYRILLIC")),
     "cp1250": (0.98, partial(_alphabet, "ąćęłńóśźż áčďéěíňóřšťúůýžľô áéíóöőúüű ăâîşţ čćđšž")),
     "cp1254": (0.97, partial(_alphabet, "çğıİöşü")),
     "cp1253": (0.94, partial(_script, "GREEK")),
-    "cp850": (0.9, partial(_alphabet, "äöüß àâçéèêëîïôùû áéíñóúü ãõáàâçéêíóôú åäöæø")),
-    "mac_roman": (0.89, partial(_alphabet, "äöüß àâçéèêëîïôùû áéíñóúü ãõáàâçéêíóôú åäöæø")),
+    "cp850": (0.9, partial(_alphabet, _WESTERN)),
+    "mac_roman": (0.89, partial(_alphabet, _WESTERN)),
     "cp1255": (0.9, partial(_script, "HEBREW")),
     "cp1256": (0.89, partial(_script, "ARABIC")),
 }

@@ -1,6 +1,7 @@
 """Several sources as one: stacked, as reference and target, or as the halves of a ratio."""
 
 from dataclasses import replace
+from itertools import product
 
 from rca_shapley.errors import RcaError, listing
 from rca_shapley.reading.names import folded
@@ -22,6 +23,11 @@ def stack(space: Workspace, sources: list[Source]) -> Source:
                 f"{first.name} and {other.name} have different columns: only one has "
                 f"{listing(odd)}. Narrow the pattern to files that belong together."
             )
+        if (first.likely_decimal == ",") != (other.likely_decimal == ","):
+            space.warn(
+                f"{first.name} and {other.name} were saved differently, but their numbers are "
+                "read with one decimal mark. Check that they use the same."
+            )
     return first if len(sources) == 1 else _union(space, sources, [""] * len(sources))
 
 
@@ -40,49 +46,45 @@ def pair(space: Workspace, reference: Source, target: Source) -> tuple[Source, s
     return replace(both, sides=(reference, target)), column
 
 
-def join_halves(space: Workspace, a: Source, b: Source) -> Source:
+def join_halves(a: Source, b: Source) -> Source:
     """A ratio's numerator file and denominator file, with a row for each row of either."""
-    for half in (a, b):
-        if not set(_VALUES) <= set(_by_folded(half)):
-            raise RcaError(
-                f"{half.name} is half of a ratio and needs the columns real and predict."
-            )
-    if odd := _unshared(a, b):
-        raise RcaError(f"Only one of {a.name} and {b.name} has {listing(odd)}; they must match.")
-    dimensions = {key: name for key, name in _by_folded(a).items() if key not in _VALUES}
-    keys = [f"key{place}" for place in range(len(dimensions))]
-
-    def numbered(half: Source) -> str:
-        own = {key: quote_name(name) for key, name in _by_folded(half).items()}
-        cells = [*(trimmed(own[key]) for key in dimensions), *(own[key] for key in _VALUES)]
-        rows = (
-            f"(SELECT {', '.join(cells)} FROM {half.sql}) AS cells({', '.join([*keys, *_VALUES])})"
+    if not set(_VALUES) <= set(_by_folded(a)) or _unshared(a, b):
+        raise RcaError(
+            f"{a.name} and {b.name} make one ratio, so both need real, predict and the same "
+            f"dimensions. They have {listing(a.types)} and {listing(b.types)}."
         )
-        # Numbering the repeats of a leaf keeps the join from multiplying them.
-        return f"(SELECT *, row_number() OVER (PARTITION BY {', '.join(keys) or 0}) AS copy FROM {rows})"
-
-    on = " AND ".join(f"a.{key} IS NOT DISTINCT FROM b.{key}" for key in [*keys, "copy"])
-    cells = {
-        name: f"coalesce(a.{k}, b.{k})" for k, name in zip(keys, dimensions.values(), strict=True)
-    }
-    for half in "ab":
-        for value in _VALUES:
-            cells[f"{value}_{half}"] = f"if({half}.copy IS NULL, '0', {half}.{value})"
+    dimensions = [name for key, name in _by_folded(a).items() if key not in _VALUES]
+    keys = [f"key{place}" for place in range(len(dimensions))]
+    cells = {name: f"coalesce(a.{k}, b.{k})" for k, name in zip(keys, dimensions, strict=True)}
+    for half, value in product("ab", _VALUES):
+        cells[f"{value}_{half}"] = f"if({half}.copy IS NULL, '0', {half}.{value})"
     select = ", ".join(f"{cell} AS {quote_name(name)}" for name, cell in cells.items())
+    left, right = (_keyed(half, dimensions, keys) for half in (a, b))
+    on = " AND ".join(f"a.{key} IS NOT DISTINCT FROM b.{key}" for key in [*keys, "copy"])
 
     def locate(column: str, value: str) -> str | None:
-        if column in dimensions.values():
+        if column in dimensions:
             return _locate([a, b], column, value)
         return _locate([a if column.endswith("_a") else b], column[:-2], value)
 
     return replace(
         a,
-        sql=f"(SELECT {select} FROM {numbered(a)} AS a FULL JOIN {numbered(b)} AS b ON {on})",
+        sql=f"(SELECT {select} FROM {left} AS a FULL JOIN {right} AS b ON {on})",
         types=dict.fromkeys(cells, "VARCHAR"),
         untyped=frozenset(cells),
         locate=locate,
         repair=lambda: a.repair() | b.repair(),
     )
+
+
+def _keyed(half: Source, dimensions: list[str], keys: list[str]) -> str:
+    """Numbering the repeats of a leaf as `copy` keeps the join from multiplying them."""
+    own = {key: quote_name(name) for key, name in _by_folded(half).items()}
+    cells = [*(trimmed(own[folded(name)]) for name in dimensions), *(own[v] for v in _VALUES)]
+    names = ", ".join([*keys, *_VALUES])
+    rows = f"(SELECT {', '.join(cells)} FROM {half.sql}) AS cells({names})"
+    copy = f"row_number() OVER (PARTITION BY {', '.join(keys) or 0})"
+    return f"(SELECT *, {copy} AS copy FROM {rows})"
 
 
 def _union(space: Workspace, sources: list[Source], extras: list[str]) -> Source:
@@ -97,21 +99,20 @@ def _union(space: Workspace, sources: list[Source], extras: list[str]) -> Source
             untyped.add(name)
 
     def select(source: Source, own: dict[str, str], extra: str) -> str:
-        cells = [
-            f"{_as_text(source, own[key]) if key in as_text else quote_name(own[key])} AS {quote_name(name)}"
+        cells = {
+            name: _as_text(source, own[key]) if key in as_text else quote_name(own[key])
             for key, name in shared.items()
-        ]
-        return f"SELECT {', '.join(cells)}{extra} FROM {source.sql}"
+        }
+        named = ", ".join(f"{cell} AS {quote_name(name)}" for name, cell in cells.items())
+        return f"SELECT {named}{extra} FROM {source.sql}"
 
     sql = _union_all(list(map(select, sources, spellings, extras)))
-    delimiters = {source.delimiter for source in sources}
     return replace(
         sources[0],
         sql=sql,
         types=space.types(sql),
         untyped=frozenset(untyped),
         is_text=any(source.is_text for source in sources),
-        delimiter=";" if ";" in delimiters else sources[0].delimiter,
         locate=lambda column, value: _locate(sources, column, value),
         repair=lambda: sum(source.repair() for source in sources) > 0,
     )

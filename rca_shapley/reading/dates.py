@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from rca_shapley.reading.options import DATE_ORDERS
 
-ISO_DATE = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
-_ISO_TIME = "[ T][0-9]{2}:[0-9]{2}(:[0-9]{2}([.][0-9]+)?)?"
+_DAY = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
+_MINUTE = "[ T][0-9]{2}:[0-9]{2}"
+_SECOND = ":[0-9]{2}([.][0-9]+)?"
 ISO = {
-    "date": ISO_DATE,
-    "timestamp": f"{ISO_DATE}({_ISO_TIME})?",
-    "instant": f"{ISO_DATE}[ T][0-9]{{2}}:[0-9]{{2}}:[0-9]{{2}}([.][0-9]+)?(Z|[-+][0-9]{{2}}(:?[0-9]{{2}})?)",
+    "date": _DAY,
+    "timestamp": f"{_DAY}({_MINUTE}({_SECOND})?)?",
+    "instant": _DAY + _MINUTE + _SECOND + "(Z|[-+][0-9]{2}(:?[0-9]{2})?)",
 }
 """For each kind of period, the text that DuckDB's casts read safely. They accept much more."""
 
@@ -29,9 +30,11 @@ NOISE = (
 """Replacements, in order, that bring a lower-case spelling to one that strptime reads."""
 
 _TIME = re.compile(
-    r"(?P<gap>t|,? (?:at )?|_)\d{1,2}:\d\d(?P<seconds>:\d\d(?P<fraction>[.,]\d+)?)?"
+    r"(?P<gap>t|,? (?:at )?|_|(?<=/\d{4}):)\d{1,2}:\d\d(?P<seconds>:\d\d(?P<fraction>[.,]\d+)?)?"
     r"(?P<half> ?[ap]m)?(?P<zone> ?(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)?$"
 )
+DATE_AND_TIME = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ t]\d\d?:\d\d")
+"""How a time starts, even one that cannot be read, such as one in the zone CST."""
 _PARTS = re.compile(r"([0-9]+|[a-z]+)")
 _GAP = re.compile(r"[-/., 年月日년월일]*")
 
@@ -95,11 +98,7 @@ def _read(parts: list[str], gaps: list[str], order: str) -> tuple[str, date] | N
     if len(year) not in (2, 4) or len(day) > 2 or (month.isdigit() and len(month) > 2):
         return None
     # 1.10, 2024.1 and 1.2.24 are more likely versions.
-    if (
-        month.isdigit()
-        and len(parts) == 2
-        and (len(year) == 2 or (gaps[1] == "." and order == "ym"))
-    ):
+    if month.isdigit() and len(parts) == 2 and (len(year) == 2 or order + gaps[1] == "ym."):
         return None
     if month.isdigit() and gaps[1] == "." and len(year) == 2 and len(day + month) < 4:
         return None

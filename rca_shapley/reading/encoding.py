@@ -22,12 +22,13 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_HEAD_BYTES = 1 << 16
 _EVIDENCE_LINES = 2000
 
 
-def detect_encoding(space: Workspace, file: File, head: bytes, *, thorough: bool = False) -> str:
-    """The encoding that `head` shows or, if `thorough`, that the whole file does."""
-    declared = space.options.encoding
+def detect_encoding(space: Workspace, file: File, *, thorough: bool = False) -> str:
+    """The encoding that the file's start shows or, if `thorough`, that all of it does."""
+    declared, head = space.options.encoding, file.head(_HEAD_BYTES)
     for mark, encoding in _MARKS.items():
         if head.startswith(mark) and not (declared and encoding == UTF8 and not _is_utf8(head)):
             return encoding
@@ -37,22 +38,23 @@ def detect_encoding(space: Workspace, file: File, head: bytes, *, thorough: bool
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > max(len(start) / 10, 4 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
-    if len(_CONTROLS.findall(start)) > len(start) / 20 and space.options.delimiter != b"\x01":
+    if len(_CONTROLS.findall(start)) > len(start) / 20 and not space.options.delimiter:
         raise RcaError(f"{file.name} is not a CSV, TSV, Parquet, JSON Lines or Excel file.")
     return UTF8 if _is_utf8(head) and not thorough else _by_content(space, file)
 
 
 @contextmanager
-def open_text(file: File, encoding: str) -> Iterator[IO[str]]:
+def open_text(file: File, encoding: str, *, lenient: bool = False) -> Iterator[IO[str]]:
+    errors = "replace" if lenient else "strict"
     with file.open() as stream:
         try:
-            yield io.TextIOWrapper(stream, encoding, newline="")
+            yield io.TextIOWrapper(stream, encoding, errors, newline="")
         except UnicodeError:
             raise _undecodable(file, encoding) from None
 
 
 def _by_content(space: Workspace, file: File) -> str:
-    """UTF-8 if every line is; otherwise the code page that makes most sense of those that are not."""
+    """UTF-8 if every line is; otherwise the code page that makes most sense of the rest."""
     foreign: set[bytes] = set()
     accented = valid = 0
     with file.open() as stream:
@@ -64,9 +66,14 @@ def _by_content(space: Workspace, file: File) -> str:
     if not foreign:
         return UTF8
     # A code page's text is seldom valid UTF-8 by chance, so this is a mix or a damaged file.
-    guesses = [] if valid >= accented / 2 else guess_code_page(sorted(foreign))
-    if not guesses:
+    if valid >= accented / 2:
         raise _undecodable(file, UTF8)
+    guesses = guess_code_page(sorted(foreign))
+    if not guesses:
+        from charset_normalizer import from_bytes
+
+        likely = from_bytes(b"".join(sorted(foreign))).best()
+        raise _undecodable(file, UTF8, likely.encoding if likely else "cp1252")
     (encoding, example), *others = guesses
     space.warn(
         f"{file.name} is not UTF-8 and was read as {encoding}, which gives {example!r}. "
@@ -84,7 +91,7 @@ def _is_utf8(start: bytes) -> bool:
     return True
 
 
-def _undecodable(file: File, encoding: str) -> RcaError:
+def _undecodable(file: File, encoding: str, example: str = "cp1252") -> RcaError:
     place = file.name
     with file.open() as stream:
         try:
@@ -94,5 +101,5 @@ def _undecodable(file: File, encoding: str) -> RcaError:
             pass
     return RcaError(
         f"{place} is not valid {encoding.removesuffix('-sig')}. Save the whole file as UTF-8, "
-        f"or name its encoding, as in {how('encoding', 'cp1252')}."
+        f"or name its encoding, as in {how('encoding', example)}."
     )

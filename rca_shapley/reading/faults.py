@@ -45,5 +45,5 @@ class Faults:
 
 def engine_error(name: str, error: duckdb.Error) -> RcaError:
     """DuckDB's own reason, without the SQL that the user never wrote."""
-    reason = str(error).split("\n")[0].partition("Error: ")[2] or str(error)
-    return RcaError(f"Cannot read {name}: {reason.rstrip('. ')}.")
+    reason = re.split(r"\n\n|\nPossible|\nLINE", str(error))[0].split("Error: ", 1)[-1]
+    return RcaError(f"The scan of {name} failed: {' '.join(reason.split())[:400].rstrip('.')}.")

@@ -76,7 +76,8 @@ def file_format(file: File) -> str:
             "If it is text, add --input-format csv (read={'format': 'csv'})."
         )
     visible = start.translate(None, b"\0\xef\xbb\xbf\xff\xfe \t\r\n")
-    return "jsonl" if visible.startswith((b'{"', b"[{", b"{}")) else "csv"
+    named = file.path.suffix.lower() in (".json", ".jsonl", ".ndjson")
+    return "jsonl" if named or visible.startswith((b'{"', b"[{", b"{}")) else "csv"
 
 
 def _unpacked(space: Workspace, file: File) -> File:

@@ -87,9 +87,8 @@ def _mixes_kinds(column: pd.Series | pd.Index) -> bool:
 
 
 def _text_array(column: pd.Series | pd.Index) -> pa.Array:
-    return pa.array(
-        pd.Series(column).astype(object).map(str, na_action="ignore"), pa.string(), from_pandas=True
-    )
+    texts = pd.Series(column).astype(object).map(str, na_action="ignore")
+    return pa.array(texts.astype(object), pa.string(), from_pandas=True)
 
 
 def _register(space: Workspace, arrays: list[Any], name: str) -> str:

@@ -10,17 +10,15 @@ from rca_shapley.reading.source import Source, no_rows, typed_source
 from rca_shapley.reading.sql import path_list, text_columns
 from rca_shapley.reading.workspace import Workspace
 
-_HEAD_BYTES = 1 << 16
 _OBJECTS_SAMPLED = 20_000
 
 
 def open_json(space: Workspace, file: File) -> Source:
     """Values are read as text: a type chosen from the first rows could bend a later value."""
-    head = file.head(_HEAD_BYTES)
-    encoding = detect_encoding(space, file, head)
-    if encoding != UTF8 or not head[:1].isascii():
+    encoding = detect_encoding(space, file)
+    if encoding != UTF8 or not file.head(1).isascii():
         file = _as_utf8(space, file, encoding)
-    shape = "array" if file.head(_HEAD_BYTES).lstrip().startswith(b"[") else "unstructured"
+    shape = "array" if file.head(4096).lstrip().startswith(b"[") else "unstructured"
     arguments = (
         f"{path_list([file.path])}, format='{shape}', compression='{file.compression}', "
         "hive_partitioning=false"

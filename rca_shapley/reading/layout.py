@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import islice
 
@@ -12,13 +13,16 @@ from rca_shapley.errors import RcaError
 from rca_shapley.reading.options import how
 from rca_shapley.reading.source import no_rows
 from rca_shapley.reading.sql import SPACES
+from rca_shapley.reading.workspace import Workspace
 
 Row = tuple[int, list[str]]
 """The line on which a row starts, and its trimmed cells."""
 
 _DELIMITERS = "\t;,|"
 _FIGURE = re.compile(r"[-+−(]?[$€£¥]?[.,]?\d[\d\s.,:/'’TZeE+%)€-]*")
+_TRIMMED = SPACES + "\x1a"  # DOS ends a file with Ctrl-Z.
 _ROWS_JUDGED = 200
+_MOST_WIDE_TITLES = 10
 _LONGEST_CELL = 1 << 24
 
 
@@ -28,8 +32,6 @@ class Layout:
     names: tuple[str, ...]
     width: int
     """The cells in a usual row, which may end in empty ones that the header lacks."""
-    titles: int
-    """The rows above the header that hold something."""
 
 
 def is_figure(cell: str) -> bool:
@@ -39,33 +41,39 @@ def is_figure(cell: str) -> bool:
 
 def split_rows(lines: Iterable[str], delimiter: str, name: str) -> Iterator[Row]:
     csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
-    ended = False
+    raw: list[str] = []
 
-    def watched() -> Iterator[str]:
-        nonlocal ended
-        yield from lines
-        ended = True
+    def kept() -> Iterator[str]:
+        for text in lines:
+            raw.append(text)
+            yield text
+        raw.append("")
 
-    reader, line = csv.reader(watched(), delimiter=delimiter, skipinitialspace=True), 1
+    line = 1
     try:
-        for cells in reader:
-            if ended:
-                raise csv.Error
-            yield line, [cell.strip(SPACES + "\x1a") for cell in cells]
-            line = reader.line_num + 1
+        for cells in csv.reader(kept(), delimiter=delimiter, skipinitialspace=True):
+            if len(raw) > 1:
+                _check_quotes(raw, delimiter)
+            yield line, [cell.strip(_TRIMMED) for cell in cells]
+            line += len(raw)
+            raw.clear()
     except csv.Error:
         raise RcaError(
             f"A quote opens on line {line} of {name} and never closes. Close or remove it."
         ) from None
 
 
+def _check_quotes(lines: list[str], delimiter: str) -> None:
+    """A stray quote swallows the rows up to the next one, so a row of many lines must be exact."""
+    snug = [re.sub('" +', '"', line) for line in lines]
+    list(csv.reader(snug, delimiter=delimiter, skipinitialspace=True, strict=True))
+
+
 def sample_rows(text: str, delimiter: str) -> list[Row]:
     """The rows of a piece of a file, up to any quote that the piece leaves open."""
     rows: list[Row] = []
-    try:
+    with suppress(RcaError):
         rows.extend(split_rows(io.StringIO(text, newline=""), delimiter, ""))
-    except RcaError:
-        pass
     return rows
 
 
@@ -88,44 +96,62 @@ def find_delimiter(text: str) -> str:
     return max(_DELIMITERS, key=score)
 
 
-def find_layout(rows: list[Row], name: str, header_line: int | None) -> Layout:
-    filled = [row for row in rows if any(row[1])]
+def find_layout(space: Workspace, rows: list[Row], name: str) -> Layout:
+    filled, given = [row for row in rows if any(row[1])], space.options.header_row
     if not filled:
         raise no_rows(name)
-    if header_line is None:
+    lines = [line for line, _ in filled]
+    if given is None:
         place = _header_place(filled[:_ROWS_JUDGED])
-    elif (place := next((i for i, row in enumerate(filled) if row[0] == header_line), -1)) < 0:
+        _tell_of_header(space, filled[: place + 1], name)
+    elif given in lines:
+        place = lines.index(given)
+    else:
         raise RcaError(
-            f"Line {header_line} of {name} is empty or past the end. "
-            f"Name the line of the column names, as in {how('header_row', filled[0][0])}."
+            f"Line {given} of {name} is empty or past the first rows. "
+            f"Name the line of the column names, as in {how('header_row', lines[0])}."
         )
     line, names = filled[place]
     below = [len(cells) for _, cells in filled[place + 1 : place + _ROWS_JUDGED]]
     width = Counter(below or [len(names)]).most_common(1)[0][0]
     while len(names) > width and not names[-1]:
         names = names[:-1]
-    titles = sum(not cells[0].lower().startswith("sep=") for _, cells in filled[:place])
-    return Layout(line, tuple(names), max(width, len(names)), titles)
+    return Layout(line, tuple(names), max(width, len(names)))
+
+
+def _tell_of_header(space: Workspace, top: list[Row], name: str) -> None:
+    *titles, (line, names) = top
+    if any(not cells[0].lower().startswith("sep=") for _, cells in titles):
+        space.note(
+            f"Took line {line} of {name} as the header and skipped what is above it; "
+            f"{how('header_row', 1)} names another."
+        )
+    if figure := next((text for text in names if is_figure(text) and not text.isdigit()), None):
+        space.warn(
+            f"Took line {line} of {name} as the header, though {figure!r} looks like data. If the "
+            f"file has no header, add one; if this is right, say {how('header_row', line)}."
+        )
 
 
 def _header_place(rows: list[Row]) -> int:
-    """The first row that names the columns which the rows below it use."""
+    """The first row of words that names the columns which the rows below it use."""
     body = [cells for _, cells in rows[len(rows) // 2 :]]
     uses = Counter(place for cells in body for place, cell in enumerate(cells) if cell)
     used = sorted(place for place, count in uses.items() if count > len(body) / 4)
-    wide = []
+    figures = [any(map(is_figure, cells)) for _, cells in rows] + [False, False]
+    wide: list[int] = []
     for place, (line, cells) in enumerate(rows):
         named = [column < len(cells) and bool(cells[column]) for column in used]
-        if sum(named) <= len(used) / 2 and not (len(used) == 2 and named[1]):
-            continue
-        if cells[0].startswith("#") and len(cells) < len(body[-1]):
+        # The first column may lack a name, as an index does.
+        complete = all(named[1:]) and any(named)
+        is_comment = cells[0].startswith("#") and len(cells) < len(body[-1])
+        if is_comment or not (complete or sum(named) > len(used) / 2):
             continue
         wide.append(place)
-        if any(map(is_figure, cells)):
-            if len(wide) > 3:
-                break
-            continue
-        next_line, following = rows[min(place + 1, len(rows) - 1)]
-        if any(map(is_figure, following)) or (all(named[1:]) and next_line <= line + 1):
+        if len(wide) > _MOST_WIDE_TITLES:
+            break
+        # A title of several cells is set apart from a header that has the figures right below it.
+        set_apart = figures[place + 2] and line + 1 < rows[place + 1][0] == rows[place + 2][0] - 1
+        if not figures[place] and (figures[place + 1] or (complete and not set_apart)):
             return place
     return wide[0] if wide else 0

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from rca_shapley.reading.options import how
-from rca_shapley.reading.sql import matches, text_list, stripped
+from rca_shapley.reading.sql import matches, stripped, text_list
 
 TRUE, FALSE = ("true", "t", "yes", "y"), ("false", "f", "no", "n")
-MISSING = ("nan", "-nan", "null", "\\n")
+MISSING = ("nan", "-nan", "nat", "null", "\\n")
 CURRENCIES = "$€£¥₹"
 
 _GAPS = " \u00a0\u202f\u2009'’"
@@ -41,11 +41,8 @@ def is_number(text: str) -> bool:
 
 def decimal_marks(values: Iterable[str]) -> list[str]:
     """The mark of each value that only one decimal mark can explain."""
-    fits = (
-        [mark for mark, reads in _READS.items() if reads.fullmatch(value)]
-        for value in values
-        if "." in value or "," in value
-    )
+    marked = (value for value in values if "." in value or "," in value)
+    fits = ([mark for mark in _READS if _READS[mark].fullmatch(value)] for value in marked)
     return [marks[0] for marks in fits if len(marks) == 1]
 
 
@@ -65,29 +62,31 @@ class NumberStyle:
     missing: tuple[str, ...] = ()
 
     def sql(self, cell: str, fault: str) -> str:
+        """A plain number costs one cast. Only the other cells meet the regular expressions."""
+        careful = self._careful(cell, fault)
+        if self.huge or any(map(is_number, self.missing)):
+            return careful
+        plain = f"replace(replace({cell}, '.', '!'), ',', '.')" if self.decimal == "," else cell
+        quick = f"TRY_CAST({plain} AS DOUBLE)"
+        return f"CASE WHEN isfinite({quick}) THEN {quick} WHEN {cell} <> '' THEN {careful} END"
+
+    def _careful(self, cell: str, fault: str) -> str:
         text, decimal = stripped(cell), self.decimal or "."
-        kind = "HUGEINT" if self.huge else "DOUBLE"
         valid = matches(text, _signed(_written_with(decimal), self.unit and f"[{self.unit}]"))
         if self.decimal is None:
             valid += f" AND NOT (contains({cell}, ',') AND {matches(cell, TWO_WAYS)})"
         if self.huge:
             valid += f" AND NOT regexp_matches({cell}, '[{decimal}eE]')"
-        digits = (
-            f"regexp_replace({cell}, '[^0-9eE+{decimal}-]|^[^0-9{decimal}]+|-[^0-9]*$', '', 'g')"
-        )
-        sign = f"if(regexp_matches({text}, '^[^0-9]*[-−(]|-$'), -1, 1)"
-        value = f"{sign} * TRY_CAST(replace({digits}, ',', '.') AS {kind})"
+        bare = f"replace(regexp_replace({cell}, '[^0-9eE+{decimal}-]', '', 'g'), ',', '.')"
+        digits = f"regexp_extract({bare}, '[0-9.]+([eE][-+]?[0-9]+)?')"
+        sign = f"if(regexp_matches({cell}, '^[^0-9]*[-−(]|-[^0-9]*$'), -1, 1)"
+        value = f"{sign} * TRY_CAST({digits} AS {'HUGEINT' if self.huge else 'DOUBLE'})"
         if self.unit == "%":
             value += f" / if(contains({cell}, '%'), 100, 1)"
-        careful = (
+        return (
             f"CASE WHEN {is_missing(cell, self.missing)} THEN NULL "
             f"WHEN {valid} AND isfinite({value}) THEN {value} ELSE {fault} END"
         )
-        if self.huge or any(map(is_number, self.missing)):
-            return careful
-        plain = cell if decimal == "." else f"replace(replace({cell}, '.', '!'), ',', '.')"
-        quick = f"TRY_CAST({plain} AS DOUBLE)"
-        return f"CASE WHEN isfinite({quick}) THEN {quick} WHEN {cell} <> '' THEN {careful} END"
 
     def advice(self, value: str) -> str:
         other = "." if self.decimal == "," else ","
@@ -100,7 +99,8 @@ class NumberStyle:
             )
         if is_number(value.strip()):
             return "which is not written like the numbers before it. Write the column one way."
-        return f"which is not a number. Correct it, or skip it with {how('missing', value.strip()[:80])}."
+        skip = how("missing", value.strip()[:80])
+        return f"which is not a number. Correct it, or skip it with {skip}."
 
 
 def two_ways_advice(value: str) -> str:

@@ -17,10 +17,10 @@ from rca_shapley.reading.files import File, file_format, local_file, standard_in
 from rca_shapley.reading.frames import open_frame
 from rca_shapley.reading.json_lines import open_json
 from rca_shapley.reading.options import ReadOptions
+from rca_shapley.reading.parquet import open_parquet
 from rca_shapley.reading.paths import STDIN, expand, halves
 from rca_shapley.reading.sheets import open_sheet
-from rca_shapley.reading.source import Source, typed_source
-from rca_shapley.reading.sql import path_list
+from rca_shapley.reading.source import Source
 from rca_shapley.reading.table import Table
 from rca_shapley.reading.workspace import Workspace
 
@@ -84,7 +84,7 @@ def _open_paths(space: Workspace, patterns: list[Any]) -> Source:
             raise RcaError(f"{both[0]} and {both[1]} make one ratio. Give one such pair at a time.")
         a, b = (_open_files(space, [local_file(space, half)]) for half in both)
         space.note(f"Read {a.name} as the numerator and {b.name} as the denominator.")
-        return join_halves(space, a, b)
+        return join_halves(a, b)
     return _open_files(space, [*(local_file(space, path) for path in paths), *piped])
 
 
@@ -94,13 +94,7 @@ def _open_files(space: Workspace, files: list[File]) -> Source:
         if kind == "csv":
             sources += open_delimited(space, list(run))
         elif kind == "parquet":
-            sources.append(_open_parquet(space, list(run)))
+            sources.append(open_parquet(space, list(run)))
         else:
             sources += [(open_json if kind == "jsonl" else open_sheet)(space, file) for file in run]
     return stack(space, sources)
-
-
-def _open_parquet(space: Workspace, files: list[File]) -> Source:
-    paths = path_list(file.path for file in files)
-    name = files[0].name if len(files) == 1 else f"{files[0].name} and the files after it"
-    return typed_source(space, name, f"read_parquet({paths}, union_by_name={len(files) > 1})")

@@ -20,7 +20,7 @@ class ReadOptions:
     delimiter: str | None = None
     decimal: str | None = None
     date_format: str | None = None
-    sheet: str | int | None = None
+    sheet: str | None = None
     header_row: int | None = None
     missing: tuple[str, ...] = ()
 

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, cast
 
-from rca_shapley.reading.dates import ISO, NOISE, Reading, possible_orders, readings
+from rca_shapley.reading.dates import DATE_AND_TIME, ISO, NOISE, Reading, possible_orders, readings
+from rca_shapley.reading.numbers import is_missing
 from rca_shapley.reading.options import DATE_ORDERS, how
 from rca_shapley.reading.sql import matches, quote_name, quote_text, stripped, text_list, trimmed
 from rca_shapley.reading.texts import Texts
@@ -16,6 +17,7 @@ _TYPES = {"date": "DATE", "timestamp": "TIMESTAMP", "instant": "TIMESTAMPTZ"}
 _WHOLE = "-?[0-9]{1,18}([.]0+)?"
 # 1.10 is left out: as a number it would fall together with 1.1.
 _FRACTION = "-?[0-9]{1,15}([.](0|[0-9]*[1-9]))?"
+_SPELLINGS_TRIED = 200
 _SORTS_AS_TEXT = re.compile("[0-9]{4}-[0-9]{2}")
 
 
@@ -28,7 +30,7 @@ class PeriodReader:
 
 def period_reader(texts: Texts, column: str) -> PeriodReader | None:
     """How to read the column, or None if it holds labels."""
-    sample, given = texts.sample(column), texts.options.date_format
+    sample, given = texts.present(column), texts.options.date_format
     if given and given not in DATE_ORDERS:
         timed = "timestamp" if re.search("%-?[HIMSTXc]", given) else "date"
         kind = "instant" if re.search("%[zZ]", given) else timed
@@ -38,12 +40,13 @@ def period_reader(texts: Texts, column: str) -> PeriodReader | None:
     for kind, pattern in ISO.items():
         if not given and all(re.fullmatch(pattern, text) for text in sample):
             return _by_cast(kind, pattern, _TYPES[kind])
-    dated = sum(bool(readings(text)) for text in _plain_spellings(texts, sample[:200]))
+    spellings = _plain_spellings(texts, sample[:_SPELLINGS_TRIED])
+    dated = sum(bool(readings(text) or DATE_AND_TIME.match(text)) for text in spellings)
     numbers = all(re.fullmatch(_FRACTION + "|" + _WHOLE, text) for text in sample)
-    if numbers and dated < len(sample[:200]):
+    if numbers and dated < len(spellings):
         whole = all(re.fullmatch(_WHOLE, text) for text in sample)
         return _by_cast("number", *((_WHOLE, "BIGINT") if whole else (_FRACTION, "DOUBLE")))
-    return _by_spelling(texts, column) if dated >= len(sample[:200]) / 2 else None
+    return _by_spelling(texts, column) if dated >= len(spellings) / 2 else None
 
 
 def period_advice(reader: PeriodReader) -> Callable[[str], str]:
@@ -60,9 +63,10 @@ def period_advice(reader: PeriodReader) -> Callable[[str], str]:
 def _by_cast(kind: str, pattern: str, sql_type: str) -> PeriodReader:
     def parse(cell: str) -> str:
         quick = f"{cell} LIKE '____-__-__'" if kind == "date" else matches(cell, pattern)
+        text = stripped(cell)
         return (
             f"CASE WHEN {quick} THEN TRY_CAST({cell} AS {sql_type}) "
-            f"WHEN {matches(stripped(cell), pattern)} THEN TRY_CAST({stripped(cell)} AS {sql_type}) END"
+            f"WHEN {matches(text, pattern)} THEN TRY_CAST({text} AS {sql_type}) END"
         )
 
     return PeriodReader(cast(PeriodKind, kind), parse)
@@ -81,7 +85,8 @@ def _by_spelling(texts: Texts, column: str) -> PeriodReader:
     hour = rf"regexp_replace({cell}, '(:[0-9]{{2}})([.,][0-9]+)?', ':00', 'g')"
     rows = texts.query(
         f"SELECT written, {_plain('written')} FROM (SELECT min({cell}) AS written FROM {texts.sql} "
-        f"WHERE {trimmed(cell)} IS NOT NULL GROUP BY {hour}, strlen({cell})) ORDER BY written"
+        f"WHERE NOT {is_missing(cell, texts.options.missing)} "
+        f"GROUP BY {hour}, strlen({cell})) ORDER BY written"
     )
     found = {raw: readings(plain) for raw, plain in zip(*rows.to_pydict().values(), strict=True)}
     given = texts.options.date_format
@@ -93,7 +98,7 @@ def _by_spelling(texts: Texts, column: str) -> PeriodReader:
             raise texts.faults.error(
                 column,
                 written,
-                "which is not a date like the others. Correct it, or give the pattern, as in "
+                "which cannot be read as a date. Correct it, or give the pattern, as in "
                 f"{how('date_format', '%d/%m/%Y %H:%M')}.",
             )
     chosen = {written: each[orders[0]] for written, each in found.items()}

@@ -1,66 +1,106 @@
 """Excel and OpenDocument workbooks."""
 
-from datetime import datetime, time
+import re
+import zipfile
+from collections.abc import Iterator
+from datetime import datetime, time, timedelta
 from typing import Any
+from xml.etree import ElementTree
 
 from rca_shapley.errors import RcaError, listing, unknown_name
-from rca_shapley.reading.delimited import read_copies
+from rca_shapley.reading.delimited import read_csv
 from rca_shapley.reading.files import File
 from rca_shapley.reading.layout import Row, find_layout
 from rca_shapley.reading.names import clean_names, folded
+from rca_shapley.reading.numbers import TWO_WAYS, decimal_marks
 from rca_shapley.reading.options import how
 from rca_shapley.reading.source import Source, no_rows
 from rca_shapley.reading.sql import SPACES
 from rca_shapley.reading.tidying import data_rows, find_cell, write_copy
 from rca_shapley.reading.workspace import Workspace
 
+Cells = list[list[Any]]
+
+_LOST_CELL = re.compile(
+    rb'<c r="([A-Z]+)(\d+)"(?:[^>]* t="e"[^>]*>.*?<v>([^<]*)'
+    rb'|(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>)'
+)
+
 
 def open_sheet(space: Workspace, file: File) -> Source:
     sheet, cells = _read(space, file)
     name = f"{file.name}, sheet {sheet!r}"
-    rows: list[Row] = [(line, list(map(_text, row))) for line, row in enumerate(cells, 1)]
-    layout = find_layout(rows, name, space.options.header_row)
-    if layout.titles and space.options.header_row is None:
-        space.note(
-            f"Took line {layout.header_line} of {name} as the header and skipped what is "
-            f"above it; {how('header_row', 1)} names another."
-        )
-    body = list(data_rows(space, rows, layout, name))
+    # Numbers typed as text may have decimal commas; the true numbers are then written to match.
+    typed = {cell.strip() for row in cells for cell in row if isinstance(cell, str)}
+    mark = space.options.decimal or ("," if set(decimal_marks(typed)) == {","} else ".")
+    doubtful = mark == "," or any("." in text and re.fullmatch(TWO_WAYS, text) for text in typed)
+    rows: list[Row] = [(n, [_text(cell, mark) for cell in row]) for n, row in enumerate(cells, 1)]
+    layout = find_layout(space, rows, name)
+    body = list(data_rows(space, lambda: rows, layout, name))
     columns, repeated = clean_names(layout.names)
 
     def locate(column: str, value: str) -> str | None:
         found = find_cell(body, columns.index(column), value)
-        return found and f"row {found[1]} of {name}"
+        return None if found is None else f"row {found[1]} of {name}"
 
     return Source(
         name=name,
-        sql=read_copies([write_copy(space, body, len(columns))], columns),
+        sql=read_csv([write_copy(space, body, len(columns))], columns),
         types=dict.fromkeys(columns, "VARCHAR"),
         repeated=repeated,
         untyped=frozenset(columns),
         is_text=True,
+        likely_decimal="," if doubtful else None,
         locate=locate,
     )
 
 
-def _read(space: Workspace, file: File) -> tuple[str, list[list[Any]]]:
+def _read(space: Workspace, file: File) -> tuple[str, Cells]:
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
         with file.open() as stream, CalamineWorkbook.from_filelike(stream) as book:
+            shown = SheetVisibleEnum.Visible
+            names = [each.name for each in book.sheets_metadata if each.visible == shown]
             if space.options.sheet is not None:
-                names = [_named(str(space.options.sheet), book.sheet_names)]
-            else:
-                names = [
-                    s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible
-                ]
-            sheets = {name: book.get_sheet_by_name(name) for name in names}
-            sheets = {name: sheet for name, sheet in sheets.items() if sheet.height}
-            tables = [name for name, sheet in sheets.items() if min(sheet.height, sheet.width) > 1]
-            chosen = _only(tables or list(sheets), file)
-            return chosen, sheets[chosen].to_python(skip_empty_area=False)
+                names = [_named(space.options.sheet, book.sheet_names)]
+            sheet = _only([book.get_sheet_by_name(name) for name in names], file)
+            cells = sheet.to_python(skip_empty_area=False)
     except CalamineError as error:
         raise RcaError(f"Cannot read the workbook {file.name}: {error}. Save it again.") from None
+    for row, column, text in _lost_cells(file, sheet.name):
+        if row < len(cells) and column < len(cells[row]):
+            cells[row][column] = text
+    # A label merged down over several rows belongs to each; a number would be counted twice.
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        below = cells[top + 1 : bottom + 1]
+        if below and left < len(cells[top]) and not _is_amount(cells[top], left):
+            for row in below:
+                row[left] = cells[top][left]
+    return sheet.name, cells
+
+
+def _is_amount(row: list[Any], place: int) -> bool:
+    """A number with no text to its right. Labels, such as years, stand on the left."""
+    numeric = isinstance(row[place], int | float)
+    return numeric and not any(isinstance(cell, str) and cell for cell in row[place:])
+
+
+def _lost_cells(file: File, sheet: str) -> Iterator[tuple[int, int, str]]:
+    """The errors and uncalculated formulas of an xlsx sheet, which calamine gives as empty."""
+    try:
+        with zipfile.ZipFile(file.path) as book:
+            entries = ElementTree.fromstring(book.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+            entry = next(each for each in entries if each.get("name") == sheet)
+            key = next(value for name, value in entry.items() if name.endswith("}id"))
+            links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
+            part = next(link.attrib["Target"] for link in links if link.get("Id") == key)
+            xml = book.read(part[1:] if part.startswith("/") else f"xl/{part}")
+    except (zipfile.BadZipFile, KeyError, StopIteration):
+        return  # Another kind of workbook.
+    for letters, row, error in _LOST_CELL.findall(xml):
+        column = sum((code - 64) * 26**power for power, code in enumerate(letters[::-1]))
+        yield int(row) - 1, column - 1, error.decode() or "#UNCALCULATED"
 
 
 def _named(wanted: str, names: list[str]) -> str:
@@ -71,20 +111,25 @@ def _named(wanted: str, names: list[str]) -> str:
     return found
 
 
-def _only(names: list[str], file: File) -> str:
-    if not names:
+def _only(sheets: list[Any], file: File) -> Any:
+    """The one sheet with a table. A cover or a list of notes has one row or one column."""
+    tables = [sheet for sheet in sheets if min(sheet.height, sheet.width) > 1]
+    tables = tables or [sheet for sheet in sheets if sheet.height]
+    if not tables:
         raise no_rows(file.name)
-    if len(names) > 1:
+    if len(tables) > 1:
         raise RcaError(
-            f"{file.name} has several sheets with data: {listing(names)}. "
-            f"Choose one, as in {how('sheet', names[0])}."
+            f"{file.name} has several sheets with data: {listing(t.name for t in tables)}. "
+            f"Choose one, as in {how('sheet', tables[0].name)}."
         )
-    return names[0]
+    return tables[0]
 
 
-def _text(cell: Any) -> str:
-    if isinstance(cell, float) and cell.is_integer():
-        return str(int(cell))
+def _text(cell: Any, decimal: str) -> str:
+    if isinstance(cell, timedelta):
+        cell = cell.total_seconds()
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else str(cell).replace(".", decimal)
     if isinstance(cell, datetime) and cell.time() == time():
         return str(cell.date())
     return str(cell).strip(SPACES)

@@ -22,7 +22,8 @@ class Source:
     untyped: frozenset[str] = frozenset()
     """The columns that are text only because the format has no types."""
     is_text: bool = False
-    delimiter: str | None = None
+    likely_decimal: str | None = None
+    """The decimal mark that usually goes with the file's delimiter."""
     repair: Callable[[], bool] = lambda: False
     """Reads the input again with more care after a scan failed. False if that cannot help."""
     sides: tuple["Source", ...] = ()

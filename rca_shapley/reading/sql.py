@@ -7,6 +7,8 @@ from pathlib import Path
 SPACES = " \t\r\n\u00a0\u2009\u202f\u3000\ufeff"
 """What is trimmed from the ends of a cell."""
 
+_COMBINING = "\u0300-\u036f\u1160-\u11ff\u3099\u309a"
+
 
 def quote_name(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
@@ -37,10 +39,14 @@ def stripped(text: str) -> str:
 
 
 def trimmed(text: str) -> str:
-    """Text without its stray spaces, NULL if empty. The first test spares most rows the trim."""
-    bare = f"{text} >= '!' AND {text}[-1] >= '!' AND strlen(trim({text})) = strlen({text})"
-    cut = f"nullif({stripped(text)}, '')"
-    return f"CASE WHEN {bare} THEN {text} WHEN {text} <> '' THEN {cut} END"
+    """Text without its stray spaces and with its accents composed; NULL if empty.
+
+    The cheapest test comes first, and settles plain ASCII.
+    """
+    plain = f"{text} >= '!' AND {text}[-1] >= '!' AND strlen({text}) = length({text})"
+    odd = f"regexp_matches({text}, '^[{SPACES}]|[{SPACES}]$|[{_COMBINING}]')"
+    tidy = f"nullif(nfc_normalize({stripped(text)}), '')"
+    return f"CASE WHEN {plain} THEN {text} WHEN {odd} THEN {tidy} WHEN {text} <> '' THEN {text} END"
 
 
 def matches(text: str, pattern: str) -> str:

@@ -1,5 +1,6 @@
 """An open table: SQL for each use of a column, and the means to run it."""
 
+import re
 from functools import cache, cached_property
 from typing import Any
 
@@ -8,17 +9,16 @@ import pyarrow as pa
 
 from rca_shapley.errors import RcaError
 from rca_shapley.reading.faults import Faults, engine_error
+from rca_shapley.reading.labels import note_near_twins, restore, warn_of_totals
 from rca_shapley.reading.names import find_name
-from rca_shapley.reading.numbers import truth
+from rca_shapley.reading.numbers import NumberStyle, is_missing, truth
 from rca_shapley.reading.periods import PeriodKind, PeriodReader, period_advice, period_reader
 from rca_shapley.reading.source import Source
 from rca_shapley.reading.sql import quote_name, quote_text, trimmed
-from rca_shapley.reading.texts import Texts, restore
-from rca_shapley.reading.tidying import TOTAL
+from rca_shapley.reading.texts import Texts
 from rca_shapley.reading.workspace import Workspace
 
 _FLOATS = ("FLOAT", "DOUBLE")
-_NOT_THE_DATA = (duckdb.BinderException, duckdb.ParserException, duckdb.CatalogException)
 
 
 class Table:
@@ -39,6 +39,9 @@ class Table:
         self._texts = Texts(space, source, self._faults, self.query)
         # Equal calls give equal SQL, which GROUP BY relies on.
         self._sql_for = cache(lambda build, column: build(column))
+        for column in self.columns:
+            if column in source.untyped:
+                warn_of_totals(space, column, self._texts.sample(column))
 
     @cached_property
     def types(self) -> dict[str, str]:
@@ -82,12 +85,8 @@ class Table:
 
     def restore_labels(self, column: str, values: list[Any]) -> list[Any]:
         """A column's distinct labels, with the types that a text file could not keep."""
-        for value in values if len(values) > 1 else ():
-            if isinstance(value, str) and TOTAL.fullmatch(value):
-                self._space.warn(
-                    f"Column {column!r} has the value {value!r}. If those rows add up the others, "
-                    "everything is counted twice: remove them."
-                )
+        warn_of_totals(self._space, column, values)
+        note_near_twins(self._space, column, values)
         return restore(values) if column in self._source.untyped else values
 
     def query(self, sql: str) -> pa.Table:
@@ -97,7 +96,7 @@ class Table:
             raise KeyboardInterrupt from None
         except duckdb.Error as error:
             fault = self._faults.explain(error)
-            if fault is None and _is_about_layout(error) and self._source.repair():
+            if fault is None and re.search("CSV|GZIP", str(error)) and self._source.repair():
                 return self.query(sql)
             raise fault or engine_error(self._source.name, error) from None
 
@@ -107,7 +106,8 @@ class Table:
             return cell
         if kind in _FLOATS:
             fault = self._faults.guard(column, lambda _: "which is not finite. Correct the row.")
-            return f"(CASE WHEN isfinite({cell}) THEN {cell}::DOUBLE WHEN isinf({cell}) THEN {fault} END)"
+            otherwise = f"WHEN isinf({cell}) THEN {fault}"
+            return f"(CASE WHEN isfinite({cell}) THEN {cell}::DOUBLE {otherwise} END)"
         if kind == "INTERVAL":
             return f"epoch({cell})"
         if kind == "BOOLEAN":
@@ -117,8 +117,22 @@ class Table:
         self._texts.look_further(column)
         if self._texts.holds_truths(column):
             return f"{self.flag(column)}::INTEGER"
-        style = self._texts.number_style(column)
-        return f"({style.sql(cell, self._faults.guard(column, style.advice))})"
+        if not self._source.sides:
+            return self._parsed(column, self._texts.number_style(column))
+        before, after = (self._parsed(column, self._style(s, column)) for s in self._source.sides)
+        return f"(CASE WHEN {self.pair_column} = 'reference' THEN {before} ELSE {after} END)"
+
+    def _parsed(self, column: str, style: NumberStyle) -> str:
+        return f"({style.sql(quote_name(column), self._faults.guard(column, style.advice))})"
+
+    def _style(self, side: Source, column: str) -> NumberStyle:
+        """The reference and the target may each write numbers their own way."""
+        own = find_name(column, list(side.types), {})
+        if side.types[own] != "VARCHAR":
+            return NumberStyle(decimal=".")
+        texts = Texts(self._space, side, self._faults, self.query)
+        texts.look_further(own)
+        return texts.number_style(own)
 
     def _flag(self, column: str) -> str:
         cell, kind = quote_name(column), self._source.types[column]
@@ -133,7 +147,7 @@ class Table:
         cell, kind = quote_name(column), self._source.types[column]
         if reader := self._sql_for(self._period_reader, column):
             fault = self._faults.guard(column, period_advice(reader))
-            otherwise = f"CASE WHEN {trimmed(cell)} IS NOT NULL THEN {fault} END"
+            otherwise = f"if({is_missing(cell, self._space.options.missing)}, NULL, {fault})"
             return f"coalesce({reader.parse(cell)}, {otherwise})", reader.kind
         if kind == "DATE":
             return cell, "date"
@@ -152,9 +166,3 @@ class Table:
 
 def _is_exact(kind: str) -> bool:
     return kind.endswith(("INT", "INTEGER")) or (kind.startswith("DECIMAL") and kind.endswith(")"))
-
-
-def _is_about_layout(error: duckdb.Error) -> bool:
-    return isinstance(
-        error, duckdb.InvalidInputException | duckdb.IOException | duckdb.NotImplementedException
-    )

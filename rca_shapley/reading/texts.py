@@ -3,14 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Callable
-from datetime import date
-from typing import Any
+from functools import cached_property
 
 import pyarrow as pa
 
 from rca_shapley.reading import numbers
 from rca_shapley.reading.dates import ISO
 from rca_shapley.reading.faults import Faults
+from rca_shapley.reading.labels import INTEGER
 from rca_shapley.reading.numbers import NumberStyle
 from rca_shapley.reading.options import how
 from rca_shapley.reading.source import Source
@@ -18,7 +18,6 @@ from rca_shapley.reading.sql import SPACES, matches, quote_name, trimmed
 from rca_shapley.reading.workspace import Workspace
 
 SAMPLE_ROWS = 4096
-_INTEGER = re.compile("0|-?[1-9][0-9]*")
 _CODE = re.compile("0[0-9]+")
 _EXACT_DIGITS = 15
 
@@ -30,20 +29,19 @@ class Texts:
         self.sql, self.options, self.faults, self.query = source.sql, space.options, faults, query
         self._space, self._source = space, source
         self._samples: dict[str, list[str]] = {}
-        self._first_rows: pa.Table | None = None
 
     def sample(self, column: str) -> list[str]:
-        """The column's distinct trimmed values in the first rows that have any."""
+        """The column's distinct trimmed values in the first rows."""
         if column not in self._samples:
-            if self._first_rows is None:
-                texts = [name for name, kind in self._source.types.items() if kind == "VARCHAR"]
-                cells = ", ".join(map(quote_name, texts))
-                self._first_rows = self.query(f"SELECT {cells} FROM {self.sql} LIMIT {SAMPLE_ROWS}")
             values = self._first_rows[column].unique().drop_null().to_pylist()
-            self._samples[column] = list(
-                filter(None, dict.fromkeys(v.strip(SPACES) for v in values))
-            )
+            distinct = dict.fromkeys(value.strip(SPACES) for value in values)
+            self._samples[column] = list(filter(None, distinct))
         return self._samples[column]
+
+    def present(self, column: str) -> list[str]:
+        """The sample without the words that stand for a missing number or date."""
+        skipped = {*numbers.MISSING, *(word.strip().lower() for word in self.options.missing)}
+        return [value for value in self.sample(column) if value.lower() not in skipped]
 
     def look_further(self, column: str) -> None:
         """Sample a column that starts empty, once it is known to be needed."""
@@ -51,11 +49,10 @@ class Texts:
             self._samples[column] = self._where(column, "true")
 
     def suggested_type(self, column: str) -> str:
-        skipped = {*numbers.MISSING, *(word.lower() for word in self.options.missing)}
-        values = [value for value in self.sample(column) if value.lower() not in skipped]
+        values = self.present(column)
         if not values or any(map(_CODE.fullmatch, values)):
             return "VARCHAR"
-        if all(map(_INTEGER.fullmatch, values)):
+        if all(map(INTEGER.fullmatch, values)):
             return "BIGINT"
         if all(value.lower() in ("true", "false") for value in values):
             return "BOOLEAN"
@@ -68,13 +65,13 @@ class Texts:
         return "TIMESTAMP WITH TIME ZONE" if zoned else "VARCHAR"
 
     def holds_truths(self, column: str) -> bool:
-        words = {value.lower() for value in self.sample(column)} - set(numbers.MISSING)
+        words = {value.lower() for value in self.present(column)}
         truths = words & {*numbers.TRUE, *numbers.FALSE}
         return len(truths) > len(words - truths)
 
     def number_style(self, column: str) -> NumberStyle:
-        sample = self.sample(column)
-        whole = all(_INTEGER.fullmatch(value) for value in sample)
+        sample = self.present(column)
+        whole = all(INTEGER.fullmatch(value) for value in sample)
         return NumberStyle(
             decimal=self.options.decimal or self._decimal_mark(column),
             unit=numbers.unit_of(sample),
@@ -84,21 +81,27 @@ class Texts:
 
     def _decimal_mark(self, column: str) -> str | None:
         """From the column's own values, else from the other columns', else from the delimiter."""
-        values, european = self.sample(column), self._source.delimiter == ";"
-        marks = numbers.decimal_marks(values)
-        unclear = _two_ways(values, european)
-        if not marks and (european or unclear):
-            marked = f"regexp_matches({quote_name(column)}, '[.,]')"
-            clear = f"{marked} AND NOT {matches(quote_name(column), numbers.TWO_WAYS)}"
-            marks = numbers.decimal_marks(self._where(column, clear))
-            unclear = unclear or _two_ways(self._where(column, marked), european)
-        if marks:
+        values, likely = self.sample(column), self._source.likely_decimal
+        if marks := numbers.decimal_marks(values):
             return Counter(marks).most_common(1)[0][0]
-        if not unclear:
-            return None
-        if len(elsewhere := self._marks_elsewhere()) == 1:
-            return elsewhere.pop()
-        if self._source.delimiter != ",":
+        european = likely == "," or self._marks_elsewhere == {","}
+        unclear = _two_ways(values, european)
+        if european or unclear:
+            cell = quote_name(column)
+            marked = f"regexp_matches({cell}, '[.,]')"
+            clear = self._where(column, f"{marked} AND NOT {matches(cell, numbers.TWO_WAYS)}")
+            if marks := numbers.decimal_marks(clear):
+                return Counter(marks).most_common(1)[0][0]
+            unclear = unclear or _two_ways(self._where(column, marked), european)
+        return self._settled(column, unclear) if unclear else None
+
+    def _settled(self, column: str, unclear: str) -> str:
+        """The decimal mark of a column in which every mark is followed by three digits."""
+        likely, elsewhere = self._source.likely_decimal, self._marks_elsewhere
+        # A 1.2 among semicolons may be a version, and a "1,2" among commas a list.
+        if len(elsewhere) == 1 and (likely is None or likely in elsewhere):
+            return min(elsewhere)
+        if likely != "." or "," in elsewhere:
             raise self.faults.error(column, unclear, numbers.two_ways_advice(unclear))
         self._space.warn(
             f"Read {unclear!r} in column {column!r} as having a thousands separator. "
@@ -106,12 +109,15 @@ class Texts:
         )
         return "."
 
+    @cached_property
     def _marks_elsewhere(self) -> set[str]:
-        texts = [name for name, kind in self._source.types.items() if kind == "VARCHAR"]
-        numeric = [name for name in texts if self.suggested_type(name) == "DOUBLE"]
-        marks = {mark for name in numeric for mark in numbers.decimal_marks(self.sample(name))}
-        # Among semicolons, 1.2 may be a version, and says little about 1.234.
-        return set() if self._source.delimiter == ";" and marks == {"."} else marks
+        numeric = [n for n in self._first_rows.column_names if self.suggested_type(n) == "DOUBLE"]
+        return {mark for name in numeric for mark in numbers.decimal_marks(self.sample(name))}
+
+    @cached_property
+    def _first_rows(self) -> pa.Table:
+        texts = [quote_name(name) for name, kind in self._source.types.items() if kind == "VARCHAR"]
+        return self.query(f"SELECT {', '.join(texts)} FROM {self.sql} LIMIT {SAMPLE_ROWS}")
 
     def _where(self, column: str, condition: str) -> list[str]:
         cell = trimmed(quote_name(column))
@@ -123,42 +129,3 @@ def _two_ways(values: list[str], european: bool) -> str | None:
     """A value whose mark is in doubt. Outside semicolon files, 1.234 is what programs write."""
     doubtful = (value for value in values if european or "," in value)
     return next((value for value in doubtful if re.fullmatch(numbers.TWO_WAYS, value)), None)
-
-
-def restore(values: list[Any]) -> list[Any]:
-    """Text as integers, decimals, booleans or dates, if every value is one and none is changed."""
-    present = {value for value in values if value is not None}
-    if not all(isinstance(value, str) for value in present):
-        return values
-    for convert in (_integer, _decimal, _boolean, _date):
-        try:
-            typed = {value: convert(value) for value in present}
-        except ValueError:
-            continue
-        if len(set(typed.values())) == len(typed):
-            return [typed.get(value) for value in values]
-    return values
-
-
-def _integer(text: str) -> int:
-    if not _INTEGER.fullmatch(text) or len(text) > 18:
-        raise ValueError(text)
-    return int(text)
-
-
-def _decimal(text: str) -> float:
-    if "." not in text:
-        return _integer(text)
-    if repr(float(text)) != text:
-        raise ValueError(text)
-    return float(text)
-
-
-def _boolean(text: str) -> bool:
-    return bool(["false", "true"].index(text.lower()))
-
-
-def _date(text: str) -> date:
-    if not re.fullmatch(ISO["date"], text):
-        raise ValueError(text)
-    return date.fromisoformat(text)

@@ -1,63 +1,47 @@
 """The rows of a table as people save it, without what is not data."""
 
 import csv
-import re
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 
 from rca_shapley.errors import RcaError
-from rca_shapley.reading.layout import Layout, Row, is_figure
+from rca_shapley.reading.footers import FOOT_ROWS, adds_up, foot_length, names_a_total
+from rca_shapley.reading.layout import Layout, Row
 from rca_shapley.reading.options import how
 from rca_shapley.reading.workspace import Workspace
 
-TOTAL = re.compile(
-    r"((grand|sub|overall)[ -]?)?totals?|sum|summe|gesamt(ergebnis|summe)?|total général|totale"
-    r"|totaal|итого|всего|合计|总计|合計|總計|総計|합계",
-    re.I,
-)
-FOOT_ROWS = 8
 
-
-def data_rows(space: Workspace, rows: Iterable[Row], layout: Layout, name: str) -> Iterator[Row]:
+def data_rows(
+    space: Workspace, read: Callable[[], Iterable[Row]], layout: Layout, name: str
+) -> Iterator[Row]:
     """The rows below the header, less empty ones, repeats of the header and the foot."""
     held: deque[Row] = deque()
-    last_name = layout.names[-1].lower()
-    for line, cells in rows:
-        if line <= layout.header_line or not any(cells):
-            continue
-        if len(cells) == 1 < len(layout.names) and cells[0].startswith("#"):
-            space.note(f"Skipped the comment lines of {name}.")
-        elif cells[: len(layout.names)][-1].lower() == last_name and _is_header(cells, layout):
-            space.note(f"Skipped the repeats of the header in {name}.")
-        else:
-            held.append((line, cells))
-            if len(held) > 2 * FOOT_ROWS:
-                yield _fitted(held.popleft(), layout, name)
+    passed = 0
+    for row in _filled_rows(space, read(), layout, name):
+        held.append(row)
+        if len(held) > 2 * FOOT_ROWS:
+            passed += 1
+            yield _fitted(held.popleft(), layout, name)
     last = list(held)
     kept = len(last) - foot_length(last, layout)
+    if kept > 2 and names_a_total(last[kept - 1][1]):
+        above = islice(_filled_rows(space, read(), layout, name), passed + kept - 1)
+        kept -= adds_up(above, last[kept - 1][1])
     yield from (_fitted(row, layout, name) for row in last[:kept])
     for line, cells in last[kept:]:
         text = " ".join(filter(None, cells))[:60]
-        space.warn(
-            f"Left out line {line} of {name}, which looks like a total or a footer: {text!r}."
-        )
+        space.warn(f"Left out line {line} of {name}, a total or a footer by its look: {text!r}.")
 
 
 def is_tidy(rows: list[Row], layout: Layout) -> bool:
     """Whether DuckDB can take these rows as they are. It skips empty lines itself."""
-    whole = all(len(cells) == len(layout.names) and any(cells) for _, cells in rows if cells)
-    return whole and not any(_is_header(cells, layout) for _, cells in rows if cells)
-
-
-def foot_length(last: list[Row], layout: Layout) -> int:
-    """How many of a table's last rows are totals or notes."""
-    for length in range(min(FOOT_ROWS, len(last) - 1), 0, -1):
-        body, foot = last[:-length], last[-length:]
-        apart = foot[0][0] > body[-1][0] + 1 and body[-1][0] == body[-2:][0][0] + 1
-        if all(_is_footer(cells, body, layout, apart) for _, cells in foot):
-            return length
-    return 0
+    return all(
+        len(cells) == len(layout.names) and any(cells) and not _is_header(cells, layout)
+        for _, cells in rows
+        if cells
+    )
 
 
 def write_copy(space: Workspace, rows: Iterable[Row], width: int) -> Path:
@@ -76,28 +60,25 @@ def find_cell(rows: Iterable[Row], place: int, value: str) -> tuple[int, int] | 
     return next(found, None)
 
 
+def _filled_rows(space: Workspace, rows: Iterable[Row], layout: Layout, name: str) -> Iterator[Row]:
+    for line, cells in rows:
+        if line <= layout.header_line or not any(cells):
+            continue
+        if len(cells) == 1 < len(layout.names) and cells[0].startswith("#"):
+            space.note(f"Skipped the comment lines of {name}.")
+        elif _is_header(cells, layout):
+            space.note(f"Skipped the repeats of the header in {name}.")
+        else:
+            yield line, cells
+
+
 def _is_header(cells: list[str], layout: Layout) -> bool:
     names = layout.names
-    return len(cells) >= len(names) > 1 and all(
-        cell.lower() == name.lower() for cell, name in zip(cells, names, strict=False)
+    return (
+        cells[0].lower() == names[0].lower()
+        and len(cells) >= len(names) > 1
+        and all(cell.lower() == name.lower() for cell, name in zip(cells, names, strict=False))
     )
-
-
-def _is_footer(cells: list[str], body: list[Row], layout: Layout, apart: bool) -> bool:
-    filled = [place for place, cell in enumerate(cells) if cell]
-    first = filled[0]
-    columns = [[row[p] for _, row in body if p < len(row)] for p in range(len(layout.names))]
-    above = columns[first] if first < len(columns) else []
-    if cells[first] in above or is_figure(cells[first]):
-        return False
-    out_of_place = any(above) and all(is_figure(cell) for cell in above if cell)
-    if TOTAL.fullmatch(cells[first].rstrip(": ")):
-        # Total is also a firm's name, so the word alone is not enough.
-        gaps = any(not cell and all(column) for cell, column in zip(cells, columns, strict=False))
-        return out_of_place or gaps or apart
-    if len(filled) == 1 < len(layout.names):
-        return len(cells) < len(layout.names) or (first == 0 and (apart or out_of_place))
-    return len(cells) < len(layout.names) and (apart or out_of_place)
 
 
 def _fitted(row: Row, layout: Layout, name: str) -> Row:

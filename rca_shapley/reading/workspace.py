@@ -2,7 +2,7 @@
 
 import tempfile
 import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import cached_property
 from itertools import count
 from pathlib import Path
@@ -14,7 +14,6 @@ import pyarrow as pa
 
 from rca_shapley.errors import RcaWarning
 from rca_shapley.reading.options import ReadOptions
-from rca_shapley.reading.sql import quote_text
 
 
 class Workspace(ExitStack):
@@ -82,11 +81,11 @@ class Workspace(ExitStack):
 
 
 def _run_beside(relation: duckdb.DuckDBPyRelation, name: str, sql: str) -> pa.Table:
-    """Query a relation in UTC, then put its connection back as it was."""
-    with ExitStack() as undo:
-        undo.callback(relation.query, name, f"DROP VIEW IF EXISTS {name}")
-        [(zone,)] = relation.query(name, "SELECT current_setting('TimeZone')").fetchall()
-        if zone not in ("UTC", "Etc/UTC"):
-            relation.query(name, "SET SESSION TimeZone = 'UTC'")
-            undo.callback(relation.query, name, f"SET SESSION TimeZone = {quote_text(zone)}")
-        return relation.query(name, sql).to_arrow_table()
+    """Query a relation and leave no view behind. Its time zone stays: its meaning may need it."""
+    try:
+        answer = relation.query(name, sql)
+        assert answer is not None
+        return answer.to_arrow_table()
+    finally:
+        with suppress(duckdb.TransactionException):
+            relation.query(name, f"DROP VIEW IF EXISTS {name}")
