@@ -98,6 +98,8 @@ def _f1_section(
     paper = {search: PAPER_F1[search] for search in ours} if beside_paper else {}
     marks = {(s, _TITLES[search]): f1 for search in paper for s, f1 in paper[search].items()}
     text = [f"{_PROTOCOLS[protocol]} {_IMPROVEMENT}"]
+    if paper and protocol != "paper":
+        text.append("The paper's figures come from the protocol paper, which was not run here.")
     text += _verdict(differences[differences["protocol"] == protocol])
     chart = Chart(
         partial(interval_chart, series, "F1", marks=marks),
