@@ -5,7 +5,8 @@ from urllib.parse import unquote
 import pytest
 
 from rca_datasets import load_dataset, published
-from rca_shapley import RcaError
+from rca_experiments.rq4 import find_incidents
+from rca_shapley import RcaError, RcaWarning
 
 
 class Repository(BaseHTTPRequestHandler):
@@ -68,6 +69,22 @@ def test_a_damaged_cache_is_mended(as_published, server):
     server.asked.clear()
     assert load_dataset(published.download_incidents()).published
     assert server.asked == ["c.csv"]
+
+
+def test_rq4_uses_a_finished_download_and_no_other(as_published, server):
+    def find(download):
+        return find_incidents(None, download=download, cases=None, split=None, seed=0)[0]
+
+    assert find(download=False).name == "stalling"
+    assert not server.asked
+    server.faults["c.csv"] = "cut"
+    with pytest.raises(RcaError):
+        find(download=True)
+    with pytest.warns(RcaWarning, match="did not finish"):
+        assert find(download=False).name == "stalling"
+    server.faults.clear()
+    assert find(download=True).published
+    assert find(download=False).published
 
 
 def test_the_real_files_match_the_shipped_checksums(data_folder, server):
