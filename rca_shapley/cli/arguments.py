@@ -2,6 +2,7 @@
 
 import ast
 import csv
+import os
 from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
@@ -17,6 +18,9 @@ def data_argument(files: list[str], question: Question) -> Any:
     """With a period column, several files are one table: the shell may have expanded a glob."""
     if len(files) == 1:
         return files[0]
+    for word in files[1:]:
+        if word.isidentifier() and not os.path.exists(word):
+            raise RcaError(f"No such file: {word}. If it is a dimension, write --by a,{word}.")
     return tuple(files) if len(files) == 2 and question.period is None else files
 
 

@@ -43,7 +43,8 @@ class Faults:
         return RcaError(f"Column {column!r} has {value[:80]!r} in {place}, {ending}")
 
 
-def engine_error(name: str, error: duckdb.Error) -> RcaError:
-    """DuckDB's own reason, without the SQL that the user never wrote."""
+def engine_error(name: str, error: Exception) -> RcaError:
+    """The engine's own reason, without the SQL that the user never wrote."""
     reason = re.split(r"\n\n|\nPossible|\nLINE", str(error))[0].split("Error: ", 1)[-1]
+    reason = re.sub("Original Line: .*", "", reason)
     return RcaError(f"The scan of {name} failed: {' '.join(reason.split())[:400].rstrip('.')}.")

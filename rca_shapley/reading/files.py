@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import re
 import shutil
 import sys
 import zipfile
@@ -21,6 +22,8 @@ _GZIP = b"\x1f\x8b"
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _UNPACKED_FIRST: dict[bytes, Any] = {b"BZh91AY": bz2.open, b"\xfd7zXZ\0": lzma.open}
+# DuckDB cannot be given a name that is not UTF-8, and takes a backslash for a folder's end.
+_UNNAMEABLE = re.compile(r"[\\\ud800-\udfff]")
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -49,7 +52,7 @@ class File:
 def local_file(space: Workspace, path: Path) -> File:
     """A file that can be read many times: a pipe is saved, and an archive unpacked."""
     try:
-        if path.is_file():
+        if path.is_file() and not _UNNAMEABLE.search(path.absolute().as_posix()):
             return _unpacked(space, File(str(path), path))
         with path.open("rb") as pipe:
             return _unpacked(space, _saved(space, str(path), pipe))

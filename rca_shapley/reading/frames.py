@@ -22,7 +22,7 @@ def open_frame(space: Workspace, data: Any, name: str, *, alone: bool) -> Source
     if isinstance(data, pd.DataFrame):
         return _open_pandas(space, data, name)
     if type(data).__module__.startswith("polars.") and hasattr(data, "lazy"):
-        data = data.lazy().collect().to_arrow()
+        data = _from_polars(data)
     if hasattr(data, "scanner"):
         return typed_source(space, name, space.register(data), names=data.schema.names)
     if not hasattr(data, "__arrow_c_stream__") or isinstance(data, pd.Series | pa.ChunkedArray):
@@ -33,6 +33,13 @@ def open_frame(space: Workspace, data: Any, name: str, *, alone: bool) -> Source
     table = data if isinstance(data, pa.Table) else pa.table(data)
     stored = _register(space, table.columns, name)
     return typed_source(space, name, stored, names=table.column_names)
+
+
+def _from_polars(frame: Any) -> pa.Table:
+    import polars as pl
+
+    # Arrow has no 128-bit integers.
+    return frame.lazy().with_columns(pl.col(pl.Int128).cast(pl.Decimal(38, 0))).collect().to_arrow()
 
 
 def _set_aside(space: Workspace, relation: duckdb.DuckDBPyRelation) -> str:

@@ -32,7 +32,7 @@ def open_json(space: Workspace, file: File) -> Source:
         raise RcaError(f"The keys {twins} of {file.name} differ only in case. Spell them one way.")
     stored = f"read_json({arguments}, records=true, columns={text_columns(keys)})"
     source = typed_source(space, file.name, stored)
-    return replace(source, untyped=frozenset(source.types), is_text=True)
+    return replace(source, untyped=frozenset(source.types), is_text=True, likely_decimal=".")
 
 
 def _as_utf8(space: Workspace, file: File, encoding: str) -> File:

@@ -100,7 +100,7 @@ class NumberStyle:
         if is_number(value.strip()):
             return "which is not written like the numbers before it. Write the column one way."
         skip = how("missing", value.strip()[:80])
-        return f"which is not a number. Correct it, or skip it with {skip}."
+        return f"which is not a number. Correct it or, if it stands for no value, say {skip}."
 
 
 def two_ways_advice(value: str) -> str:

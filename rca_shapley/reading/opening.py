@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
+import pyarrow as pa
 
 from rca_shapley.errors import RcaError, listing
 from rca_shapley.reading.combining import join_halves, pair, stack
@@ -20,7 +21,7 @@ from rca_shapley.reading.options import ReadOptions
 from rca_shapley.reading.parquet import open_parquet
 from rca_shapley.reading.paths import STDIN, expand, halves
 from rca_shapley.reading.sheets import open_sheet
-from rca_shapley.reading.source import Source
+from rca_shapley.reading.source import Source, no_rows
 from rca_shapley.reading.table import Table
 from rca_shapley.reading.workspace import Workspace
 
@@ -36,7 +37,11 @@ def open_table(data: Any, options: Mapping[str, Any] | None = None) -> Iterator[
         if isinstance(data, tuple) and not _are_halves(data):
             reference = _open(space, data[0], "the reference", alone=False)
             target = _open(space, data[1], "the target", alone=False)
-            yield Table(space, *pair(space, reference, target))
+            table = Table(space, *pair(space, reference, target))
+            for side in (reference, target):
+                if not len(table.query(f"SELECT 1 FROM {side.sql} LIMIT 1")):
+                    raise no_rows(side.name)
+            yield table
         else:
             yield Table(space, _open(space, data, "the data", alone=True))
 
@@ -48,7 +53,7 @@ def _open(space: Workspace, data: Any, name: str, *, alone: bool) -> Source:
         return (
             _open_paths(space, items) if are_paths else open_frame(space, data, name, alone=alone)
         )
-    except duckdb.Error as error:
+    except (duckdb.Error, pa.ArrowException, UnicodeError) as error:
         raise engine_error(listing(items) if are_paths else name, error) from None
 
 

@@ -26,6 +26,8 @@ class PeriodReader:
     kind: PeriodKind
     parse: Callable[[str], str]
     """From SQL for a text to SQL for its period, NULL if it is none."""
+    checked: bool = False
+    """Whether every value of the column is known to parse, so that a scan needs no guard."""
 
 
 def period_reader(texts: Texts, column: str) -> PeriodReader | None:
@@ -39,6 +41,8 @@ def period_reader(texts: Texts, column: str) -> PeriodReader | None:
         return None
     for kind, pattern in ISO.items():
         if not given and all(re.fullmatch(pattern, text) for text in sample):
+            if kind == "date" and not texts.is_text and _all_iso_dates(texts, column):
+                return PeriodReader("date", lambda cell: f"TRY_CAST({cell} AS DATE)", checked=True)
             return _by_cast(kind, pattern, _TYPES[kind])
     spellings = _plain_spellings(texts, sample[:_SPELLINGS_TRIED])
     dated = sum(bool(readings(text) or DATE_AND_TIME.match(text)) for text in spellings)
@@ -58,6 +62,14 @@ def period_advice(reader: PeriodReader) -> Callable[[str], str]:
         f"{zone.get(reader.kind, '')} like the others. Correct it; or, for mixed spellings, give "
         f"their order or pattern, as in {how('date_format', 'ymd')}."
     )
+
+
+def _all_iso_dates(texts: Texts, column: str) -> bool:
+    """In a columnar source, checking the few distinct days costs less than guarding each row."""
+    days = f"(SELECT DISTINCT {quote_name(column)} AS day FROM {texts.sql})"
+    valid = f"{matches('day', ISO['date'])} AND TRY_CAST(day AS DATE) IS NOT NULL"
+    # As a WHERE, the test would be pushed below the DISTINCT and run on every row.
+    return bool(texts.query(f"SELECT bool_and(day IS NULL OR ({valid})) FROM {days}")[0][0].as_py())
 
 
 def _by_cast(kind: str, pattern: str, sql_type: str) -> PeriodReader:

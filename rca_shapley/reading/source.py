@@ -23,7 +23,7 @@ class Source:
     """The columns that are text only because the format has no types."""
     is_text: bool = False
     likely_decimal: str | None = None
-    """The decimal mark that usually goes with the file's delimiter."""
+    """The decimal mark that usually goes with the file's format or delimiter."""
     repair: Callable[[], bool] = lambda: False
     """Reads the input again with more care after a scan failed. False if that cannot help."""
     sides: tuple["Source", ...] = ()

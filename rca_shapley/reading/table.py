@@ -79,9 +79,11 @@ class Table:
         return self._sql_for(self._period, column)
 
     def read_period(self, column: str, text: str) -> Any:
-        """The period that a text means if spelt as the column spells its own, else None."""
+        """The period that a text means in the column's own spelling; None if that does not help."""
         reader = self._sql_for(self._period_reader, column)
-        return reader and self.query(f"SELECT {reader.parse(quote_text(text))}")[0][0].as_py()
+        if reader is None or reader.checked:
+            return None
+        return self.query(f"SELECT {reader.parse(quote_text(text))}")[0][0].as_py()
 
     def restore_labels(self, column: str, values: list[Any]) -> list[Any]:
         """A column's distinct labels, with the types that a text file could not keep."""
@@ -92,8 +94,6 @@ class Table:
     def query(self, sql: str) -> pa.Table:
         try:
             return self._space.run(sql)
-        except duckdb.InterruptException:
-            raise KeyboardInterrupt from None
         except duckdb.Error as error:
             fault = self._faults.explain(error)
             if fault is None and re.search("CSV|GZIP", str(error)) and self._source.repair():
@@ -146,6 +146,8 @@ class Table:
     def _period(self, column: str) -> tuple[str, PeriodKind]:
         cell, kind = quote_name(column), self._source.types[column]
         if reader := self._sql_for(self._period_reader, column):
+            if reader.checked:
+                return reader.parse(cell), reader.kind
             fault = self._faults.guard(column, period_advice(reader))
             otherwise = f"if({is_missing(cell, self._space.options.missing)}, NULL, {fault})"
             return f"coalesce({reader.parse(cell)}, {otherwise})", reader.kind

@@ -17,7 +17,7 @@ from rca_shapley.reading.source import Source
 from rca_shapley.reading.sql import SPACES, matches, quote_name, trimmed
 from rca_shapley.reading.workspace import Workspace
 
-SAMPLE_ROWS = 4096
+_SAMPLE_ROWS, _FEWEST_SAMPLE_ROWS, _SAMPLE_CELLS = 4096, 256, 65_536
 _CODE = re.compile("0[0-9]+")
 _EXACT_DIGITS = 15
 
@@ -27,6 +27,7 @@ class Texts:
         self, space: Workspace, source: Source, faults: Faults, query: Callable[[str], pa.Table]
     ) -> None:
         self.sql, self.options, self.faults, self.query = source.sql, space.options, faults, query
+        self.is_text = source.is_text
         self._space, self._source = space, source
         self._samples: dict[str, list[str]] = {}
 
@@ -85,14 +86,17 @@ class Texts:
         if marks := numbers.decimal_marks(values):
             return Counter(marks).most_common(1)[0][0]
         european = likely == "," or self._marks_elsewhere == {","}
-        unclear = _two_ways(values, european)
-        if european or unclear:
-            cell = quote_name(column)
-            marked = f"regexp_matches({cell}, '[.,]')"
-            clear = self._where(column, f"{marked} AND NOT {matches(cell, numbers.TWO_WAYS)}")
-            if marks := numbers.decimal_marks(clear):
-                return Counter(marks).most_common(1)[0][0]
-            unclear = unclear or _two_ways(self._where(column, marked), european)
+        if likely == "," and self._marks_elsewhere == {","}:
+            return ","
+        if not european and not _two_ways(values, european):
+            return None
+        cell = quote_name(column)
+        marked = f"regexp_matches({cell}, '[.,]')"
+        unclear = _two_ways(found := self._where(column, marked), european)
+        if unclear:
+            found = self._where(column, f"{marked} AND NOT {matches(cell, numbers.TWO_WAYS)}")
+        if marks := numbers.decimal_marks(found):
+            return Counter(marks).most_common(1)[0][0]
         return self._settled(column, unclear) if unclear else None
 
     def _settled(self, column: str, unclear: str) -> str:
@@ -117,11 +121,12 @@ class Texts:
     @cached_property
     def _first_rows(self) -> pa.Table:
         texts = [quote_name(name) for name, kind in self._source.types.items() if kind == "VARCHAR"]
-        return self.query(f"SELECT {', '.join(texts)} FROM {self.sql} LIMIT {SAMPLE_ROWS}")
+        rows = min(_SAMPLE_ROWS, max(_SAMPLE_CELLS // len(texts), _FEWEST_SAMPLE_ROWS))
+        return self.query(f"SELECT {', '.join(texts)} FROM {self.sql} LIMIT {rows}")
 
     def _where(self, column: str, condition: str) -> list[str]:
         cell = trimmed(quote_name(column))
-        rows = f"FROM {self.sql} WHERE {cell} IS NOT NULL AND {condition} LIMIT {SAMPLE_ROWS}"
+        rows = f"FROM {self.sql} WHERE {cell} IS NOT NULL AND {condition} LIMIT {_SAMPLE_ROWS}"
         return self.query(f"SELECT {cell} {rows}")[0].unique().to_pylist()
 
 

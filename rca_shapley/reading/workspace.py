@@ -1,9 +1,12 @@
 """Where queries run, and what lasts as long as a table is open."""
 
+import atexit
+import os
 import tempfile
+import threading
 import warnings
 from contextlib import ExitStack, suppress
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -15,9 +18,11 @@ import pyarrow as pa
 from rca_shapley.errors import RcaWarning
 from rca_shapley.reading.options import ReadOptions
 
+_OPENING = threading.Lock()
+
 
 class Workspace(ExitStack):
-    """A private DuckDB connection, a scratch folder and the notes made while reading."""
+    """A DuckDB cursor of its own, a scratch folder and the notes made while reading."""
 
     def __init__(self, options: ReadOptions) -> None:
         super().__init__()
@@ -55,9 +60,14 @@ class Workspace(ExitStack):
         return self._relation[1]
 
     def run(self, sql: str) -> pa.Table:
-        if self._relation is None:
-            return self._connection.sql(sql).to_arrow_table()
-        return _run_beside(*self._relation, sql)
+        try:
+            if self._relation is None:
+                return self._connection.sql(sql).to_arrow_table()
+            return _run_beside(*self._relation, sql)
+        except RuntimeError as error:
+            if str(error) == "Query interrupted":
+                raise KeyboardInterrupt from None
+            raise
 
     def types(self, source: str) -> dict[str, str]:
         described = self.run(f"SELECT column_name, column_type FROM (DESCRIBE FROM {source})")
@@ -69,15 +79,28 @@ class Workspace(ExitStack):
 
     @cached_property
     def _connection(self) -> duckdb.DuckDBPyConnection:
-        config: dict[str, Any] = {
-            "autoinstall_known_extensions": False,
-            "autoload_known_extensions": False,
-            "python_enable_replacements": False,
-            "temp_directory": str(self._folder / "spill"),
-        }
-        connection = self.enter_context(duckdb.connect(config=config))
-        connection.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
-        return connection
+        # Views and registered tables belong to the cursor, and go when it closes.
+        with _OPENING:
+            cursor = self.enter_context(_database(os.getpid()).cursor())
+        cursor.execute("SET enable_progress_bar = false")
+        return cursor
+
+
+@cache
+def _database(process: int) -> duckdb.DuckDBPyConnection:
+    """One for each process: opening it costs as much as scanning millions of Parquet rows."""
+    # DuckDB makes this folder only if it spills, and removes it when the database closes.
+    spill = Path(tempfile.gettempdir()) / f"rca-shapley-{process}-{uuid4().hex}"
+    config: dict[str, Any] = {
+        "autoinstall_known_extensions": False,
+        "autoload_known_extensions": False,
+        "enable_external_file_cache": False,
+        "temp_directory": str(spill),
+    }
+    database = duckdb.connect(config=config)
+    database.execute("SET GLOBAL TimeZone = 'UTC'")
+    atexit.register(lambda: os.getpid() == process and database.close())
+    return database
 
 
 def _run_beside(relation: duckdb.DuckDBPyRelation, name: str, sql: str) -> pa.Table:

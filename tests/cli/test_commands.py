@@ -2,8 +2,10 @@ import csv
 import io
 import json
 import os
+import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import duckdb
@@ -11,6 +13,7 @@ import pytest
 
 import rca_shapley as rca
 from rca_shapley.cli.running import run_app
+from rca_shapley.reading import open_table
 
 SALES = """\
 day,region,age,x
@@ -115,6 +118,7 @@ def test_a_refusal_names_the_flag_that_settles_it(run, content, flag, value, cha
         ("explain s.cvs -m sum(x) -p day", "Did you mean s.csv?"),
         ("explain s.csv -m sum(x) -p day --metod exact", "--method"),
         ("explain s.csv -m sum(x) -p day --format jsn", "Did you mean 'json'?"),
+        ("explain s.csv -m sum(x) -p day --by region age", "--by a,age"),
         ("explain s.csv -m sum(x) -p day --top 0", "--top"),
         ("explain s.csv -m sum(x) -p day --where region", "COLUMN=VALUE"),
         ("explain s.csv -m sum(x) -p day --bin age", "age=5"),
@@ -224,6 +228,15 @@ def test_a_pipe_in_and_utf8_out_whatever_the_locale():
         env=os.environ | {"PYTHONIOENCODING": "ascii"},
     )
     assert "欧洲" in done.stdout.decode()
+
+
+def test_ctrl_c_during_a_scan_is_an_interrupt(request):
+    # A background job starts with the signal ignored.
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, earlier))
+    with open_table("s.csv") as table, pytest.raises(KeyboardInterrupt):
+        threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
+        table.query("SELECT sum(hash(i)) FROM range(20_000_000_000) AS t(i)")
 
 
 def test_a_closed_pipe_is_quiet():

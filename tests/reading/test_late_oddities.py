@@ -110,6 +110,12 @@ def test_a_gzip_file_cut_short(save, lost):
         totals(save(gzip.compress(HEADER + rows)[:-lost]))
 
 
+@pytest.mark.parametrize("delimiter", [",", ";"])
+def test_a_column_that_starts_empty(read, save, delimiter):
+    rows = ["g|x", *["a|"] * BEFORE, 'a|"0,5"']
+    assert read(save("\n".join(rows).replace("|", delimiter)), "number", "x")[-1] == 0.5
+
+
 def test_json_values_are_not_bent_to_the_first_rows_type(save):
     row = '{"day": "2024-01-01", "code": 7, "x": 1}\n'
     late = '{"x": 0.5, "code": "007", "day": "2024-01-01"}\n'

@@ -74,11 +74,32 @@ def test_pandas_columns(read, values, use, expected):
     pd.testing.assert_frame_equal(frame, before)
 
 
+def test_polars_wide_integers(read):
+    assert read(pl.DataFrame({"x": pl.Series([2**70], dtype=pl.Int128)}), "number", "x") == [2**70]
+
+
 def test_a_frames_bad_value_is_placed(read):
     with pytest.raises(RcaError, match=r"'inf' in row 2 of the data \(index k\)"):
         read(pd.DataFrame({"x": [1, np.inf]}, ["j", "k"]), "number", "x")
     with pytest.raises(RcaError, match="holds DATE"):
         read(pd.DataFrame({"x": [date.min]}), "number", "x")
+
+
+def test_a_late_odd_date_in_a_frame(read):
+    with pytest.raises(RcaError, match="'01/02/24' in row 5001"):
+        read(pd.DataFrame({"day": ["2024-01-01"] * 5000 + ["01/02/24"]}), "period", "day")
+
+
+def test_open_tables_share_nothing_and_leave_nothing():
+    with open_table(FRAME) as one, open_table(FRAME.head(1)) as other:
+        assert [len(table.query(f"FROM {table.sql}")) for table in (one, other)] == [2, 1]
+    with open_table(FRAME) as table:
+        assert len(table.query("FROM duckdb_views() WHERE NOT internal")) <= 1
+
+
+def test_a_rewritten_file_is_read_afresh(read, save):
+    for value in (1, 2):
+        assert read(save(pd.DataFrame({"x": [value]}).to_parquet()), "number", "x") == [value]
 
 
 def test_odd_column_names(read):
@@ -141,7 +162,9 @@ def test_a_folder_of_parquet_files(read, save, tmp_path):
         assert read(tmp_path, "label", "code") == ["007", "8"]
 
 
-@pytest.mark.parametrize("name", ["a[1].csv", "a*.csv", "it's; --.csv", "x=9/a.csv", "a.csv.gz"])
+@pytest.mark.parametrize(
+    "name", ["a[1].csv", "a*.csv", "it's; --.csv", "x=9/a.csv", "a.csv.gz", "a\\[.csv"]
+)
 def test_a_name_is_only_a_name(read, save, name):
     save("x\n2\n", "a1.csv")
     assert read(save("x\n1\n", name), "number", "x") == [1]
@@ -242,6 +265,8 @@ def test_damaged_files(read, save, name, content, message):
         ("none-*.csv", {}, "No file matches"),
         (5, {}, "got int"),
         ([FRAME, FRAME], {}, "tuple"),
+        ((FRAME, FRAME.head(0)), {}, "no rows in the target"),
+        (pl.Series([1]), {}, "the data"),
         ((FRAME,) * 3, {}, "3 items"),
         (FRAME, {"delimeter": ","}, "Did you mean 'delimiter'"),
         (FRAME, {"header_row": 0}, "counted from 1"),
