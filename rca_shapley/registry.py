@@ -106,9 +106,14 @@ def _with_scorer(search: Search, scorer: Any, seed: int) -> Search:
     return swapped
 
 
+@cache
+def _parameters(factory: type) -> tuple[str, ...]:
+    return tuple(inspect.signature(factory).parameters)
+
+
 def _build(factory: type, params: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
     """Construct with `params`, which must all be known, and those of `offered` that are."""
-    accepted = inspect.signature(factory).parameters
+    accepted = _parameters(factory)
     for name in params:
         if name not in accepted:
             raise unknown_name(f"parameter of {factory.__name__}:", name, accepted)

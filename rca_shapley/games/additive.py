@@ -26,6 +26,8 @@ class AdditiveGame(Game):
         self.n_players = self.shape[0] * self.shape[1]
         self.reference_totals = column_sums(reference)
         self.target_totals = column_sums(target)
+        before, after = formula(np.stack([self.reference_totals, self.target_totals]))
+        self._ends = float(before), float(after)
 
     @cached_property
     def moves(self) -> Floats:
@@ -51,7 +53,7 @@ class AdditiveGame(Game):
         return self._measure(coalitions.astype(float) @ self.moves)
 
     def ends(self) -> tuple[float, float]:
-        return float(self.formula(self.reference_totals)), float(self.formula(self.target_totals))
+        return self._ends
 
     def active(self) -> Ints:
         return np.flatnonzero(self.moves.any(axis=1))

@@ -110,7 +110,7 @@ def _scan(
         references, target = choose_spans(timeline, request)
         spans = list(dict.fromkeys([*references, target]))
         rows = _rows(source, measure, spans)
-        bucketed = isinstance(timeline, ClockTimeline) and timeline.grain is not None
+        bucketed = isinstance(timeline, ClockTimeline) and timeline.has_buckets
         totals = total_rows(rows, measure, [f"max({timeline.sql}) AS latest"] * bucketed)
         _check_periods(timeline, spans, totals, selection)
         slots, last = [spans.index(span) for span in references], spans.index(target)

@@ -64,12 +64,13 @@ class Totals:
     slots: Ints
     leaves: Ints
 
-    def locate(self, keys: Any, column: str = "cell") -> Ints:
-        """The rows of `result` that have the given keys."""
+    def place(self, keys: Any, column: str = "cell") -> tuple[Ints, Ints]:
+        """The slots and leaves that have the given keys."""
         position = pc.index_in(keys, self.result[column].combine_chunks())
         if position.null_count:
             raise RcaError("The data changed while it was being read. Use a fixed snapshot.")
-        return np.asarray(position)
+        found = np.asarray(position)
+        return self.slots[found], self.leaves[found]
 
 
 def total_rows(rows: Rows, measure: Measure, extras: Sequence[str] = ()) -> Totals:

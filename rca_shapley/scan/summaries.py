@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rca_shapley.arrays import Floats, Ints, total_by
-from rca_shapley.cells.base import Cells, any_of_share
-from rca_shapley.cells.distinct import DistinctCells, SolvedCells
+from rca_shapley.arrays import Floats, Ints
+from rca_shapley.cells.base import Cells
 from rca_shapley.cells.quantile import QuantileCells, quantile_by_cell
 from rca_shapley.cells.rows import RowCells, aggregate
 from rca_shapley.cells.totals import ExtremeCells, SumCells
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.measure import SubMeasure
+from rca_shapley.scan.distinct import DistinctScan
 from rca_shapley.scan.engine import DUCKDB, value_kind
 from rca_shapley.scan.rows import Rows, Totals, finite
 from rca_shapley.scan.value_counts import count_values
@@ -43,73 +43,18 @@ class Summariser:
             return self._quantile(position, part, own)
         if part.operation == "python":
             return self._python(position, part, own)
-        own[:] = 0
-        if self.solve_in_engine and self.target not in self.references:
-            return [self._solved(position, slot, own) for slot in self.references]
-        return self._patterns(position, own)
+        scan = DistinctScan(self.rows, self.totals, position, self.target)
+        return (scan.solved if self.solve_in_engine else scan.patterns)(self.references)
 
     @property
     def _size(self) -> int:
         return self.totals.rows.shape[1]
-
-    def _place(self, keys: Any) -> tuple[Ints, Ints]:
-        found = self.totals.locate(keys)
-        return self.totals.slots[found], self.totals.leaves[found]
 
     def _pair(self, slots: Ints, leaves: Ints, reference: int) -> tuple[Ints, Ints]:
         """The entries in one reference or the target, and their cells."""
         before, after = np.flatnonzero(slots == reference), np.flatnonzero(slots == self.target)
         cells = np.concatenate([leaves[before], leaves[after] + self._size])
         return np.concatenate([before, after]), cells.astype(np.int32)
-
-    def _with_ids(self, position: int, key: str | None = None) -> tuple[str, str]:
-        """The names of the id columns, and the rows in which none is NULL."""
-        names = [f"x{n}" for n in range(len(self.rows.arguments[position]))]
-        known = " AND ".join(f"{name} IS NOT NULL" for name in names)
-        return ", ".join(names), f"{self.rows.of_submeasure(position, key=key)} WHERE {known}"
-
-    def _patterns(self, position: int, own: Floats) -> list[Cells]:
-        from scipy.sparse import csr_array
-
-        ids, source = self._with_ids(position)
-        listed = self.rows.dialect.sorted_list.format("cell")
-        result = self.rows.table.query(
-            f"SELECT cells, count(*) AS n FROM (SELECT {listed} AS cells FROM "
-            f"(SELECT DISTINCT {ids}, cell FROM {source}) GROUP BY {ids}) GROUP BY cells"
-        )
-        lists, counts = result["cells"].combine_chunks(), result["n"].to_numpy().astype(float)
-        patterns = np.repeat(np.arange(len(lists)), lists.value_lengths())
-        slots, leaves = self._place(lists.flatten())
-        np.add.at(own, (slots, leaves), counts[patterns])
-
-        def holders(slot: int) -> Any:
-            at = (patterns[slots == slot], leaves[slots == slot])
-            return csr_array((np.ones(len(at[0]), np.float32), at), (len(lists), self._size))
-
-        return [DistinctCells(holders(s), holders(self.target), counts) for s in self.references]
-
-    def _solved(self, position: int, reference: int, own: Floats) -> Cells:
-        """Count each leaf's ids by how many leaves hold them in each period."""
-        ids, source = self._with_ids(position, self.rows.cell("0"))
-        result = self.rows.table.query(
-            f"WITH held AS (SELECT {ids}, cell, max(CAST(slot = {reference} AS INT)) AS r, "
-            f"max(CAST(slot = {self.target} AS INT)) AS t FROM {source} "
-            f"AND slot IN ({reference}, {self.target}) GROUP BY {ids}, cell), "
-            f"spread AS (SELECT {ids}, CAST(sum(r) AS INT) AS losers, CAST(sum(t) AS INT) AS "
-            f"gainers, max(r * t) AS steady FROM held GROUP BY {ids}) "
-            f"SELECT cell, r, t, losers, gainers, steady, count(*) AS n "
-            f"FROM held JOIN spread USING ({ids}) GROUP BY 1, 2, 3, 4, 5, 6"
-        )
-        leaves = self.totals.leaves[self.totals.locate(result["cell"], "leaf")]
-        r, t, losers, gainers, steady, n = (column.to_numpy() for column in result.columns[1:])
-        own[reference] = total_by(leaves, n * r, self._size)
-        own[self.target] = total_by(leaves, n * t, self._size)
-        shares = t * any_of_share(gainers, losers) - r * any_of_share(losers, gainers)
-        return SolvedCells(
-            total_by(leaves, n * (1 - steady) * shares, self._size),
-            np.round(np.sum(n * r / np.maximum(losers, 1))),
-            np.round(np.sum(n * t / np.maximum(gainers, 1))),
-        )
 
     def _quantile(self, position: int, part: SubMeasure, own: Floats) -> list[Cells]:
         result, error = count_values(self.rows.table, self.rows.of_submeasure(position), part.name)
@@ -120,7 +65,7 @@ class Summariser:
             )
         values = finite(result["x"], part.name)
         order = np.argsort(values)
-        slots, leaves = (each[order] for each in self._place(result["cell"]))
+        slots, leaves = (each[order] for each in self.totals.place(result["cell"]))
         values, counts = values[order], result["n"].to_numpy()[order]
         numbers = slots * self._size + leaves
         own[:] = quantile_by_cell(own.size, numbers, values, counts, part.level).reshape(own.shape)
@@ -138,7 +83,7 @@ class Summariser:
         function = part.function
         assert function is not None
         keys, rows = self._raw_rows(position, part)
-        slots, leaves = self._place(keys)
+        slots, leaves = self.totals.place(keys)
         for (slot, leaf), group in rows.groupby([slots, leaves]):
             own[slot, leaf] = aggregate(part.name, function, group)
         pairs = [self._pair(slots, leaves, reference) for reference in self.references]

@@ -153,6 +153,11 @@ class ClockTimeline(Timeline):
         self._per_second = self._unix_unit() if self.kind == "number" else 1
 
     @property
+    def has_buckets(self) -> bool:
+        """Whether a period holds several of the column's values."""
+        return self.grain is not None and (self.kind, self.grain.unit) != ("date", "day")
+
+    @property
     def tick(self) -> str:
         if self.grain is None or self.kind == "date":
             return self.sql

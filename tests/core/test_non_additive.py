@@ -94,6 +94,17 @@ def test_walks_equal_their_coalitions(shape, players):
         assert_allclose(game.walk(part), walk_by_coalitions(game, part, game.n_players))
 
 
+@pytest.mark.parametrize("segments", [64, 130, 700])
+def test_the_engine_solves_a_distinct_count_as_the_cells_do(segments):
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(rng.integers(0, [3, segments, 900], (9000, 3)), columns=["t", "g", "user"])
+    options = {"by": "g", "period": "t", "previous": 2}
+    why = rca.explain(rows, "count(distinct user)", **options)
+    in_memory = rca.localize(rows, "count(distinct user)", **options).explanation
+    assert_allclose(why.contributions, in_memory.contributions, atol=1e-9)
+    assert_allclose(why.segment_values(), in_memory.segment_values())
+
+
 @pytest.mark.parametrize("measure", ["count(distinct user)", "max(x)"])
 def test_closed_forms_need_no_sampling_on_many_segments(measure):
     rng = np.random.default_rng(0)
@@ -105,8 +116,6 @@ def test_closed_forms_need_no_sampling_on_many_segments(measure):
     sampled = rca.explain(rows, measure, by="g", period="t", method="permutation", budget=40_000)
     allowed = 5 * sampled.stderr + 0.01 * why.contributions.abs().max()
     assert ((sampled.contributions - why.contributions).abs() <= allowed).all(axis=None)
-    in_memory = rca.localize(rows, measure, by="g", period="t").explanation
-    assert_allclose(in_memory.contributions, why.contributions, atol=1e-9)
 
 
 def test_auto_samples_only_when_it_must():

@@ -74,8 +74,9 @@ def report(table: pd.DataFrame) -> Document:
                 "total",
                 "paper_total",
             ],
-            f"The totals differ from the paper's for: {', '.join(differing)}. Its totals for C and "
-            "F are not the sums of its own cells, and its grand total adds rounded figures.",
+            f"The totals differ from the paper's for: {', '.join(differing)}. It prints 201 and 25 "
+            "women admitted to C and F; its totals are what 202 and 24 give. Its grand total adds "
+            "rounded figures.",
             "waterfall",
             "heatmap",
         ),
