@@ -12,7 +12,7 @@ NEGLIGIBLE = 1e-22
 
 _SHAPE_STEPS = 8
 _SHAPE_TAILS = 6.0
-_SHAPE_CAUTION = 5
+_SHAPE_CAUTION = 30
 """With this few leaves, each step towards the best shape is halved."""
 _TAILS = np.array([1.5, 2, 3, 4, 6, 9, 14, 22, 35, 60])
 _HEAVY_TAIL_COST = 20.0
@@ -20,7 +20,8 @@ _HEAVY_TAIL_COST = 20.0
 _SCALE_STEPS = 6
 _MOST_UNBINNED = 500
 _BIN = 0.02
-_CLIP = 4.0
+_OUTLYING = 5.5
+"""A residual this many times the median one takes no part in the drift."""
 
 
 class Slope(NamedTuple):
@@ -35,17 +36,19 @@ def middle(values: Floats) -> Floats:
 
 
 def fit_slope(values: Floats, shape: Floats) -> Slope:
-    """The multiple of `shape` that is nearest to `values`, with outliers clipped."""
+    """The multiple of `shape` that is nearest to `values`, with outliers left out."""
     usable = shape != 0
     if not usable.any():
         return Slope(0.0, 0.0, np.inf)
-    slope, weight = float(middle(values[usable] / shape[usable])), shape @ shape
-    limit = _CLIP * np.abs(values - slope * shape).mean()
-    for _ in range(3):
-        left = np.minimum(np.maximum(values - slope * shape, -limit), limit)
-        slope += left @ shape / weight
-    error = np.sqrt(left @ left / (len(values) - 1) / weight)
-    return Slope(slope, float(error), float(np.abs(left).mean()))
+    slope = float(middle(values[usable] / shape[usable]))
+    limit = _OUTLYING * np.median(np.abs(values - slope * shape)) + 1e-9 * abs(slope)
+    for _ in range(2):
+        near = np.abs(values - slope * shape) <= limit
+        weight = (shape * near) @ shape + 1e-300
+        slope = float((values * near) @ shape / weight)
+    left = np.abs(values - slope * shape)
+    error = np.sqrt((left * near) @ left / max(near.sum() - 2, 1) / weight)
+    return Slope(slope, float(error), float(np.median(left)))
 
 
 def fit_variance(squares: Floats, sources: Floats) -> Floats:

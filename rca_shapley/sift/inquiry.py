@@ -102,7 +102,6 @@ class Inquiry:
         if mix is None or self.lattice.depth > self.lattice.scanned_depth:
             return True
         totals = self.lattice.totals(mix * ~self._claimed)
-        loose = (self.lattice.cube.reference[:, 1] == 0) & (self.lattice.cube.target[:, 1] == 0)
         return max(np.abs(sums).max() for _, (sums,) in totals) > self._least_mix([])
 
     def _least_mix(self, sizes: list[float]) -> float:

@@ -60,12 +60,7 @@ class LeafNoise:
         self._reach = float(sizes.max())
         clear = sizes.max(where=sizes**2 > 9 * signal.flicker, initial=0) or self._reach
         self._floor = (_RESOLUTION * clear) ** 2 + signal.flicker
-        self.past = signal.past
-        if signal.past is not None and len(self._sample) > 2:
-            shape = signal.drifts[0]
-            moves = signal.past[:, self._sample] * shape[self._sample]
-            weights = shape[self._sample] ** 2 + NEGLIGIBLE
-            self.past = signal.past - np.outer(np.median(moves / weights, axis=1), shape)
+        self.past = self._steady_past()
 
     def first_guess(self) -> Noise:
         """No drift, and the noise of the calmer side of zero: most leaves may be at fault."""
@@ -113,6 +108,16 @@ class LeafNoise:
         least = _LEAST_EFFECT * float(scale.min(where=self.signal.informative, initial=np.inf))
         reach = max(least, self._reach, float(np.abs(residual[self._sample]).max()))
         return Noise(residual=residual, scale=scale, tails=tails, effects=(least, reach))
+
+    def _steady_past(self) -> Floats | None:
+        past, sample, shape = self.signal.past, self._sample, self.signal.drifts[0]
+        if past is None or len(sample) < 3:
+            return past
+        moves = past[:, sample]
+        squares = np.mean((moves - np.median(moves, axis=1, keepdims=True)) ** 2, axis=0)
+        spread = np.sqrt(self._variance(fit_variance(squares, self._sources(sample)), sample))
+        drifts = [fit_slope(period / spread, shape[sample] / spread).value for period in moves]
+        return past - np.outer(drifts, shape)
 
     def _without_drift(self, sample: Ints) -> Floats:
         deviation = self.signal.deviation

@@ -9,6 +9,8 @@ from rca_shapley.sift.lattice import Place, axes_of, covers, may_overlap
 from rca_shapley.sift.sieve import Finding, Sieve
 
 LEAST_ODDS = 0.0
+_COMPANY = 3.0
+_BORDERLINE = 10.0
 _MOST_PASSES = 6
 _LEAST_QUIET = 0.2
 """If the causes leave a smaller part of the leaves than this, the change is drift or noise."""
@@ -36,13 +38,19 @@ def select(sieve: Sieve, most: int) -> list[Finding]:
     seen = []
     while (places := {each.place for each in found}) not in seen and len(seen) < _MOST_PASSES:
         seen.append(places)
-        quiet = sieve.rows_without(found) > 0
+        quiet = sieve.rows_without(each for each in found if not _borderline(sieve, each)) > 0
         sieve.use(sieve.model.fit(quiet if quiet.any() else informative))
         sieve.widen(found)
         found = _choose(sieve, most)
         if not found:
             break
     return found
+
+
+def _borderline(sieve: Sieve, finding: Finding) -> bool:
+    """A lone outlier among many leaves may be the tail of the noise, so it stays in the fit."""
+    lone = len(sieve.lattice.members(finding.place)) == 1
+    return lone and sieve.doubt < 0.8 and finding.odds < _BORDERLINE
 
 
 def _choose(sieve: Sieve, most: int) -> list[Finding]:
@@ -52,12 +60,13 @@ def _choose(sieve: Sieve, most: int) -> list[Finding]:
     while places and len(found) < most:
         ranked = sieve.rank(places, rows)
         first = ranked[0]
-        if first.odds <= LEAST_ODDS:
+        if first.odds <= (-_COMPANY * (1 - sieve.doubt) ** 4 if found else 0):
             break
         rivals = [
             each
             for each in ranked
-            if each.odds > _RIVAL_ODDS * first.odds and may_overlap(each.place, first.place)
+            if each.odds >= min(first.odds, _RIVAL_ODDS * first.odds)
+            and may_overlap(each.place, first.place)
         ]
         best = sieve.merits(rivals, rows)[0][1]
         parts, margin = pieces(sieve, best, rows) if best.patchy else ([], 0.0)
@@ -65,7 +74,23 @@ def _choose(sieve: Sieve, most: int) -> list[Finding]:
             found.append(each)
             rows[sieve.lattice.members(each.place)] = 0
         places = [each.place for each in ranked if each.odds > _HOPELESS and each is not best]
-    return found[:most]
+    return _revised(sieve, found[:most])
+
+
+def _revised(sieve: Sieve, found: list[Finding]) -> list[Finding]:
+    """A segment may have been chosen for leaves that a later one explains: choose it again."""
+    for position, each in enumerate(found):
+        if not any(may_overlap(each.place, later.place) for later in found[position + 1 :]):
+            continue
+        others = [other for other in found if other is not each]
+        if any(covers(other.place, each.place) for other in others):
+            continue
+        rows = sieve.rows_without(others)
+        places = [place for place in sieve.costs if covers(each.place, place)]
+        best = sieve.merits(sieve.rank(places, rows), rows)[0][1]
+        if best.place != each.place and best.odds > 0:
+            found[position] = best
+    return found
 
 
 def pieces(sieve: Sieve, whole: Finding, rows: Ints) -> tuple[list[Finding], float]:

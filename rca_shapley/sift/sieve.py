@@ -12,6 +12,8 @@ from rca_shapley.sift.lattice import Lattice, Place, axes_of, covers
 from rca_shapley.sift.noise import Noise, NoiseModel
 
 _CHILDREN = 4
+_MANY_LEAVES = 500
+_DOUBT_COST = 2.5
 _FOCUS = 15.0
 """How much a segment's share of the contributions counts beside the root of its odds."""
 _MOST_RIVALS = 12
@@ -32,6 +34,8 @@ class Sieve:
         """The candidates so far, with the cost of naming each."""
         self._opened: set[Place] = set()
         self._surrounded: set[Place] = set()
+        self.doubt = _MANY_LEAVES / (_MANY_LEAVES + np.count_nonzero(self.signal.eventful))
+        """Near 1 if the leaves are too few to know their noise well, and near 0 if many."""
         self.use(model.first_guess())
 
     def use(self, noise: Noise) -> None:
@@ -93,7 +97,7 @@ class Sieve:
     def _add(self, places: Iterable[Place]) -> None:
         for place in places:
             if place not in self.costs and len(place) <= self.lattice.depth:
-                self.costs[place] = self.lattice.cost(axes_of(place))
+                self.costs[place] = self.lattice.cost(axes_of(place)) + _DOUBT_COST * self.doubt
 
 
 def _brevity(place: Place) -> tuple[int, tuple[int, ...]]:

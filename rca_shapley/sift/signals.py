@@ -9,7 +9,13 @@ from rca_shapley.arrays import Floats, Mask, divide
 _PSEUDO_EVENTS = 0.5
 _LEAST_LEVEL = 0.1
 """A leaf's average is compared with at least this part of the overall one."""
-_FLICKER_STEPS = 1.5
+_FLICKER_STEPS = 1.0
+_RATE_FLICKER = 1.0
+_THIN = 1.0
+_THIN_RATE = 0.5
+_ENOUGH_THICK = 30
+_MOST_REPEATS = 24
+_PEEK = 1000
 _TINY_LEAF = 0.01
 
 
@@ -37,31 +43,34 @@ class Signal:
 
 def amounts(periods: Floats) -> Signal:
     """The relative change of a quantity that adds up. `periods` ends with the target."""
-    earlier = len(periods) - 1
-    reference = periods[:-1].mean(axis=0)
+    earlier, now = len(periods) - 1, periods[-1]
+    reference, step = periods[:-1].mean(axis=0), _step(now)
     # Given its mean over all periods, a count's change has mean 0 however small the leaf is.
-    size = np.abs(periods).mean(axis=0)
+    repeats = _repeats(periods, step)
+    size = np.average(np.abs(periods), axis=0, weights=[repeats] * earlier + [1])
     present, inverse = size > 0, divide(1, size)
     typical = float(divide(size @ size, size.sum()))
-    coarseness = min(_FLICKER_STEPS * _step(periods[-1]), _TINY_LEAF * typical)
+    step = min(step, max(_TINY_LEAF * typical, step * _thin_share(size, step)))
     past = None
     if earlier > 1:
         past = (periods[:-1] - reference) * (inverse * np.sqrt((earlier + 1) / (earlier - 1)))
     return Signal(
-        deviation=(periods[-1] - reference) * inverse,
+        deviation=(now - reference) * inverse,
         informative=present,
-        eventful=present,
+        eventful=_thick(present, size >= _THIN * step),
         stake=size,
         exposure=size,
         sources=(inverse, inverse**2),
-        drifts=(np.sign(reference + periods[-1]), inverse),
-        flicker=(coarseness * inverse) ** 2 if coarseness else 0.0,
+        drifts=(np.sign(reference + now), inverse),
+        flicker=(_FLICKER_STEPS * step * inverse) ** 2 if step else 0.0,
         past=past,
     )
 
 
 def rates(numerators: Floats, denominators: Floats) -> Signal:
     """The change in each leaf's own ratio. Both tables are (periods, leaves), the target last."""
+    if (repeats := _repeats(denominators, _step(denominators[-1]))) > 1:
+        numerators, denominators = (each * [[repeats], [1]] for each in (numerators, denominators))
     trials, now = denominators[:-1].sum(axis=0), denominators[-1]
     both = (trials > 0) & (now > 0)
     reference = divide(numerators[:-1].sum(axis=0), trials)
@@ -72,7 +81,9 @@ def rates(numerators: Floats, denominators: Floats) -> Signal:
         variance = _trial_variance(sizes / whole, weights)
         unit = whole * np.sqrt(variance)
         inverse, eventful = divide(both, unit), (sizes > 0) & (sizes < whole * weights)
-        sources, common, flicker = (sampling, variance), np.sqrt(variance), sampling**2 / variance
+        sources, common = (sampling, variance), np.sqrt(variance)
+        flicker = (_RATE_FLICKER * sampling) ** 2 / variance
+        eventful = _thick(both & eventful, variance >= _THIN_RATE * sampling)
     else:
         unit = np.maximum(divide(sizes, weights), _LEAST_LEVEL * sizes.sum() / weights.sum())
         inverse, eventful = divide(both, unit), sizes > 0
@@ -94,6 +105,29 @@ def rates(numerators: Floats, denominators: Floats) -> Signal:
         flicker=flicker,
         past=past,
     )
+
+
+def _repeats(periods: Floats, step: float) -> int:
+    """How many periods a lone forecast of counts is the mean of, to judge by its fractions."""
+    if len(periods) > 2 or not step:
+        return 1
+    steps = periods[0] / step
+    fitting = (
+        count
+        for count in range(1, _MOST_REPEATS)
+        if _integers(steps[:_PEEK] * count) and _integers(steps * count)
+    )
+    return next(fitting, _MOST_REPEATS)
+
+
+def _thin_share(size: Floats, step: float) -> float:
+    return float(np.count_nonzero((size > 0) & (size < step)) > _ENOUGH_THICK)
+
+
+def _thick(eventful: Mask, thick: Mask) -> Mask:
+    """A leaf that expects less than an event has skewed noise: others tell it better, if any."""
+    thick = thick & eventful
+    return thick if np.count_nonzero(thick) >= _ENOUGH_THICK else eventful
 
 
 def _trial_variance(events: Floats, trials: Floats) -> Floats:

@@ -18,6 +18,8 @@ _UNMOVED = 0.1
 _RESTLESS = 2.0
 """A segment is restless if its past moves are this many times what its leaves' noise gives."""
 _UNUSUAL = 3.0
+_SHARED_ERRORS = 4.0
+_SHARED_MARGIN = 2.0
 
 
 def vetted(sieve: Sieve, found: list[Finding]) -> list[Finding]:
@@ -59,9 +61,8 @@ def _beside(sieve: Sieve, finding: Finding, lead: Finding) -> bool:
     weak = abs(finding.effect) < _SPILL_EFFECT * abs(lead.effect)
     if lead.patchy and weak and finding.odds < _SPILL_ODDS * lead.odds:
         return True
-    doubt = _MANY_LEAVES / (_MANY_LEAVES + np.count_nonzero(sieve.signal.eventful))
     minor = abs(excess(sieve, finding)) < _MINOR_SHARE * abs(excess(sieve, lead))
-    return minor and finding.odds < _MINOR_ODDS * doubt
+    return minor and finding.odds < _MINOR_ODDS * sieve.doubt - 3
 
 
 def _unusual(sieve: Sieve, found: list[Finding]) -> list[Finding]:
@@ -79,8 +80,10 @@ def _unusual(sieve: Sieve, found: list[Finding]) -> list[Finding]:
         )
         earlier, now = series[:-1], series[-1]
         usual = np.sqrt(np.mean(earlier**2))
-        common = _cuboid_variance(sieve, each.place, moves[:-1], precision)
-        if common > _RESTLESS**2 and now**2 / (2 * common) < sieve.costs[each.place] + 2:
+        common = (
+            1 + _shared_variance(sieve, each.place, moves[:-1], precision) * precision[leaves].sum()
+        )
+        if common > 1 and now**2 / (2 * common) < sieve.costs[each.place] + _SHARED_MARGIN:
             continue
         if usual < _RESTLESS or now > _UNUSUAL * usual:
             clear.append(axes_of(each.place))
@@ -90,10 +93,13 @@ def _unusual(sieve: Sieve, found: list[Finding]) -> list[Finding]:
     return [each for each in kept if not clear or axes_of(each.place) in clear]
 
 
-def _cuboid_variance(sieve: Sieve, place: Place, moves: Floats, precision: Floats) -> float:
-    """How many times their leaves' noise the segments of a cuboid usually vary."""
+def _shared_variance(sieve: Sieve, place: Place, moves: Floats, precision: Floats) -> float:
+    """The variance that the leaves of a segment usually share, judged on its whole cuboid."""
     cuboid = sieve.lattice.cube.cuboid(axes_of(place))
     weights = cuboid.sum(precision)
-    if np.count_nonzero(weights) < 4:
-        return 1.0
-    return typical_square(cuboid.sum(moves.T).T[:, weights > 0], weights[weights > 0])
+    sums, weights = cuboid.sum(moves.T).T[:, weights > 0], weights[weights > 0]
+    freedom = (len(moves) - 1) * (len(weights) - 1)
+    excess = typical_square(sums, weights) - 1
+    if len(weights) < 3 or excess < _SHARED_ERRORS / np.sqrt(freedom):
+        return 0.0
+    return float(excess / np.median(weights))
