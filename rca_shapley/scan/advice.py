@@ -3,7 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from sqlglot import exp
 
+from rca_shapley.errors import listing
+from rca_shapley.measures.measure import Measure
 from rca_shapley.scan.rows import Totals
 from rca_shapley.scan.timelines import ClockTimeline, LabelTimeline, Span, Timeline
 
@@ -15,13 +18,15 @@ def period_warnings(
     timeline: Timeline, totals: Totals, spans: Sequence[Span], target: int
 ) -> Iterator[str]:
     if totals.without_period:
-        yield f"{totals.without_period:,} rows have no {timeline.column} and were left out."
+        yield f"Rows with no {timeline.column} were left out: {totals.without_period:,}."
     shortfall = _shortfall(timeline, totals, spans, target)
     if shortfall and timeline.ordered and spans[target].last >= timeline.points[-1]:
         yield f"The last period, {spans[target].label}, looks incomplete: {shortfall}."
 
 
-def order_notes(timeline: Timeline, spans: Sequence[Span], target: int, named: bool) -> list[str]:
+def order_warnings(
+    timeline: Timeline, spans: Sequence[Span], target: int, named: bool
+) -> list[str]:
     """Says so if the choice of periods rested on an order that the labels do not show."""
     if not isinstance(timeline, LabelTimeline) or timeline.ordered:
         return []
@@ -32,6 +37,16 @@ def order_notes(timeline: Timeline, spans: Sequence[Span], target: int, named: b
         f"The labels in {timeline.column} show no time order, so alphabetical order was assumed: "
         f"{spans[target].label} is compared with {references}. Name both target and reference."
     ]
+
+
+def empty_sum_warnings(measure: Measure, totals: Totals, spans: Sequence[Span]) -> Iterator[str]:
+    """A sum of nothing is 0, which is expected only of one that picks its rows."""
+    for position, part in enumerate(measure.submeasures):
+        if part.operation != "sum" or part.condition or part.arguments[0].find(exp.Case, exp.If):
+            continue
+        valued = totals.slots[np.asarray(totals.result[f"v{position}"].is_valid())]
+        if empty := [spans[slot].label for slot in np.setdiff1d(totals.slots, valued)]:
+            yield f"{part.name} has no value on any row of {listing(empty)}, and was taken as 0."
 
 
 def _shortfall(timeline: Timeline, totals: Totals, spans: Sequence[Span], target: int) -> str:
@@ -53,5 +68,5 @@ def _shortfall(timeline: Timeline, totals: Totals, spans: Sequence[Span], target
             return f"its rows end at {str(latest[target]).removesuffix(' 00:00:00')}"
     rows = totals.rows.sum(axis=1)
     if rows[target] < _FEW_ROWS * rows[alike].min() and not spans[target].pooled:
-        return f"it has {rows[target]:,.0f} rows, against {rows[alike].mean():,.0f} before"
+        return f"its row count is {rows[target]:,.0f}, against {rows[alike].mean():,.0f} before"
     return ""

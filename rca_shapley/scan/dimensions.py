@@ -160,15 +160,20 @@ def where_terms(where: Any) -> dict[str, list[Any]]:
 
 
 def where_condition(table: Table, dialect: Dialect, dimension: Dimension, values: list[Any]) -> str:
-    """The test for some values of a dimension, each of which must occur."""
+    """The test for some values of a dimension, each of which must occur.
+
+    A text that is not a value is read as values separated by commas.
+    """
     present = table.query(f"SELECT DISTINCT {dimension.sql} FROM {table.sql}")[0].to_pylist()
     shown = plain_values(dimension.restore(present))
     chosen = []
     for value in values:
-        position = match_label(plain_values([value])[0], shown)
-        if position is None:
-            raise unknown_name(f"value of {dimension.name}:", value, sorted(map(str, shown)))
-        chosen.append(present[position])
+        listed = isinstance(value, str) and match_label(value, shown) is None
+        for each in value.split(",") if listed else plain_values([value]):
+            position = match_label(each, shown)
+            if position is None:
+                raise unknown_name(f"value of {dimension.name}:", each, sorted(map(str, shown)))
+            chosen.append(present[position])
     return dialect.one_of(dimension.sql, chosen)
 
 

@@ -118,4 +118,4 @@ class DistinctScan:
         histograms = [
             np.bincount(octets[n // 8, :, n % 8], weights, 256) for n in range(-(-self._size // 8))
         ]
-        return (np.array(histograms, float) @ _BITS_OF_BYTE).ravel()[: self._size]
+        return np.dot(np.array(histograms, float), _BITS_OF_BYTE).ravel()[: self._size]

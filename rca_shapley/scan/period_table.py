@@ -13,7 +13,7 @@ from rca_shapley.games.general import CellSummaries
 from rca_shapley.measures.formula import Linear
 from rca_shapley.measures.measure import Measure, build_measure
 from rca_shapley.scan import partial
-from rca_shapley.scan.advice import order_notes, period_warnings
+from rca_shapley.scan.advice import empty_sum_warnings, order_warnings, period_warnings
 from rca_shapley.scan.dimensions import Dimension, choose_columns, chosen_note, find_columns
 from rca_shapley.scan.engine import Dialect, Table, open_source, value_kind
 from rca_shapley.scan.expressions import RowSql
@@ -120,9 +120,10 @@ def _scan(
         named = request.target is not None and request.reference is not None
         warnings = [
             *period_warnings(timeline, totals, spans, last),
-            *order_notes(
+            *order_warnings(
                 timeline, spans, last, named or len(spans) == len(request.values) + 1 == 2
             ),
+            *empty_sum_warnings(measure, totals, spans),
             *summariser.approximations,
         ]
     pooled = references[0].pooled and not target.pooled and cube.kind == "linear"
@@ -150,7 +151,7 @@ def _parsed_once(
     latest = timeline.sql if timeline.tick == timeline.sql else f"max({timeline.sql})"
     grouped = [timeline.tick, *(str(n + 2) for n in range(len(keys)))]
     result = table.query(
-        f"SELECT {latest} AS period, {', '.join(keys + figures)} FROM {table.sql} "
+        f"SELECT {latest} AS period, {', '.join(keys + figures)} FROM {timeline.rows} "
         f"GROUP BY {', '.join(grouped)} LIMIT {_MOST_PARTIAL_ROWS + 1}"
     )
     if len(result) > _MOST_PARTIAL_ROWS:
@@ -174,6 +175,7 @@ def _rows(source: _Source, measure: Measure, spans: Sequence[Span]) -> Rows:
     return Rows(
         table=table,
         dialect=timeline.dialect,
+        source=timeline.rows,
         dimensions=source.dimensions,
         arguments=arguments,
         slot=f"CASE {' '.join(f'WHEN {test} THEN {n}' for n, test in enumerate(tests))} END",

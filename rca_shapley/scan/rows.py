@@ -27,6 +27,8 @@ class Rows:
 
     table: Table
     dialect: Dialect
+    source: str
+    """A FROM item: the table, with its period."""
     dimensions: Sequence[Dimension]
     arguments: Sequence[Sequence[str]]
     """For each sub-measure, the SQL of what it aggregates."""
@@ -41,7 +43,7 @@ class Rows:
         return self.dialect.hash([slot or self.slot, *(d.sql for d in self.dimensions)])
 
     def select(self, *columns: str) -> str:
-        return f"(SELECT {', '.join(columns)} FROM {self.table.sql} WHERE {self.condition})"
+        return f"(SELECT {', '.join(columns)} FROM {self.source} WHERE {self.condition})"
 
     def of_submeasure(self, position: int, *, key: str | None = None) -> str:
         """Rows of `slot`, `cell`, `weight`, and a sub-measure's arguments as `x0`, `x1`…"""
@@ -122,7 +124,7 @@ def _totals_query(rows: Rows, measure: Measure, extras: Sequence[str]) -> str:
             aggregate = f"{function}({rows.arguments[position][0]})"
             figures.append(f"CAST({aggregate} AS DOUBLE) AS v{position}")
     query = (
-        f"SELECT {', '.join(keys + figures)} FROM {rows.table.sql} WHERE {rows.condition} "
+        f"SELECT {', '.join(keys + figures)} FROM {rows.source} WHERE {rows.condition} "
         f"GROUP BY {', '.join(str(n + 1) for n in range(len(keys)))}"
     )
     if not measure.additive:

@@ -40,7 +40,10 @@ class Timeline(ABC):
 
     def __init__(self, table: Table, dialect: Dialect, column: str) -> None:
         self.table, self.dialect, self.column = table, dialect, column
-        self.sql, self.kind = table.period(column)
+        parsed, self.kind = table.period(column)
+        # Reading a time from text is costly, so it is done once for a row however often it is used.
+        self.sql = "rca_period_value"
+        self.rows = f"(SELECT *, {parsed} AS {self.sql} FROM {table.sql})"
 
     @property
     def tick(self) -> str:
@@ -88,7 +91,7 @@ class Timeline(ABC):
 
     def _present(self) -> Any:
         picked = self.sql if self.tick == self.sql else f"max({self.sql})"
-        rows = f"SELECT {picked} FROM {self.table.sql} GROUP BY {self.tick}"
+        rows = f"SELECT {picked} FROM {self.rows} GROUP BY {self.tick}"
         found = self.table.query(f"{rows} LIMIT {MAX_LISTED_PERIODS + 1}")[0]
         if len(found) > MAX_LISTED_PERIODS:
             raise RcaError(
@@ -232,7 +235,7 @@ class ClockTimeline(Timeline):
         return time.tz_convert(self.zone)
 
     def _unix_unit(self) -> int:
-        query = f"SELECT {self.sql} FROM {self.table.sql} WHERE {self.sql} <> 0 LIMIT 1"
+        query = f"SELECT {self.sql} FROM {self.rows} WHERE {self.sql} <> 0 LIMIT 1"
         sample = next(iter(self.table.query(query)[0].to_pylist()), 1e9)
         if abs(sample) < 1e8:
             raise RcaError(

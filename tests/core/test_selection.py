@@ -111,14 +111,14 @@ def test_an_incomplete_last_period_is_pointed_out():
         rca.RcaWarning, match=r"2024-01-03, looks incomplete: its rows end at .* 09:00"
     ):
         series(hours, grain="day")
-    with pytest.warns(rca.RcaWarning, match="it has 1 rows, against 3"):
+    with pytest.warns(rca.RcaWarning, match="row count is 1, against 3"):
         series([1, 1, 1, 2])
     assert not series(hours, grain="day", target="2024-01-02").notes
     assert not series([1, 1, 1, 2, 3], target=2).notes
 
 
 def test_rows_without_a_period_are_counted():
-    with pytest.warns(rca.RcaWarning, match="1 rows have no t"):
+    with pytest.warns(rca.RcaWarning, match="no t were left out: 1"):
         assert ends(series([1, None, 2])) == (1, 4)
 
 
@@ -157,6 +157,22 @@ def test_where_is_a_filter(events):
         assert_allclose(found, expected)
     with pytest.raises(rca.RcaError, match=r"value of g: 'aa'. Did you mean 'a'"):
         rca.explain(events, "avg(x)", by="g", period="t", where={"g": ["b", "aa"]})
+
+
+def test_where_takes_values_typed_with_commas(events):
+    rows = events.assign(g=events.g.replace("c", "b,c"))
+    for typed, kept in [("a, b", ["a", "b"]), ("b,c", ["b,c"])]:
+        assert (
+            list(
+                rca.explain(rows, "sum(y)", by="g", period="t", where={"g": typed}).by_segment.index
+            )
+            == kept
+        )
+
+
+def test_a_sum_of_no_values_is_pointed_out(events):
+    with pytest.warns(rca.RcaWarning, match=r"sum\(x\) has no value on any row of 3"):
+        rca.explain(events.assign(x=events.x.where(events.t < 3)), "sum(x)", by="g", period="t")
 
 
 def test_where_does_not_move_the_target(events):

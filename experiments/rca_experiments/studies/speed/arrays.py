@@ -35,6 +35,6 @@ def _score(count: int) -> Work:
     from rca_adapters import Scorer
 
     columns = ["predict_a", "predict_b", "real_a", "real_b"]
-    scorer = Scorer(pd.DataFrame(np.hstack(_tables(2000)), columns=columns).reset_index())
+    scorer = Scorer(pd.DataFrame(np.hstack(list(_tables(2000))), columns=columns).reset_index())
     masks = np.random.default_rng(1).random((count, 2000)) < 0.1
     return lambda: scorer.batch(masks)
