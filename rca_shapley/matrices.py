@@ -55,6 +55,7 @@ def attribute(
     attributor = get_attributor(method, budget=budget, seed=seed)
     several = isinstance(reference, list | tuple) and _holds_frames(reference)
     given = [*reference, target] if several else [reference, target]
+    given = [table.to_pandas() if hasattr(table, "to_pandas") else table for table in given]
     if any(isinstance(table, pd.DataFrame | pd.Series) for table in given):
         parsed, index, references, after = _from_frames(given, formula)
     else:
@@ -81,7 +82,7 @@ def attribute(
 
 
 def _holds_frames(tables: Sequence[Any]) -> bool:
-    return bool(tables) and all(isinstance(table, pd.DataFrame) for table in tables)
+    return bool(tables) and all(hasattr(table, "columns") for table in tables)
 
 
 def _read_formula(formula: MeasureLike, columns: list[Any] | None, count: int) -> Formula:
@@ -136,7 +137,7 @@ def _from_frames(
             raise RcaError(f"The segment {repeated!r} has several rows. Add them up first.")
         index = index.union(frame.index, sort=False)
     frames = [frame.reindex(index, fill_value=0) for frame in frames]
-    if isinstance(given[-1].columns if given[-1].ndim == 2 else None, pd.RangeIndex):
+    if _by_position(formula, frames):
         parsed, references, after = _from_arrays(np.stack(frames[:-1]), frames[-1], formula)
         return parsed, index, references, after
     parsed = _read_formula(formula, list(frames[-1].columns), frames[-1].shape[1])
@@ -146,6 +147,16 @@ def _from_frames(
                 raise unknown_name("column", name, frame.columns)
     *before, after = (_numbers(frame[list(parsed.names)], "tables") for frame in frames)
     return parsed, index, before[0][None] if len(before) == 1 else np.stack(before), after
+
+
+def _by_position(formula: MeasureLike, frames: Sequence[pd.DataFrame]) -> bool:
+    """Whether the frames' columns have no names, or the formula calls them a, b, c…"""
+    columns = list(frames[-1].columns)
+    if any(list(frame.columns) != columns for frame in frames):
+        return False
+    names = sorted(formula_of_totals(formula).names) if isinstance(formula, str) else []
+    lettered = names == list(ascii_lowercase[: len(columns)]) and not set(names) & set(columns)
+    return lettered or columns == [str(number) for number in range(len(columns))]
 
 
 def _numbers(table: Any, name: str) -> Floats:

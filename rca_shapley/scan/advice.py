@@ -7,11 +7,23 @@ from sqlglot import exp
 
 from rca_shapley.errors import listing
 from rca_shapley.measures.measure import Measure
+from rca_shapley.scan.clock import ClockTimeline
+from rca_shapley.scan.periods import PeriodRequest
 from rca_shapley.scan.rows import Totals
-from rca_shapley.scan.timelines import ClockTimeline, LabelTimeline, Span, Timeline
+from rca_shapley.scan.timelines import LabelTimeline, Span, Timeline
 
 _FEW_ROWS = 0.6
 _SHORT_COVERAGE = 0.8
+
+
+def period_notes(
+    timeline: Timeline, request: PeriodRequest, reference: Span, target: Span, kind: str
+) -> Iterator[str]:
+    if reference.pooled and not target.pooled and kind == "linear":
+        yield "The reference adds up a range of periods; a list would average them."
+    in_days = isinstance(timeline, ClockTimeline) and timeline.in_zoned_days
+    if in_days and request.timezone is None:
+        yield "Days begin at midnight UTC. Choose another zone with --timezone (timezone=)."
 
 
 def period_warnings(

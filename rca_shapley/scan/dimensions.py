@@ -179,7 +179,7 @@ def where_condition(table: Table, dialect: Dialect, dimension: Dimension, values
 
 def chosen_note(columns: Sequence[str]) -> str:
     if not columns:
-        return "No column has few enough values to split by; name some with by (--by)."
+        return "No column has few enough values to split by; name some with --by (by=)."
     return (
-        f"Split by {listing(columns)}: the columns with few values. Choose others with by (--by)."
+        f"Split by {listing(columns)}: the columns with few values. Choose others with --by (by=)."
     )

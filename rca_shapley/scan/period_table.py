@@ -13,7 +13,13 @@ from rca_shapley.games.general import CellSummaries
 from rca_shapley.measures.formula import Linear
 from rca_shapley.measures.measure import Measure, build_measure
 from rca_shapley.scan import partial
-from rca_shapley.scan.advice import empty_sum_warnings, order_warnings, period_warnings
+from rca_shapley.scan.advice import (
+    empty_sum_warnings,
+    order_warnings,
+    period_notes,
+    period_warnings,
+)
+from rca_shapley.scan.clock import ClockTimeline
 from rca_shapley.scan.dimensions import Dimension, choose_columns, chosen_note, find_columns
 from rca_shapley.scan.engine import Dialect, Table, open_source, value_kind
 from rca_shapley.scan.expressions import RowSql
@@ -21,7 +27,7 @@ from rca_shapley.scan.periods import choose_spans, open_timeline
 from rca_shapley.scan.rows import Rows, Totals, total_rows
 from rca_shapley.scan.selection import Scanned, Selection
 from rca_shapley.scan.summaries import Summariser
-from rca_shapley.scan.timelines import ClockTimeline, Span, Timeline
+from rca_shapley.scan.timelines import Span, Timeline
 
 _MOST_PARTIAL_ROWS = 2_000_000
 # A variance from raw sums loses twice as many digits as its mean has beyond its spread.
@@ -74,7 +80,7 @@ def _period_column(table: Table, selection: Selection, notes: list[str]) -> str:
     times = times or [column for column in table.columns if column.casefold() == "period"]
     if len(times) != 1:
         raise RcaError(
-            "Name the column that tells the reference from the target with period (--period). "
+            "Name the column that tells the reference from the target with --period (period=). "
             f"The columns are: {listing(times or table.columns)}."
         )
     notes.append(f"Periods come from the column {times[0]}.")
@@ -126,12 +132,11 @@ def _scan(
             *empty_sum_warnings(measure, totals, spans),
             *summariser.approximations,
         ]
-    pooled = references[0].pooled and not target.pooled and cube.kind == "linear"
     scanned = Scanned(
         cube=cube,
         references=tuple(span.label for span in references),
         target=target.label,
-        notes=("The reference adds up a range of periods; a list would average them.",) * pooled,
+        notes=tuple(period_notes(timeline, request, references[0], target, cube.kind)),
         warnings=tuple(warnings),
         exact=not summariser.approximations,
     )

@@ -13,16 +13,15 @@ import pandas as pd
 
 from rca_shapley.attributors.base import check_whole
 from rca_shapley.errors import RcaError, listing
+from rca_shapley.scan.clock import ClockTimeline, named_grain
 from rca_shapley.scan.engine import Dialect, Table
 from rca_shapley.scan.grain import Grain
 from rca_shapley.scan.timelines import (
-    ClockTimeline,
     LabelTimeline,
     NumberTimeline,
     Span,
     Timeline,
     as_number,
-    named_grain,
 )
 
 MAX_REFERENCES = 2_000

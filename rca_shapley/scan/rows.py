@@ -159,8 +159,8 @@ def finite(column: Any, name: str) -> Floats:
     values = column.to_numpy()
     if len(values) - np.count_nonzero(np.isfinite(values)) > column.null_count:
         raise RcaError(
-            f"{name} is infinite on some rows. Leave them out, as in sum(x) FILTER "
-            "(WHERE abs(x) < 1e300)."
+            f"{name} overflows, or is not a number, on some rows. Leave them out with "
+            "FILTER (WHERE …)."
         )
     return values
 

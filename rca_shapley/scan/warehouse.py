@@ -13,13 +13,14 @@ from sqlglot.errors import ErrorLevel, SqlglotError
 
 from rca_shapley.errors import RcaError, check_choice
 from rca_shapley.measures.measure import build_measure
+from rca_shapley.scan.clock import named_grain
 from rca_shapley.scan.dimensions import where_terms
 from rca_shapley.scan.engine import DUCKDB, Table
 from rca_shapley.scan.expressions import RowSql
 from rca_shapley.scan.grain import Grain
 from rca_shapley.scan.partial import partial_columns
 from rca_shapley.scan.periods import PeriodRequest
-from rca_shapley.scan.timelines import as_number, named_grain
+from rca_shapley.scan.timelines import as_number
 
 _SQLITE_UNITS = {"second": 19, "minute": 16, "hour": 13, "day": 10}
 

@@ -229,6 +229,15 @@ def test_letters_keep_their_columns():
     assert (why.reference_value, why.target_value) == (10, 20)
 
 
+def test_any_frame_is_read_by_name_or_by_letter(tables):
+    import polars as pl
+
+    by_letter = rca.attribute(*tables, "a / b").contributions
+    turned = [pl.from_pandas(table[["applicants", "admitted"]]) for table in tables]
+    assert_allclose(100 * by_letter, AUMANN, atol=5e-5)
+    assert_allclose(values(*turned, "admitted / applicants"), by_letter)
+
+
 @pytest.mark.parametrize(
     ("reference", "target", "formula", "options", "message"),
     [

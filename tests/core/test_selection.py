@@ -87,6 +87,7 @@ def test_times(column):
 @pytest.mark.filterwarnings("ignore:The last period")
 def test_days_follow_the_time_zone():
     times = HOURS.tz_localize("UTC")
+    assert "midnight UTC" in series(times, grain="day").notes[0]
     why = series(times, grain="day", timezone="Asia/Kolkata")
     assert (*ends(why), why.target_period) == (6, 8, "2024-02-02")
     assert ends(series(times, target="2024-02-01T03:00+01:00")) == (2, 4)
@@ -99,8 +100,9 @@ def test_a_repeated_hour_is_two_periods():
     assert why.target_period == "2024-10-27 02:00+01:00"
 
 
-def test_dates_by_week():
-    days = [date(2024, 1, day) for day in (1, 7, 8, 14)]
+@pytest.mark.parametrize("spelt", [lambda day: date(2024, 1, day), lambda day: 20240100 + day])
+def test_dates_by_week(spelt):
+    days = [spelt(day) for day in (1, 7, 8, 14)]
     assert ends(series(days, grain="week")) == (3, 12)
     assert ends(series(days, reference="2024-01-01..2024-01-07", target="2024-01-14")) == (3, 8)
 
