@@ -52,18 +52,6 @@ def on_rows():
 
 
 @pytest.fixture
-def berkeley():
-    return pd.DataFrame(
-        {
-            "gender": ["male"] * 6 + ["female"] * 6,
-            "dept": list("ABCDEF") * 2,
-            "applicants": [825, 560, 325, 417, 191, 373, 108, 25, 593, 375, 393, 341],
-            "admitted": [512, 353, 120, 138, 53, 22, 89, 17, 201, 131, 94, 25],
-        }
-    )
-
-
-@pytest.fixture
 def events():
     """Raw rows on four days, with a missing value here and there."""
     rng = np.random.default_rng(7)

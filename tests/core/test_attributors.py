@@ -16,8 +16,8 @@ EXACT += [[-0.3233, 0.7853], [1.8938, -3.8014], [0.1386, 0.5985]]
 
 
 @pytest.fixture
-def tables(berkeley):
-    sides = berkeley.set_index("dept").groupby("gender")[["admitted", "applicants"]]
+def tables(admissions):
+    sides = admissions.set_index("dept").groupby("gender")[["admitted", "applicants"]]
     return sides.get_group("male"), sides.get_group("female")
 
 

@@ -18,9 +18,9 @@ def data_centres(successes=(40, 10, 45, 55), requests=(50, 20, 50, 100)):
     return rca.explain(rows, "sum(a) / sum(b)", by="dc", period="t")
 
 
-def test_berkeley_rate_and_mix(berkeley):
+def test_berkeley_rate_and_mix(admissions):
     measure = "sum(admitted) / sum(applicants)"
-    why = rca.explain(berkeley, measure, by="dept", period="gender", target="female")
+    why = rca.explain(admissions, measure, by="dept", period="gender", target="female")
     split = 100 * why.rate_mix()
     assert_allclose(split.rate, [3.7177, 0.5504, -0.6720, 0.3305, -0.5461, 0.2325], atol=5e-5)
     assert_allclose(split.mix, [-8.6201, -5.4612, -0.4103, -0.1691, -1.6614, -1.4554], atol=5e-5)

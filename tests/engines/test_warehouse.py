@@ -1,4 +1,5 @@
 import sqlite3
+from pathlib import Path
 
 import duckdb
 import numpy as np
@@ -82,3 +83,10 @@ def test_text_stays_text_in_other_dialects(dialect):
     (tree,) = sqlglot.parse(query, dialect)
     assert [node.this for node in tree.find_all(sqlglot.exp.Literal)] == [ODD]
     assert "a; --" in {column.name for column in tree.find_all(sqlglot.exp.Column)}
+
+
+def test_a_stored_result_of_format_1_still_opens():
+    stored = Path(__file__).parent / "samples" / "warehouse-1.csv"
+    measure = "sum(x) filter (where x > 1) + count(*) + max(x) + median(x) + count(distinct id)"
+    why = rca.explain(stored, measure, by="g", period="t")
+    assert (why.reference_value, why.target_value) == (3 + 2 + 3 + 2 + 1, 12 + 2 + 7 + 6 + 2)

@@ -20,18 +20,6 @@ class Answers(rca.Search):
 
 
 @pytest.fixture(scope="session")
-def admissions():
-    return pd.DataFrame(
-        {
-            "gender": ["male"] * 6 + ["female"] * 6,
-            "dept": list("ABCDEF") * 2,
-            "applicants": [825, 560, 325, 417, 191, 373, 108, 25, 593, 375, 393, 341],
-            "admitted": [512, 353, 120, 138, 53, 22, 89, 17, 201, 131, 94, 25],
-        }
-    )
-
-
-@pytest.fixture(scope="session")
 def explain_admissions(admissions):
     def explain(measure="sum(admitted) / sum(applicants)", by="dept", **options):
         periods = {"period": "gender", "reference": "male", "target": "female"}

@@ -1,5 +1,7 @@
 """RQ2: whether the contributions to a count of distinct users point at the faulty pages."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
@@ -18,7 +20,10 @@ def simulate(*, runs: int, seed: int) -> pd.DataFrame:
     generator = np.random.default_rng(seed)
     rows = []
     for decay, paper in tqdm(_PAPER.items(), "simulating", leave=False, disable=None):
-        accuracies = [_accuracy(decay, generator) for _ in range(runs)]
+        with warnings.catch_warnings():
+            # A strong fault takes away so many rows that the last day looks incomplete.
+            warnings.filterwarnings("ignore", "The last period", rca.RcaWarning)
+            accuracies = [_accuracy(decay, generator) for _ in range(runs)]
         rows.append((decay, np.mean(accuracies), np.std(accuracies, ddof=1), *paper))
     return pd.DataFrame(rows, columns=["decay", "accuracy", "sd", "paper_accuracy", "paper_sd"])
 
