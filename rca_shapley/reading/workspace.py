@@ -99,7 +99,7 @@ def _database(process: int) -> duckdb.DuckDBPyConnection:
     }
     database = duckdb.connect(config=config)
     database.execute("SET GLOBAL TimeZone = 'UTC'")
-    atexit.register(lambda: os.getpid() == process and database.close())
+    atexit.register(lambda: database.close() if os.getpid() == process else None)
     return database
 
 
