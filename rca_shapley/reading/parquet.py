@@ -12,7 +12,8 @@ from rca_shapley.reading.workspace import Workspace
 def open_parquet(space: Workspace, files: list[File]) -> Source:
     paths = path_list(file.path for file in files)
     if len(files) == 1:
-        return typed_source(space, files[0].name, f"read_parquet({paths}, hive_partitioning=false)")
+        stored = f"read_parquet({paths}, hive_partitioning=false)"
+        return replace(typed_source(space, files[0].name, stored), has_statistics=True)
     # Without union_by_name, every file would be cast to the first one's types.
     stored = f"read_parquet({paths}, union_by_name=true, hive_types_autocast=false)"
     source = typed_source(space, f"{files[0].name} and the files after it", stored)

@@ -22,6 +22,7 @@ class Source:
     untyped: frozenset[str] = frozenset()
     """The columns that are text only because the format has no types."""
     is_text: bool = False
+    has_statistics: bool = False
     likely_decimal: str | None = None
     """The decimal mark that usually goes with the file's format or delimiter."""
     repair: Callable[[], bool] = lambda: False

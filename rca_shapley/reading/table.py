@@ -30,6 +30,8 @@ class Table:
         self.columns = list(source.types)
         self.is_text = source.is_text
         """Whether every scan parses text."""
+        self.has_statistics = source.has_statistics
+        """Whether a column's least and greatest values are known without a scan."""
         self.pair_column = pair_column
         """For (reference, target): the added column that holds 'reference' or 'target'."""
         self.notes = space.notes

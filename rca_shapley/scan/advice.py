@@ -10,7 +10,7 @@ from rca_shapley.measures.measure import Measure
 from rca_shapley.scan.clock import ClockTimeline
 from rca_shapley.scan.periods import PeriodRequest
 from rca_shapley.scan.rows import Totals
-from rca_shapley.scan.timelines import LabelTimeline, Span, Timeline
+from rca_shapley.scan.timelines import Span, Timeline
 
 _FEW_ROWS = 0.6
 _SHORT_COVERAGE = 0.8
@@ -37,18 +37,19 @@ def period_warnings(
 
 
 def order_warnings(
-    timeline: Timeline, spans: Sequence[Span], target: int, named: bool
-) -> list[str]:
+    timeline: Timeline, request: PeriodRequest, references: Sequence[Span], target: Span
+) -> Iterator[str]:
     """Says so if the choice of periods rested on an order that the labels do not show."""
-    if not isinstance(timeline, LabelTimeline) or timeline.ordered:
-        return []
-    if named and not any(span.pooled for span in spans):
-        return []
-    references = ", ".join(span.label for span in spans if span is not spans[target])
-    return [
-        f"The labels in {timeline.column} show no time order, so alphabetical order was assumed: "
-        f"{spans[target].label} is compared with {references}. Name both target and reference."
-    ]
+    if timeline.ordered:
+        return
+    named = (request.target is not None) + (request.reference is not None)
+    settled = named == 2 or (named == 1 and len(timeline.points) == 2)
+    if not settled or any(span.pooled for span in [*references, target]):
+        yield (
+            f"The labels in {timeline.column} show no time order, so alphabetical order was "
+            f"assumed: {target.label} is compared with {listing(s.label for s in references)}. "
+            "Name both target and reference."
+        )
 
 
 def empty_sum_warnings(measure: Measure, totals: Totals, spans: Sequence[Span]) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """Choosing, binning and filtering dimensions."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -32,11 +32,12 @@ class Dimension:
     """Turns the distinct values that the engine returns into the values shown."""
 
 
+def as_list(by: Any) -> list[Any]:
+    return list(by) if isinstance(by, Collection) and not isinstance(by, str) else [by]
+
+
 def find_columns(table: Table, by: Any) -> list[str]:
-    given = list(by) if isinstance(by, Sequence) and not isinstance(by, str) else [by]
-    if hasattr(by, "tolist"):
-        given = by.tolist()
-    names = [table.find(name) for name in given]
+    names = [table.find(name) for name in as_list(by)]
     if len(set(names)) < len(names):
         raise RcaError(f"A dimension is named twice in {names}.")
     if len(names) > MAX_DIMENSIONS:

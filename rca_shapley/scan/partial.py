@@ -20,6 +20,11 @@ def is_partial(table: Table) -> bool:
     return ROWS in names and any(name.startswith("rca_v") for name in names)
 
 
+def weight(table: Table) -> str | None:
+    """In partial aggregates, the SQL for how many rows each row stands for."""
+    return table.number(table.find(ROWS)) if is_partial(table) else None
+
+
 def is_own_column(column: str) -> bool:
     return column.lower() == ROWS or column.lower().startswith(_PREFIX)
 

@@ -1,8 +1,7 @@
 """Scanning rows that have a period column."""
 
 from collections.abc import Sequence
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,25 +19,17 @@ from rca_shapley.scan.advice import (
     period_warnings,
 )
 from rca_shapley.scan.clock import ClockTimeline
-from rca_shapley.scan.dimensions import Dimension, choose_columns, chosen_note, find_columns
-from rca_shapley.scan.engine import Dialect, Table, open_source, value_kind
-from rca_shapley.scan.expressions import RowSql
+from rca_shapley.scan.dimensions import choose_columns, chosen_note, find_columns
+from rca_shapley.scan.engine import Dialect, Table, value_kind
 from rca_shapley.scan.periods import choose_spans, open_timeline
-from rca_shapley.scan.rows import Rows, Totals, total_rows
+from rca_shapley.scan.rows import Totals, total_rows
 from rca_shapley.scan.selection import Scanned, Selection
+from rca_shapley.scan.source import Source
 from rca_shapley.scan.summaries import Summariser
 from rca_shapley.scan.timelines import Span, Timeline
 
-_MOST_PARTIAL_ROWS = 2_000_000
 # A variance from raw sums loses twice as many digits as its mean has beyond its spread.
 _WORST_VARIANCE_TO_SQUARE = 1e-5
-
-
-@dataclass(frozen=True)
-class _Source:
-    timeline: Timeline
-    dimensions: Sequence[Dimension]
-    condition: str
 
 
 def scan_period_table(
@@ -46,14 +37,10 @@ def scan_period_table(
 ) -> Scanned:
     notes = list(table.notes)
     period = _period_column(table, selection, notes)
-    selection = replace(selection, periods=selection.periods.in_iso(table, period))
     columns = _dimension_columns(table, selection, measure, period, notes)
-    summarised = partial.is_partial(table)
-    weight = table.number(table.find(partial.ROWS)) if summarised else "1"
-    timeline = open_timeline(table, dialect, period, selection.periods)
-    source = _Source(timeline, *selection.slicing(table, dialect, columns, weight))
+    source = Source(table, dialect, period, *selection.slicing(table, dialect, columns))
     scanned, centres = _scan(source, selection, measure)
-    if centres and not summarised and selection.measure is not None:
+    if centres and not partial.is_partial(table) and selection.measure is not None:
         centred = build_measure(selection.measure, selection.submeasures, centres)
         scanned, _ = _scan(source, selection, centred)
     elif centres:
@@ -104,18 +91,18 @@ def _dimension_columns(
 
 
 def _scan(
-    source: _Source, selection: Selection, measure: Measure
+    whole: Source, selection: Selection, measure: Measure
 ) -> tuple[Scanned, dict[str, float]]:
     """The cube, and a centre for each variance that needs one."""
     request = selection.periods
-    with ExitStack() as stack:
-        timeline = source.timeline
-        if timeline.table.is_text and measure.additive and request.needs_points(timeline):
-            source = _parsed_once(source, selection, measure, stack)
-            timeline = source.timeline
+    if whole.table.is_text:
+        request = request.in_iso(whole.table, whole.period)
+    with whole.shortened(measure, request) as source:
+        request = request.in_iso(source.table, source.period)
+        timeline = open_timeline(source.table, source.dialect, source.period, request)
         references, target = choose_spans(timeline, request)
         spans = list(dict.fromkeys([*references, target]))
-        rows = _rows(source, measure, spans)
+        rows = source.rows(timeline, spans, measure)
         bucketed = isinstance(timeline, ClockTimeline) and timeline.has_buckets
         totals = total_rows(rows, measure, [f"max({timeline.sql}) AS latest"] * bucketed)
         _check_periods(timeline, spans, totals, selection)
@@ -123,72 +110,21 @@ def _scan(
         solvable = selection.closed_form_suffices and _has_closed_form(measure)
         summariser = Summariser(rows, totals, slots, last, solvable)
         cube = _cube(summariser, measure)
-        named = request.target is not None and request.reference is not None
-        warnings = [
+        warnings = (
             *period_warnings(timeline, totals, spans, last),
-            *order_warnings(
-                timeline, spans, last, named or len(spans) == len(request.values) + 1 == 2
-            ),
+            *order_warnings(timeline, request, references, target),
             *empty_sum_warnings(measure, totals, spans),
             *summariser.approximations,
-        ]
+        )
     scanned = Scanned(
         cube=cube,
         references=tuple(span.label for span in references),
         target=target.label,
         notes=tuple(period_notes(timeline, request, references[0], target, cube.kind)),
-        warnings=tuple(warnings),
+        warnings=warnings,
         exact=not summariser.approximations,
     )
     return scanned, _centres(measure, totals.values.sum(axis=1))
-
-
-def _parsed_once(
-    source: _Source, selection: Selection, measure: Measure, stack: ExitStack
-) -> _Source:
-    """Reduce a text file to partial aggregates, rather than parse it first for its periods."""
-    timeline, table = source.timeline, source.timeline.table
-    if partial.is_partial(table):
-        return source
-    keys = [f"{d.sql} AS d{n}" for n, d in enumerate(source.dimensions)]
-    keys.append(f"{source.condition} AS kept")
-    figures, _ = partial.partial_columns(measure, RowSql(table, timeline.dialect.name))
-    latest = timeline.sql if timeline.tick == timeline.sql else f"max({timeline.sql})"
-    grouped = [timeline.tick, *(str(n + 2) for n in range(len(keys)))]
-    result = table.query(
-        f"SELECT {latest} AS period, {', '.join(keys + figures)} FROM {timeline.rows} "
-        f"GROUP BY {', '.join(grouped)} LIMIT {_MOST_PARTIAL_ROWS + 1}"
-    )
-    if len(result) > _MOST_PARTIAL_ROWS:
-        return source
-    reduced, dialect = stack.enter_context(open_source(result, None))
-    again = open_timeline(reduced, dialect, "period", selection.periods)
-    again.column = timeline.column
-    dimensions = [replace(d, sql=f"d{n}") for n, d in enumerate(source.dimensions)]
-    return _Source(again, dimensions, "kept")
-
-
-def _rows(source: _Source, measure: Measure, spans: Sequence[Span]) -> Rows:
-    timeline, table = source.timeline, source.timeline.table
-    if partial.is_partial(table):
-        arguments = [partial.partial_arguments(table, part) for part in measure.submeasures]
-        weight = table.number(table.find(partial.ROWS))
-    else:
-        sql = RowSql(table, timeline.dialect.name)
-        arguments, weight = [sql.arguments(part) for part in measure.submeasures], None
-    tests = [timeline.condition(span) for span in spans]
-    return Rows(
-        table=table,
-        dialect=timeline.dialect,
-        source=timeline.rows,
-        dimensions=source.dimensions,
-        arguments=arguments,
-        slot=f"CASE {' '.join(f'WHEN {test} THEN {n}' for n, test in enumerate(tests))} END",
-        slots=len(spans),
-        # Rows without a period pass, so that they can be counted and the user told.
-        condition=f"({' OR '.join(tests)} OR {timeline.sql} IS NULL) AND {source.condition}",
-        weight=weight,
-    )
 
 
 def _check_periods(

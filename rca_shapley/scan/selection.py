@@ -1,14 +1,16 @@
 """What the user asked to scan, and what the scan gives back."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from rca_shapley.cube import Cube
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.measure import Aggregator, MeasureLike
+from rca_shapley.scan import partial
 from rca_shapley.scan.dimensions import (
     Dimension,
+    as_list,
     binned_dimension,
     find_columns,
     plain_dimension,
@@ -37,11 +39,11 @@ class Selection:
         return {table.find(column): bins for column, bins in (self.bins or {}).items()}
 
     def slicing(
-        self, table: Table, dialect: Dialect, columns: list[str], weight: str = "1"
+        self, table: Table, dialect: Dialect, columns: list[str]
     ) -> tuple[list[Dimension], str]:
         """The dimensions to split by, binned ones included, and the condition for `where`."""
         binned = {
-            column: binned_dimension(table, dialect, column, bins, weight)
+            column: binned_dimension(table, dialect, column, bins, partial.weight(table) or "1")
             for column, bins in self.binned_columns(table).items()
         }
 
@@ -53,7 +55,11 @@ class Selection:
             for column, values in where_terms(self.where).items()
         ]
         names = find_columns(table, list(dict.fromkeys([*columns, *binned])))
-        return [dimension(name) for name in names], " AND ".join(tests) or "TRUE"
+        # A header's case and stray spaces should not show in the result.
+        given = [*(self.bins or {}), *([] if self.by is None else as_list(self.by))]
+        typed = {table.find(name): str(name).strip() for name in given}
+        dimensions = [replace(dimension(name), name=typed.get(name, name)) for name in names]
+        return dimensions, " AND ".join(tests) or "TRUE"
 
 
 @dataclass(frozen=True, kw_only=True)

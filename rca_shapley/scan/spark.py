@@ -22,6 +22,7 @@ _PAIR_COLUMN = "rca_period"
 
 class SparkTable:
     is_text = False
+    has_statistics = False
     notes: tuple[str, ...] = ()
 
     def __init__(self, frame: Any, view: str, pair_column: str | None) -> None:

@@ -213,6 +213,22 @@ def test_a_text_file_gives_what_its_frame_gives(events, tmp_path, measure):
     pd.testing.assert_frame_equal(found, expected)
 
 
+@pytest.mark.parametrize(
+    "periods", [(3, 4), (3, 4, 5), ("2024-01-31", "2024-03-01"), ("pre", "post")]
+)
+def test_a_parquet_file_gives_what_its_frame_gives(events, tmp_path, periods):
+    events["t"] = np.resize([*periods, None], len(events))
+    events.to_parquet(tmp_path / "events.parquet")
+    with pytest.warns(rca.RcaWarning, match="no t were left out"):
+        found, expected = (
+            rca.explain(data, "avg(x) * sum(y)", by=["G", "ok"], period="t")
+            for data in (tmp_path / "events.parquet", events)
+        )
+    pd.testing.assert_frame_equal(found.contributions, expected.contributions)
+    assert (found.by, found.target_period) == (("G", "ok"), str(periods[-1]))
+    assert found.notes == expected.notes
+
+
 def test_a_period_may_be_typed_as_the_file_spells_it(tmp_path):
     (tmp_path / "a.csv").write_text("t,x\n31/01/2024,1\n01/02/2024,2\n02/03/2024,4\n")
     why = rca.explain(tmp_path / "a.csv", "sum(x)", by=[], period="t", target="01/02/2024")
