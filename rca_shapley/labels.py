@@ -12,7 +12,7 @@ from rca_shapley.arrays import Ints
 
 def encode(column: Any) -> tuple[Ints, tuple[Any, ...]]:
     """Codes into sorted levels. A missing value is the level None, which sorts last."""
-    codes, distinct = pd.factorize(pd.Series(column, copy=False))
+    codes, distinct = pd.factorize(column)
     values = plain_values(list(distinct)) + [None] * bool((codes < 0).any())
     levels = tuple(sorted(set(values), key=_sort_key))
     position = {value: code for code, value in enumerate(levels)}

@@ -10,7 +10,7 @@ import pandas as pd
 from rca_shapley.errors import RcaError, unknown_name
 
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400}
-_CALENDAR = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+_CALENDAR = {"week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 _SPELLINGS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "d": "day", "w": "week"}
 _SPELLINGS |= {"daily": "day", "mo": "month", "q": "quarter", "y": "year"}
 # Every time zone in use is a whole number of quarter hours from UTC.
@@ -53,7 +53,7 @@ class Grain:
         wall = times.tz_localize(None)
         if self.unit in _CALENDAR:
             return in_zone(wall.to_period(_CALENDAR[self.unit]).start_time, times.tz)
-        floors = wall.floor(f"{self.seconds}s")
+        floors = wall.floor(pd.Timedelta(seconds=self.seconds))
         # Stepping back from the instant keeps the two halves of a repeated hour apart.
         return times - (wall - floors) if self.seconds <= 3600 else in_zone(floors, times.tz)
 
@@ -61,7 +61,7 @@ class Grain:
         wall, width = starts.tz_localize(None), pd.Timedelta(seconds=self.seconds)
         if self.unit in _CALENDAR:
             return in_zone((wall.to_period(_CALENDAR[self.unit]) + 1).start_time, starts.tz)
-        if self.seconds <= 3600:
+        if self.seconds <= 3600 or starts.tz is None:
             return starts + width
         return in_zone(wall.floor(width) + width, starts.tz)
 

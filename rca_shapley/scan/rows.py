@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -145,7 +144,7 @@ def code_leaves(
             column = column.cast(column.type.value_type)
         coded = column.dictionary_encode(null_encoding="encode")
         shown = dimension.restore(coded.dictionary.to_pylist())
-        recode, sorted_levels = encode(pd.Series(shown, dtype=object))
+        recode, sorted_levels = encode(np.fromiter(shown, object, len(shown)))
         levels.append(sorted_levels)
         columns.append(recode[coded.indices.to_numpy()])
     leaves, codes = group_codes(columns, [len(each) for each in levels], len(result))
