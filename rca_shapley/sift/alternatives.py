@@ -46,8 +46,8 @@ def _changed(inquiry: Inquiry) -> Iterator[tuple[float, Answer]]:
             rest = [each for each in others if not covers(rival.place, each.finding.place)]
             if not any(covers(each.finding.place, rival.place) for each in rest):
                 yield (merits[0][0] - merit) / root, [*rest, Suspect(rival, sieve)]
-        parts, margin = pieces(sieve, finding, rows) if finding.patchy else ([], 0.0)
-        if parts:
+        parts, margin = pieces(sieve, finding, rows)
+        if np.isfinite(margin):
             yield -margin / root, [*others, *(Suspect(part, sieve) for part in parts)]
 
 

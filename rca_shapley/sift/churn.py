@@ -48,6 +48,7 @@ class ChurnNoise:
             eventful=varied,
             stake=divide(1, unit),
             exposure=volumes.mean(axis=0),
+            flicker=np.zeros(len(varied)),
             drifts=(volumes.mean(axis=0) * unit,),
         )
 

@@ -24,6 +24,8 @@ _KINDS = (
     _Kind(chance=0.5, spread=0.9, spared=0.1),
 )
 """Even, uneven and patchy faults."""
+_LARGER = 0.5
+_HIGHEST = 1.5
 _EFFECT_STEP = 1.35
 _EFFECT_BLUR = 0.15
 _MOST_EFFECTS = 40
@@ -114,7 +116,9 @@ def _hypotheses(count: int) -> tuple[Floats, Floats, Floats]:
     blocks = []
     for kind in _KINDS:
         chances = np.exp(np.maximum(-((apart / kind.spread) ** 2) / 2, -400))
+        chances[-apart > _HIGHEST * kind.spread] = 0
         blocks.append(np.kron(np.eye(2), (1 - kind.spared) * chances / chances.sum(axis=0)))
     spared = np.repeat([kind.spared for kind in _KINDS], 2 * count)
-    prior = np.repeat([kind.chance / (2 * count) for kind in _KINDS], 2 * count)
+    sizes = np.tile(_EFFECT_STEP ** (-_LARGER * np.arange(count)), 2)
+    prior = np.outer([kind.chance for kind in _KINDS], sizes / sizes.sum()).ravel()
     return np.hstack(blocks), spared, np.log(prior)

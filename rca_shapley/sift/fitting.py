@@ -11,6 +11,8 @@ NEGLIGIBLE = 1e-22
 """A squared deviation below this is rounding error."""
 
 _SHAPE_STEPS = 8
+_ENOUGH_TO_PRUNE = 500
+_SOURCE_COST = 2.0
 _SHAPE_TAILS = 6.0
 _SHAPE_CAUTION = 30
 """With this few leaves, each step towards the best shape is halved."""
@@ -35,17 +37,21 @@ def middle(values: Floats) -> Floats:
     return np.sort(values)[..., (values.shape[-1] - 1) // 2]
 
 
-def fit_slope(values: Floats, shape: Floats) -> Slope:
+def fit_slope(values: Floats, shape: Floats, grain: Floats) -> Slope:
     """The multiple of `shape` that is nearest to `values`, with outliers left out."""
     usable = shape != 0
     if not usable.any():
         return Slope(0.0, 0.0, np.inf)
     slope = float(middle(values[usable] / shape[usable]))
-    limit = _OUTLYING * np.median(np.abs(values - slope * shape)) + 1e-9 * abs(slope)
+    limit = _OUTLYING * np.median(np.hypot(values - slope * shape, grain / 2)) + 1e-9 * abs(slope)
     for _ in range(2):
         near = np.abs(values - slope * shape) <= limit
         weight = (shape * near) @ shape + 1e-300
         slope = float((values * near) @ shape / weight)
+    # Leaves that wobble up and down by one amount are two clusters, and neither is a drift.
+    bound = limit + np.abs(slope * shape)
+    if np.clip(values, -bound, bound) @ shape / (shape @ shape) * slope < slope**2 / 2:
+        slope = 0.0
     left = np.abs(values - slope * shape)
     error = np.sqrt((left * near) @ left / max(near.sum() - 2, 1) / weight)
     return Slope(slope, float(error), float(np.median(left)))
@@ -58,14 +64,38 @@ def fit_variance(squares: Floats, sources: Floats) -> Floats:
     if typical <= NEGLIGIBLE:
         return np.eye(len(sources))[0]
     weights *= 2 * typical
+    weights = _climb(weights, squares, sources)
+    if len(squares) < _ENOUGH_TO_PRUNE:
+        return weights
+    # A source that the leaves do not need would still blind the search to the tiniest of them.
+    for source in range(len(weights) - 1, 0, -1):
+        fewer = _climb(weights * (np.arange(len(weights)) != source), squares, sources)
+        if _misfit(fewer @ sources, squares) < _misfit(weights @ sources, squares) + _SOURCE_COST:
+            weights = fewer
+    return weights
+
+
+def _climb(weights: Floats, squares: Floats, sources: Floats) -> Floats:
     step = 1.5 * len(squares) / (len(squares) + _SHAPE_CAUTION)
     for _ in range(_SHAPE_STEPS):
         precision = 1 / (weights @ sources)
         standard = squares * precision
         pull = (_SHAPE_TAILS + 1) * standard / (_SHAPE_TAILS + standard)
-        weights *= ((sources @ (pull * precision)) / (sources @ precision + 1e-300)) ** step
+        weights = (
+            weights * ((sources @ (pull * precision)) / (sources @ precision + 1e-300)) ** step
+        )
         weights[0] = max(weights[0], NEGLIGIBLE)
     return weights
+
+
+def _misfit(variance: Floats, squares: Floats) -> float:
+    return float(np.sum(np.log(variance) / 2 - log_student(squares / variance, _SHAPE_TAILS)))
+
+
+def log_student(squares: Floats, tails: Floats | float) -> Floats:
+    """The log density of Student's t, from squared values."""
+    peak = gammaln((tails + 1) / 2) - gammaln(tails / 2) - np.log(np.pi * tails) / 2
+    return peak - (tails + 1) / 2 * np.log1p(squares / tails)
 
 
 def fit_student(squares: Floats) -> tuple[float, float]:
@@ -83,9 +113,8 @@ def fit_student(squares: Floats) -> tuple[float, float]:
     for _ in range(_SCALE_STEPS):
         weights = counts / (tails + squares / factors[:, None])
         factors = weights @ squares / weights.sum(axis=1)
-    peak = gammaln((_TAILS + 1) / 2) - gammaln(_TAILS / 2) - np.log(_TAILS * factors) / 2
-    fall = (_TAILS + 1) / 2 * (np.log1p(squares / (factors[:, None] * tails)) @ counts)
-    fit = total * peak - fall - _HEAVY_TAIL_COST / _TAILS
+    fit = log_student(squares / factors[:, None], tails) @ counts - total * np.log(factors) / 2
+    fit -= _HEAVY_TAIL_COST / _TAILS
     chances = np.exp(fit - fit.max())
     chances /= chances.sum()
     return float(np.exp(chances @ np.log(factors))), float(1 / (chances @ (1 / _TAILS)))

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from rca_shapley.arrays import Floats, Ints, Mask
-from rca_shapley.sift.fitting import NEGLIGIBLE, fit_slope, fit_student, fit_variance, middle
+from rca_shapley.sift.fitting import NEGLIGIBLE, Slope, fit_slope, fit_student, fit_variance, middle
 from rca_shapley.sift.signals import Signal
 
 _MOST_SAMPLED = 4000
@@ -16,6 +16,10 @@ _LEAST_SIDE = 0.05
 """The part of the leaves that one side of zero must hold to stand for the noise."""
 _USUAL_WOBBLE = 0.02
 """With few leaves and no history, the relative noise that is taken as likely."""
+_COARSE_RESOLUTION = 0.02
+_FEW_LEAVES = 100
+_PRIOR_FREEDOM = 6
+_WILDEST = 3.0
 _RESOLUTION = 0.005
 """No noise is taken to be smaller than this part of the largest deviation."""
 _LEAST_EFFECT = 0.3
@@ -56,10 +60,8 @@ class LeafNoise:
     def __init__(self, signal: Signal) -> None:
         self.signal = signal
         self._sample = _stratified(signal)
-        sizes = np.abs(signal.deviation)
-        self._reach = float(sizes.max())
-        clear = sizes.max(where=sizes**2 > 9 * signal.flicker, initial=0) or self._reach
-        self._floor = (_RESOLUTION * clear) ** 2 + signal.flicker
+        self._reach = float(np.abs(signal.deviation).max())
+        self._floor = _least_variance(signal, few=len(self._sample) < _FEW_LEAVES)
         self.past = self._steady_past()
 
     def first_guess(self) -> Noise:
@@ -85,7 +87,8 @@ class LeafNoise:
         if len(self._sample) == _MOST_SAMPLED:
             # The far tail decides whether one leaf can be a cause, and a sample misses it.
             sample = np.flatnonzero(quiet & self.signal.eventful)
-        factor, tails = fit_student(residual[sample] ** 2 / self._variance(weights, sample))
+        squares = self._squares(residual[sample], sample)
+        factor, tails = fit_student(squares / self._variance(weights, sample))
         freedom = len(sample) - (residual is not self.signal.deviation)
         return self._noise(residual, weights, factor, tails, freedom)
 
@@ -94,16 +97,21 @@ class LeafNoise:
     ) -> Noise:
         """Temper what few leaves say with the history or, failing that, with a usual wobble."""
         variance = self._variance(weights, slice(None))
+        count, earlier = len(self._sample), 0.0
         if self.past is not None:
-            borrowed = min(_MOST_BORROWED, len(self._sample) * (len(self.past) - 1))
+            borrowed = min(_MOST_BORROWED, count * (len(self.past) - 1))
             earlier = typical_square(self.past[:, self._sample], variance[self._sample])
             factor = (freedom * factor + borrowed * earlier) / (freedom + borrowed)
             freedom += borrowed
         variance *= factor
-        if factor > NEGLIGIBLE:
-            tails = min(tails, freedom + 2)
-            if self.past is None and freedom < _MOST_SAMPLED:
-                variance += (_USUAL_WOBBLE * self.signal.drifts[0]) ** 2 / (freedom + 1) ** 1.5
+        exact = factor <= NEGLIGIBLE and residual is self.signal.deviation
+        if count < _FEW_LEAVES and not exact:
+            tails = min(tails, freedom + _PRIOR_FREEDOM)
+            wobble, chance = (_USUAL_WOBBLE * self.signal.drifts[0]) ** 2, self.signal.chance
+            usual = wobble + chance + variance * earlier / max(factor, NEGLIGIBLE)
+            variance = np.minimum(variance, usual * _WILDEST * count**1.5)
+            if self.past is None:
+                variance += wobble / (freedom + 1) + chance / (freedom + 1) ** 2
         scale = np.sqrt(np.maximum(variance, self._floor, out=variance), out=variance)
         least = _LEAST_EFFECT * float(scale.min(where=self.signal.informative, initial=np.inf))
         reach = max(least, self._reach, float(np.abs(residual[self._sample]).max()))
@@ -116,27 +124,37 @@ class LeafNoise:
         moves = past[:, sample]
         squares = np.mean((moves - np.median(moves, axis=1, keepdims=True)) ** 2, axis=0)
         spread = np.sqrt(self._variance(fit_variance(squares, self._sources(sample)), sample))
-        drifts = [fit_slope(period / spread, shape[sample] / spread).value for period in moves]
+        drifts = [self._slope(period, shape, spread, sample).value for period in moves]
         return past - np.outer(drifts, shape)
 
     def _without_drift(self, sample: Ints) -> Floats:
         deviation = self.signal.deviation
-        if len(sample) < 3:
+        if len(sample) < 2:
             return deviation
-        weights = fit_variance(
-            (deviation[sample] - np.median(deviation[sample])) ** 2, self._sources(sample)
-        )
+        squares = self._squares(deviation[sample] - np.median(deviation[sample]), sample)
+        weights = fit_variance(squares, self._sources(sample))
         spread = np.sqrt(self._variance(weights, sample))
         misfit, residual = np.inf, deviation
         for shape in self.signal.drifts:
-            slope = fit_slope(deviation[sample] / spread, shape[sample] / spread)
+            slope = self._slope(deviation[sample], shape, spread, sample)
             if abs(slope.value) > _DRIFT_ERRORS * slope.error and slope.misfit < misfit:
                 residual = deviation - slope.value * shape
             misfit = min(misfit, _RIVAL_DRIFT * slope.misfit)
         return residual
 
     def _shape(self, sample: Ints, residual: Floats) -> Floats:
-        return fit_variance(residual[sample] ** 2, self._sources(sample))
+        return fit_variance(self._squares(residual[sample], sample), self._sources(sample))
+
+    def _squares(self, residual: Floats, sample: Ints) -> Floats:
+        """With rounding's variance added, or a fit would cling to the commonest small count."""
+        squares = residual**2
+        if 2 * np.count_nonzero(squares > NEGLIGIBLE) <= len(squares):
+            return squares
+        return squares + self.signal.flicker[sample] / 12
+
+    def _slope(self, values: Floats, shape: Floats, spread: Floats, sample: Ints) -> Slope:
+        grain = np.sqrt(self.signal.flicker[sample])
+        return fit_slope(values / spread, shape[sample] / spread, grain / spread)
 
     def _sources(self, sample: Ints) -> Floats:
         return np.array([np.ones(len(sample)), *(each[sample] for each in self.signal.sources)])
@@ -147,6 +165,18 @@ class LeafNoise:
     def _variance(self, weights: Floats, leaves: Ints | slice) -> Floats:
         terms = zip(weights[1:], self.signal.sources, strict=True)
         return sum((weight * source[leaves] for weight, source in terms), weights[0])
+
+
+def _least_variance(signal: Signal, *, few: bool) -> Floats:
+    """Unchanged leaves would make the noise zero, and every stir among the others a cause."""
+    sizes = np.abs(signal.deviation)
+    largest = sizes.max(where=sizes**2 > 9 * signal.flicker, initial=0) or sizes.max()
+    if not few:
+        return signal.flicker + (_RESOLUTION * largest) ** 2
+    wobble = _USUAL_WOBBLE * np.abs(signal.drifts[0])
+    stirs = signal.deviation[sizes < 2 * wobble]
+    both_ways = stirs.max(initial=0) > 1e-9 and stirs.min(initial=0) < -1e-9
+    return signal.flicker + np.maximum(_COARSE_RESOLUTION * largest, both_ways * wobble / 2) ** 2
 
 
 def _stratified(signal: Signal) -> Ints:

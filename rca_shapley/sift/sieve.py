@@ -16,6 +16,7 @@ _MANY_LEAVES = 500
 _DOUBT_COST = 2.5
 _FOCUS = 15.0
 """How much a segment's share of the contributions counts beside the root of its odds."""
+_UNMOVED = 0.1
 _MOST_RIVALS = 12
 
 
@@ -34,7 +35,7 @@ class Sieve:
         """The candidates so far, with the cost of naming each."""
         self._opened: set[Place] = set()
         self._surrounded: set[Place] = set()
-        self.doubt = _MANY_LEAVES / (_MANY_LEAVES + np.count_nonzero(self.signal.eventful))
+        self.doubt = _MANY_LEAVES / (_MANY_LEAVES + int(self.signal.eventful.sum()))
         """Near 1 if the leaves are too few to know their noise well, and near 0 if many."""
         self.use(model.first_guess())
 
@@ -93,6 +94,19 @@ class Sieve:
             for each in rivals
         ]
         return sorted(merits, key=lambda pair: -round(pair[0], 6))
+
+    def excess(self, finding: Finding) -> float:
+        """What a segment contributes beyond drift."""
+        leaves = self.lattice.members(finding.place)
+        return float(self.noise.residual[leaves] @ self.signal.stake[leaves])
+
+    def moved(self, finding: Finding) -> bool:
+        """A segment that stood still while the rest drifted stands out, but caused nothing."""
+        if self.noise.residual is self.signal.deviation:
+            return True
+        leaves = self.lattice.members(finding.place)
+        own = self.signal.deviation[leaves] @ self.signal.stake[leaves]
+        return bool(abs(own) > _UNMOVED * abs(self.excess(finding)))
 
     def _add(self, places: Iterable[Place]) -> None:
         for place in places:

@@ -15,6 +15,7 @@ _THIN = 1.0
 _THIN_RATE = 0.5
 _ENOUGH_THICK = 30
 _MOST_REPEATS = 24
+_NEARLY_ALL = 0.98
 _PEEK = 1000
 _TINY_LEAF = 0.01
 
@@ -35,8 +36,10 @@ class Signal:
     """The variance of a deviation is a constant plus some multiple of each of these."""
     drifts: tuple[Floats, ...]
     """The shapes that a change common to all leaves may have, the likeliest first."""
-    flicker: Floats | float = 0.0
+    flicker: Floats
     """The variance below which a deviation is only the coarseness of counting."""
+    chance: Floats | float = 0.0
+    """The variance that independent trials would give, if the leaves count trials."""
     past: Floats | None = None
     """(periods, leaves): deviations within the history, with the variance of `deviation`."""
 
@@ -57,12 +60,12 @@ def amounts(periods: Floats) -> Signal:
     return Signal(
         deviation=(now - reference) * inverse,
         informative=present,
-        eventful=_thick(present, size >= _THIN * step),
+        eventful=_thick(present, size >= _THIN * step, size),
         stake=size,
         exposure=size,
         sources=(inverse, inverse**2),
         drifts=(np.sign(reference + now), inverse),
-        flicker=(_FLICKER_STEPS * step * inverse) ** 2 if step else 0.0,
+        flicker=(_FLICKER_STEPS * step * inverse) ** 2,
         past=past,
     )
 
@@ -83,7 +86,7 @@ def rates(numerators: Floats, denominators: Floats) -> Signal:
         inverse, eventful = divide(both, unit), (sizes > 0) & (sizes < whole * weights)
         sources, common = (sampling, variance), np.sqrt(variance)
         flicker = (_RATE_FLICKER * sampling) ** 2 / variance
-        eventful = _thick(both & eventful, variance >= _THIN_RATE * sampling)
+        eventful = _thick(both & eventful, variance >= _THIN_RATE * sampling, weights)
     else:
         unit = np.maximum(divide(sizes, weights), _LEAST_LEVEL * sizes.sum() / weights.sum())
         inverse, eventful = divide(both, unit), sizes > 0
@@ -103,6 +106,7 @@ def rates(numerators: Floats, denominators: Floats) -> Signal:
         sources=sources,
         drifts=(common, inverse),
         flicker=flicker,
+        chance=sampling if whole else 0.0,
         past=past,
     )
 
@@ -124,10 +128,11 @@ def _thin_share(size: Floats, step: float) -> float:
     return float(np.count_nonzero((size > 0) & (size < step)) > _ENOUGH_THICK)
 
 
-def _thick(eventful: Mask, thick: Mask) -> Mask:
+def _thick(eventful: Mask, thick: Mask, exposure: Floats) -> Mask:
     """A leaf that expects less than an event has skewed noise: others tell it better, if any."""
     thick = thick & eventful
-    return thick if np.count_nonzero(thick) >= _ENOUGH_THICK else eventful
+    enough = thick.sum() >= _ENOUGH_THICK or exposure @ thick > _NEARLY_ALL * (exposure @ eventful)
+    return thick if enough else eventful
 
 
 def _trial_variance(events: Floats, trials: Floats) -> Floats:

@@ -14,16 +14,16 @@ _MINOR_SHARE = 0.1
 _MINOR_ODDS = 8.0
 _MANY_LEAVES = 500
 """A minor finding needs higher odds, until there are enough leaves to know the noise well."""
-_UNMOVED = 0.1
 _RESTLESS = 2.0
 """A segment is restless if its past moves are this many times what its leaves' noise gives."""
 _UNUSUAL = 3.0
-_SHARED_ERRORS = 4.0
-_SHARED_MARGIN = 2.0
+_SHARED_ERRORS = 3.0
+_LEAST_SIBLINGS = 7
+_SHARED_MARGIN = 4.0
 
 
 def vetted(sieve: Sieve, found: list[Finding]) -> list[Finding]:
-    found = [each for each in found if _moved(sieve, each)]
+    found = [each for each in found if sieve.moved(each)]
     found = _unusual(sieve, found)
     if not found:
         return []
@@ -42,26 +42,11 @@ def vetted(sieve: Sieve, found: list[Finding]) -> list[Finding]:
     ]
 
 
-def excess(sieve: Sieve, finding: Finding) -> float:
-    """What a segment contributes beyond drift, in the signal's own units."""
-    leaves = sieve.lattice.members(finding.place)
-    return float(sieve.noise.residual[leaves] @ sieve.signal.stake[leaves])
-
-
-def _moved(sieve: Sieve, finding: Finding) -> bool:
-    """A segment that stood still while the rest drifted caused nothing."""
-    if sieve.noise.residual is sieve.signal.deviation:
-        return True
-    leaves = sieve.lattice.members(finding.place)
-    own = sieve.signal.deviation[leaves] @ sieve.signal.stake[leaves]
-    return bool(abs(own) > _UNMOVED * abs(excess(sieve, finding)))
-
-
 def _beside(sieve: Sieve, finding: Finding, lead: Finding) -> bool:
     weak = abs(finding.effect) < _SPILL_EFFECT * abs(lead.effect)
     if lead.patchy and weak and finding.odds < _SPILL_ODDS * lead.odds:
         return True
-    minor = abs(excess(sieve, finding)) < _MINOR_SHARE * abs(excess(sieve, lead))
+    minor = abs(sieve.excess(finding)) < _MINOR_SHARE * abs(sieve.excess(lead))
     return minor and finding.odds < _MINOR_ODDS * sieve.doubt - 3
 
 
@@ -72,7 +57,7 @@ def _unusual(sieve: Sieve, found: list[Finding]) -> list[Finding]:
         return found
     precision = sieve.signal.informative / sieve.noise.scale**2
     moves = np.vstack([past, sieve.noise.residual]) * precision
-    kept, clear = [], []
+    kept, clear, lead = [], [], max(found, key=lambda each: each.odds)
     for each in found:
         leaves = sieve.lattice.members(each.place)
         series = (
@@ -83,7 +68,8 @@ def _unusual(sieve: Sieve, found: list[Finding]) -> list[Finding]:
         common = (
             1 + _shared_variance(sieve, each.place, moves[:-1], precision) * precision[leaves].sum()
         )
-        if common > 1 and now**2 / (2 * common) < sieve.costs[each.place] + _SHARED_MARGIN:
+        bar = 2 * (sieve.costs[each.place] + _SHARED_MARGIN * (each is not lead))
+        if common > 1 and now**2 < bar * common:
             continue
         if usual < _RESTLESS or now > _UNUSUAL * usual:
             clear.append(axes_of(each.place))
@@ -98,6 +84,9 @@ def _shared_variance(sieve: Sieve, place: Place, moves: Floats, precision: Float
     cuboid = sieve.lattice.cube.cuboid(axes_of(place))
     weights = cuboid.sum(precision)
     sums, weights = cuboid.sum(moves.T).T[:, weights > 0], weights[weights > 0]
+    # Small segments hide a shared variance in their leaves' noise.
+    large = np.argsort(-weights)[: max(_LEAST_SIBLINGS, len(weights) // 2)]
+    sums, weights = sums[:, large], weights[large]
     freedom = (len(moves) - 1) * (len(weights) - 1)
     excess = typical_square(sums, weights) - 1
     if len(weights) < 3 or excess < _SHARED_ERRORS / np.sqrt(freedom):
