@@ -55,6 +55,9 @@ class ChurnNoise:
     def first_guess(self) -> Noise:
         return self.fit(self.signal.informative)
 
+    def second_guess(self, noise: Noise) -> None:
+        return None
+
     def fit(self, quiet: Mask) -> Noise:
         signal, precision = self.signal, quiet / self._scale**2
         shape = signal.drifts[0]

@@ -118,3 +118,9 @@ def fit_student(squares: Floats) -> tuple[float, float]:
     chances = np.exp(fit - fit.max())
     chances /= chances.sum()
     return float(np.exp(chances @ np.log(factors))), float(1 / (chances @ (1 / _TAILS)))
+
+
+def typical_square(past: Floats, variance: Floats) -> float:
+    """The variance of (periods, items) over `variance`, from the median item."""
+    median_of_chi_squared = (1 - 2 / (9 * (len(past) - 1))) ** 3
+    return float(np.median(np.mean(past**2, axis=0) / variance)) / median_of_chi_squared

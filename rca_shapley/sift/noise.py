@@ -1,12 +1,20 @@
 """What each leaf would have done by chance, learnt from the leaves that no cause holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
 from rca_shapley.arrays import Floats, Ints, Mask
-from rca_shapley.sift.fitting import NEGLIGIBLE, Slope, fit_slope, fit_student, fit_variance, middle
+from rca_shapley.sift.fitting import (
+    NEGLIGIBLE,
+    Slope,
+    fit_slope,
+    fit_student,
+    fit_variance,
+    middle,
+    typical_square,
+)
 from rca_shapley.sift.signals import Signal
 
 _MOST_SAMPLED = 4000
@@ -17,6 +25,11 @@ _LEAST_SIDE = 0.05
 _USUAL_WOBBLE = 0.02
 """With few leaves and no history, the relative noise that is taken as likely."""
 _COARSE_RESOLUTION = 0.02
+_MOST_SECOND_GUESSED = 500
+_RATE_WOBBLE = 0.1
+_OVERDISPERSED = 1.3
+_STILL = 0.15
+_STILL_SHARE = 0.25
 _FEW_LEAVES = 100
 _PRIOR_FREEDOM = 6
 _WILDEST = 3.0
@@ -50,6 +63,9 @@ class NoiseModel(Protocol):
     def first_guess(self) -> Noise:
         """The noise before any cause is known."""
 
+    def second_guess(self, noise: Noise) -> Noise | None:
+        """A smaller noise, if there are signs that faults in most leaves passed for `noise`."""
+
     def fit(self, quiet: Mask) -> Noise:
         """The noise of the leaves that no cause holds."""
 
@@ -77,6 +93,20 @@ class LeafNoise:
         spread = min(middle(side) for side in sides if len(side) >= _LEAST_SIDE * len(sample))
         factor = float(spread / _NORMAL_QUARTILE) ** 2
         return self._noise(deviation, weights, factor, _FIRST_TAILS, len(sample))
+
+    def second_guess(self, noise: Noise) -> Noise | None:
+        signal = self.signal
+        if len(self._sample) > _MOST_SECOND_GUESSED:
+            return None
+        usual = np.maximum(noise.scale, np.abs(signal.deviation - noise.residual))
+        if np.ndim(signal.chance):
+            trials = np.sqrt(
+                np.maximum(signal.chance + (_RATE_WOBBLE * signal.drifts[0]) ** 2, self._floor)
+            )
+            if np.mean(usual[self._sample] / trials[self._sample]) > _OVERDISPERSED:
+                return replace(noise, residual=signal.deviation, scale=trials, tails=_FIRST_TAILS)
+        still = signal.eventful & (np.abs(signal.deviation) < _STILL * usual)
+        return self.fit(still) if still.sum() >= _STILL_SHARE * len(self._sample) else None
 
     def fit(self, quiet: Mask) -> Noise:
         sample = self._sample[quiet[self._sample]]
@@ -188,9 +218,3 @@ def _stratified(signal: Signal) -> Ints:
     order = np.argsort(signal.deviation[leaves] + 1e-6 * source / (source + source.mean()))
     ranks = (np.arange(_MOST_SAMPLED) + 0.5) * len(leaves) / _MOST_SAMPLED
     return leaves[order[ranks.astype(int)]]
-
-
-def typical_square(past: Floats, variance: Floats) -> float:
-    """The variance of (periods, items) over `variance`, from the median item."""
-    median_of_chi_squared = (1 - 2 / (9 * (len(past) - 1))) ** 3
-    return float(np.median(np.mean(past**2, axis=0) / variance)) / median_of_chi_squared

@@ -49,6 +49,11 @@ class Sieve:
             rows[self.lattice.members(each.place)] = 0
         return rows
 
+    def rows_within(self, place: Place, rows: Ints) -> Ints:
+        leaves, inside = self.lattice.members(place), np.zeros_like(rows)
+        inside[leaves] = rows[leaves]
+        return inside
+
     def widen(self, found: Sequence[Finding]) -> None:
         """Add what stands out beside the findings, and their parents and best children."""
         self._add(shortlist(self.lattice, *self.evidence.columns(self.rows_without(found))))
@@ -59,7 +64,7 @@ class Sieve:
                 self._add(parents(place) + children(self.lattice, [place], *columns, _CHILDREN))
             self._surrounded.update(fresh)
 
-    def within(self, whole: Place, rows: Ints) -> list[Place]:
+    def narrower(self, whole: Place, rows: Ints) -> list[Place]:
         """The candidates that narrow a segment. `rows` leaves out every leaf beyond it."""
         if whole not in self._opened:
             self._opened.add(whole)
@@ -83,8 +88,6 @@ class Sieve:
         """
         first, signal = ranked[0], self.signal
         rivals = [each for each in ranked if each.effect * first.effect > 0][:_MOST_RIVALS]
-        if len(rivals) == 1:
-            return [(first.odds, first)]
         free = rows > 0
         moved = self.noise.residual * signal.stake * free * np.sign(first.effect)
         focus = moved / (moved @ (moved > 0) or 1) - signal.exposure * free / signal.exposure.sum()

@@ -10,7 +10,7 @@ _PSEUDO_EVENTS = 0.5
 _LEAST_LEVEL = 0.1
 """A leaf's average is compared with at least this part of the overall one."""
 _FLICKER_STEPS = 1.0
-_RATE_FLICKER = 1.0
+_RATE_FLICKER = 0.6
 _THIN = 1.0
 _THIN_RATE = 0.5
 _ENOUGH_THICK = 30
