@@ -1,34 +1,32 @@
 """A cheap test of every segment, which picks the few that deserve a full weighing."""
 
+from itertools import islice, repeat
+
 import numpy as np
 
 from rca_shapley.arrays import Floats, Ints
-from rca_shapley.sift.lattice import Lattice, Place, axes_of, narrowed
+from rca_shapley.sift.lattice import Lattice, Node, Place, axes_of, narrowed
 
 _PER_CUBOID = 6
 _SHORTLIST = 32
 _BEAM = 8
+"""Below the scanned layers, this many segments of each layer are narrowed further."""
+_FAR_BEHIND = 1 / 16
 
 
 def shortlist(lattice: Lattice, pull: Floats, weight: Floats) -> list[Place]:
     """The segments whose leaves lean one way the most, for the length of their description."""
-    found = []
+    found: list[tuple[float, Node, int]] = []
     for node, totals in lattice.totals(pull, weight):
-        scores, cost = _lean(*totals), lattice.cost(node.axes)
+        scores = _lean(*totals)
         best = _best(scores, _PER_CUBOID)
-        found += [
-            (score - cost, node, n)
-            for score, n in zip(scores[best].tolist(), best.tolist(), strict=True)
-        ]
+        net = scores[best] - lattice.cost(node.axes)
+        found += zip(net.tolist(), repeat(node), best.tolist())
     found.sort(key=lambda each: -each[0])
     places = [node.place(number) for _, node, number in found[:_SHORTLIST]]
-    beam = (
-        [node.place(n) for _, node, n in found if len(node.axes) == lattice.scanned_depth][:_BEAM]
-        if lattice.depth > lattice.scanned_depth
-        else []
-    )
-    for _ in range(lattice.depth - lattice.scanned_depth):
-        beam = children(lattice, beam, pull, weight, _BEAM)
+    deepest = (node.place(n) for _, node, n in found if len(node.axes) == lattice.scanned_depth)
+    beam = list(islice(deepest, _BEAM)) if lattice.depth > lattice.scanned_depth else []
+    while beam := children(lattice, beam, pull, weight, _BEAM):
         places += beam
     return places
 
@@ -57,5 +55,5 @@ def _lean(pull: Floats, weight: Floats) -> Floats:
 
 def _best(scores: Floats, most: int) -> Ints:
     """The positions of the highest positive scores, in no order."""
-    among = np.flatnonzero(scores > scores.max() / 16)
+    among = np.flatnonzero(scores > _FAR_BEHIND * scores.max())
     return among if len(among) <= most else among[np.argpartition(-scores[among], most)[:most]]

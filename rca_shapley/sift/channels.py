@@ -25,8 +25,7 @@ class Channels:
     @classmethod
     def of(cls, cube: Cube) -> "Channels":
         """`cube` is simplified: a sum has one column, and a ratio two."""
-        earlier = cube.reference[None] if cube.history is None else cube.history
-        periods = np.concatenate([earlier, cube.target[None]])
+        periods = np.concatenate([_earlier(cube), cube.target[None]])
         if cube.kind == "linear":
             return cls(periods[..., 0])
         if cube.kind == "ratio":
@@ -38,7 +37,7 @@ class Channels:
         with np.errstate(all="ignore"):
             own = cube.formula(periods)
         known = np.isfinite(own)
-        if cube.kind == "non-additive":
+        if cube.summaries is not None:
             volumes = known.astype(float) if cube.rows is None else cube.rows
             weights = volumes * known
         else:
@@ -63,6 +62,18 @@ class Channels:
 
     def of_mix(self) -> list[NoiseModel]:
         return [] if self.volumes is None else _of_amounts(self.volumes)
+
+
+def _earlier(cube: Cube) -> Floats:
+    """The history, unless the reference is a forecast of its own and not the history's mean."""
+    if cube.history is not None:
+        close = 1e-9 * np.abs(cube.history).max(axis=0)
+        if (
+            cube.summaries is not None
+            or (np.abs(cube.history.mean(axis=0) - cube.reference) <= close).all()
+        ):
+            return cube.history
+    return cube.reference[None]
 
 
 def _of_amounts(periods: Floats) -> list[NoiseModel]:

@@ -10,9 +10,11 @@ _LEAST_CHURNED_LEAVES = 100
 _LEAST_CHURNED_SHARE = 0.1
 _CAPPED_LEAVES = 10
 _CAPPED_SHARE = 0.005
+"""The largest leaves are scaled down to the rest, so that they do not drown them."""
 _SKEW_ALLOWANCE = 1.2
 _NORMAL_TAILS = 60.0
 _EFFECTS = (0.05, 3.0)
+"""The range of faults, in units of a typical leaf's noise."""
 
 
 def churns(periods: Floats) -> bool:
@@ -32,7 +34,7 @@ class ChurnNoise:
     A leaf then counts for half a nat or so, and only many together make a cause.
     """
 
-    past = None
+    past: Floats | None = None
 
     def __init__(self, periods: Floats, volumes: Floats) -> None:
         variance = periods.var(axis=0, ddof=1) * (1 + 1 / (len(periods) - 1))

@@ -24,8 +24,10 @@ _KINDS = (
     _Kind(chance=0.5, spread=0.9, spared=0.1),
 )
 """Even, uneven and patchy faults."""
-_LARGER = 0.5
 _HIGHEST = 1.5
+"""No leaf's effect lies more spreads than this above its fault's."""
+_LARGER = 0.5
+"""The prior chance of a size of fault grows as this power of it."""
 _EFFECT_STEP = 1.35
 _EFFECT_BLUR = 0.15
 _MOST_EFFECTS = 40
@@ -115,7 +117,7 @@ def _hypotheses(count: int) -> tuple[Floats, Floats, Floats]:
     apart = np.subtract.outer(np.arange(count), np.arange(count)) * np.log(_EFFECT_STEP)
     blocks = []
     for kind in _KINDS:
-        chances = np.exp(np.maximum(-((apart / kind.spread) ** 2) / 2, -400))
+        chances = np.exp(-((apart / kind.spread) ** 2) / 2)
         chances[-apart > _HIGHEST * kind.spread] = 0
         blocks.append(np.kron(np.eye(2), (1 - kind.spared) * chances / chances.sum(axis=0)))
     spared = np.repeat([kind.spared for kind in _KINDS], 2 * count)

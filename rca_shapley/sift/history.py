@@ -17,8 +17,9 @@ _UNUSUAL = 3.0
 _LEAST_SIBLINGS = 3
 _ENOUGH_SIBLINGS = 7
 _SHARED_ERRORS = 3.0
+_LEAD_ERRORS = 4.0
 _SHARED_MARGIN = 4.0
-"""The further nats that any finding but the first needs against its cuboid's shared noise."""
+"""Against its cuboid's shared noise the lead needs those errors, and others these further nats."""
 
 
 def unusual(sieve: Sieve, found: list[Finding]) -> list[Finding]:
@@ -30,9 +31,9 @@ def unusual(sieve: Sieve, found: list[Finding]) -> list[Finding]:
     kept, clear = [], set()
     for each in found:
         series, weight = history.series(each)
-        margin = 0 if each is lead else _SHARED_MARGIN
+        bar = _LEAD_ERRORS**2 if each is lead else 2 * (sieve.costs[each.place] + _SHARED_MARGIN)
         shared = history.shared_variance(each.place) * weight
-        common = shared and series[-1] ** 2 < 2 * (sieve.costs[each.place] + margin) * (1 + shared)
+        common = shared and series[-1] ** 2 < bar * (1 + shared)
         if common and not (each is lead and _stands_out(series) and history.total_stands_out()):
             continue
         if _stands_out(series) or _usual(series) < _RESTLESS:

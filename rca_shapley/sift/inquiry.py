@@ -17,6 +17,7 @@ from rca_shapley.sift.vetting import vetted
 _MATERIAL_MIX = 0.25
 """A shift of the mix must contribute this part of the change, or of the largest cause."""
 _MATERIAL_VALUE = 0.02
+"""The same for a change in leaves' own values, where the measure is not a sum or a ratio."""
 _SIGNS = {"up": 1, "down": -1, "any": 0}
 
 
@@ -33,31 +34,30 @@ class Inquiry:
         self.sieves: list[Sieve] = []
         self.causes: list[Suspect] = []
         self.dismissed: list[Suspect] = []
+        """Findings of the first sieve that did not pass vetting."""
         cube = lattice.cube
         self._sign = _SIGNS[cube.direction]
         self._shares = Shares(cube)
+        self._usual_change = 0.0
         self._claimed = np.zeros(len(cube), bool)
         if np.isfinite(self._shares.change):
             channels = Channels.of(cube)
             self._add_values(channels.of_values())
+            if cube.kind == "ratio":
+                self._usual_change = max((each.usual_change() for each in self.sieves), default=0)
             if channels.volumes is not None and self._mix_may_matter():
                 self._add_mix(channels.of_mix())
-        self.causes.sort(
-            key=lambda cause: (
-                -len(cause.finding.place) * self._nested(cause),
-                -abs(self._contribution(cause)),
-            )
-        )
+        self.causes.sort(key=self._precedence)
         del self.causes[max_causes:]
-
-    def _nested(self, cause: Suspect) -> bool:
-        return any(
-            other is not cause and covers(other.finding.place, cause.finding.place)
-            for other in self.causes
-        )
 
     def heeds_direction(self, suspect: Suspect) -> bool:
         return not self._sign or self._sign * self._contribution(suspect) > 0
+
+    def _precedence(self, cause: Suspect) -> tuple[int, float]:
+        """A leaf counts for the first cause that holds it, so one inside another goes first."""
+        place = cause.finding.place
+        around = sum(covers(other.finding.place, place) for other in self.causes)
+        return -around, -abs(self._contribution(cause))
 
     def _add_values(self, models: list[NoiseModel]) -> None:
         suspects = list(self._suspects(models, self._sign))
@@ -106,7 +106,7 @@ class Inquiry:
 
     def _least_mix(self, sizes: list[float]) -> float:
         largest = self._largest([*sizes, *map(self._contribution, self.causes)])
-        return _MATERIAL_MIX * largest
+        return max(_MATERIAL_MIX * largest, self._usual_change)
 
     def _largest(self, contributions: list[float]) -> float:
         return max(map(abs, [self._shares.change, *contributions]))

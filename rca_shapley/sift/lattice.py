@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from math import comb, log, prod
+from string import ascii_letters
 
 import numpy as np
 
@@ -18,6 +19,7 @@ Place = tuple[tuple[int, int], ...]
 
 _ALWAYS_SCANNED_DIMENSIONS = 6
 _SCANNED_CELLS = 4e7
+"""With more dimensions, whole layers are scanned while cuboids × leaves stays below this."""
 _CUBOID_OVERHEAD_CELLS = 2e4
 
 
@@ -47,9 +49,10 @@ class Node:
         assert self.parent is not None
         if self.index is not None:
             return np.bincount(self.index, values, len(self)).astype(float, copy=False)
-        kept = [self.parent.axes.index(axis) for axis in self.axes]
-        grid = values.reshape(self.parent.shape)
-        return np.einsum(grid, range(grid.ndim), kept).ravel()
+        # einsum sums over a short or middle axis several times faster than sum() does.
+        letters = dict(zip(self.parent.axes, ascii_letters, strict=False))
+        rule = f"{''.join(letters.values())}->{''.join(letters[axis] for axis in self.axes)}"
+        return np.einsum(rule, values.reshape(self.parent.shape)).ravel()
 
     def child(self, axes: Axes) -> "Node":
         kept = [self.axes.index(axis) for axis in axes]
@@ -101,7 +104,8 @@ class Lattice:
     def split(self, place: Place, axis: int, values: Floats) -> Floats:
         """A column's total in each child of a segment along one more axis."""
         leaves = self.members(place)
-        return np.bincount(self.cube.codes[axis][leaves], values[leaves], self.size(axis))
+        totals = np.bincount(self.cube.codes[axis][leaves], values[leaves], self.size(axis))
+        return totals.astype(float, copy=False)
 
     def open_axes(self, place: Place) -> list[int]:
         """The axes along which a segment may still be narrowed."""

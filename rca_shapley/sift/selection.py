@@ -4,6 +4,7 @@ import numpy as np
 
 from rca_shapley.sift.description import describe
 from rca_shapley.sift.fitting import log_student
+from rca_shapley.sift.lattice import Place
 from rca_shapley.sift.sieve import Finding, Sieve
 
 _MOST_PASSES = 6
@@ -45,7 +46,7 @@ def _from_first_guess(sieve: Sieve, most: int) -> list[Finding]:
 
 
 def _settle(sieve: Sieve, found: list[Finding], most: int) -> list[Finding]:
-    seen = []
+    seen: list[set[Place]] = []
     while found and (places := {each.place for each in found}) not in seen:
         if len(seen) == _MOST_PASSES:
             break
@@ -59,7 +60,7 @@ def _settle(sieve: Sieve, found: list[Finding], most: int) -> list[Finding]:
 
 def _too_much(sieve: Sieve, found: list[Finding], most: int) -> bool:
     left = np.count_nonzero(sieve.rows_without(found))
-    return len(found) >= most or left < _LEAST_QUIET * np.count_nonzero(sieve.evidence.rows)
+    return len(found) >= most or bool(left < _LEAST_QUIET * np.count_nonzero(sieve.evidence.rows))
 
 
 def _borderline(sieve: Sieve, finding: Finding) -> bool:

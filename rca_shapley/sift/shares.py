@@ -19,12 +19,14 @@ class Shares:
         self.change = self._after - self._before
         self._each: Floats | None = None
         self.mix: Floats | None = None
-        """For a ratio, what each leaf contributes by its weight alone."""
+        """For a ratio, what each leaf contributes other than by a change in its own rate."""
         if cube.kind != "non-additive" and cube.formula.differentiable and np.isfinite(self.change):
             with suppress(RcaError):
                 self._each = Aumann().attribute(self._game).values
         if self._each is not None and isinstance(cube.formula, Ratio):
-            self.mix = split_rate_mix(cube.formula, cube.reference, cube.target).mix
+            rate, mix = split_rate_mix(cube.formula, cube.reference, cube.target)
+            rated = (cube.reference[:, 1] != 0) & (cube.target[:, 1] != 0)
+            self.mix = np.where(rated, mix, mix + rate)
 
     def of(self, leaves: Ints) -> float:
         """The sum of the leaves' own values; where those are costly, their value as one player."""

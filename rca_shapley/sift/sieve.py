@@ -14,10 +14,11 @@ from rca_shapley.sift.noise import Noise, NoiseModel
 _CHILDREN = 4
 _MANY_LEAVES = 500
 _DOUBT_COST = 2.5
+"""The nats that a cause must gain on top, when the noise is known from very few leaves."""
 _FOCUS = 15.0
-"""How much a segment's share of the contributions counts beside the root of its odds."""
-_UNMOVED = 0.1
+"""How much a segment's share of the contributions counts beside the root of its log odds."""
 _MOST_RIVALS = 12
+_UNMOVED = 0.1
 
 
 class Finding(NamedTuple):
@@ -25,7 +26,9 @@ class Finding(NamedTuple):
     odds: float
     """The log odds of a fault here against chance, after the cost of naming the segment."""
     effect: float
+    """The typical deviation of its leaves, with its sign."""
     patchy: bool
+    """Whether the fault spares some of its leaves."""
 
 
 class Sieve:
@@ -44,6 +47,7 @@ class Sieve:
         self.evidence = Evidence(noise, self.signal.informative)
 
     def rows_without(self, findings: Iterable[Finding]) -> Ints:
+        """Each leaf's row of the evidence, with the silent row 0 for the findings' leaves."""
         rows = self.evidence.rows.copy()
         for each in findings:
             rows[self.lattice.members(each.place)] = 0
@@ -102,6 +106,11 @@ class Sieve:
         """What a segment contributes beyond drift."""
         leaves = self.lattice.members(finding.place)
         return float(self.noise.residual[leaves] @ self.signal.stake[leaves])
+
+    def usual_change(self) -> float:
+        """The standard deviation of the whole change, if there were only noise."""
+        spreads = self.signal.stake * self.noise.scale
+        return float(np.linalg.norm(spreads[self.signal.informative]))
 
     def moved(self, finding: Finding) -> bool:
         """A segment that stood still while the rest drifted stands out, but caused nothing."""

@@ -56,10 +56,10 @@ class Recipe:
         layer = count if self.leaves_only else rng.integers(1, len(open_axes), endpoint=True)
         axes = sorted(rng.choice(open_axes, layer, replace=False).tolist())
         # A segment that is zero throughout cannot fail: its label would leave no trace.
-        able = values.any(axis=tuple(axis for axis in range(count) if axis not in axes))
+        able = np.asarray(values.any(axis=tuple(a for a in range(count) if a not in axes)))
         able = able[np.ix_(*(free[axis] for axis in axes))]
         choices = np.flatnonzero(able)
-        wanted = min(len(choices), rng.integers(*self.segments, endpoint=True))
+        wanted = min(len(choices), int(rng.integers(*self.segments, endpoint=True)))
         picks = np.transpose(
             np.unravel_index(rng.choice(choices, wanted, replace=False), able.shape)
         )
