@@ -9,7 +9,10 @@ from rca_shapley.cube import Cube
 from rca_shapley.sift.churn import ChurnNoise, churns
 from rca_shapley.sift.fitting import NEGLIGIBLE
 from rca_shapley.sift.noise import LeafNoise, NoiseModel
+from rca_shapley.sift.priors import FEW_LEAVES
 from rca_shapley.sift.signals import Signal, amounts, rates
+
+_STEADY_SHARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +55,14 @@ class Channels:
         totals = self.weights.sum(axis=1, keepdims=True)
         if not (totals[-1] and totals[:-1].any()):
             return []
-        models = _leafwise(rates(self.values, self.weights))
-        if churns(self.weights):
-            # To first order these are the Shapley contributions of each period's leaves.
-            excess = self.values - self.weights * self.values.sum() / totals.sum()
-            if np.abs(excess).max() > 1e-9 * np.abs(self.values).max():
-                models.append(ChurnNoise(divide(excess, totals), self.weights))
+        signal = rates(self.values, self.weights)
+        if not churns(self.weights):
+            return _leafwise(signal)
+        models = _leafwise(signal) if _worthwhile(signal, self.weights) else []
+        # To first order these are the Shapley contributions of each period's leaves.
+        excess = self.values - self.weights * self.values.sum() / totals.sum()
+        if np.abs(excess).max() > 1e-9 * np.abs(self.values).max():
+            models.append(ChurnNoise(divide(excess, totals), self.weights))
         return models
 
     def of_mix(self) -> list[NoiseModel]:
@@ -80,7 +85,15 @@ def _of_amounts(periods: Floats) -> list[NoiseModel]:
     if not churns(periods):
         return _leafwise(amounts(periods))
     steady = amounts(periods * periods.all(axis=0))
-    return [*_leafwise(steady), ChurnNoise(periods, np.abs(periods))]
+    models = _leafwise(steady) if _worthwhile(steady, periods) else []
+    return [*models, ChurnNoise(periods, np.abs(periods))]
+
+
+def _worthwhile(steady: Signal, volumes: Floats) -> bool:
+    """Whether the leaves that stay in a sparse cube are more than a few coincidences."""
+    sizes = np.abs(volumes[-1])
+    many = steady.informative.sum() >= FEW_LEAVES
+    return bool(many or sizes @ steady.informative > _STEADY_SHARE * sizes.sum())
 
 
 def _leafwise(signal: Signal) -> list[NoiseModel]:

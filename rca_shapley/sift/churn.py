@@ -55,7 +55,7 @@ class ChurnNoise:
         )
 
     def first_guess(self) -> Noise:
-        return self.fit(self.signal.informative)
+        return self.fit(np.zeros_like(self.signal.informative))
 
     def second_guess(self, noise: Noise) -> None:
         return None

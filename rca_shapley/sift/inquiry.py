@@ -47,11 +47,10 @@ class Inquiry:
                 self._usual_change = max((each.usual_change() for each in self.sieves), default=0)
             if channels.volumes is not None and self._mix_may_matter():
                 self._add_mix(channels.of_mix())
-        self.causes.sort(key=self._precedence)
-        del self.causes[max_causes:]
+        self.causes = sorted(self.causes, key=self._precedence)[:max_causes]
 
     def heeds_direction(self, suspect: Suspect) -> bool:
-        return not self._sign or self._sign * self._contribution(suspect) > 0
+        return not self._sign or self._sign * self._contribution(suspect) > self._shares.rounding
 
     def _precedence(self, cause: Suspect) -> tuple[int, float]:
         """A leaf counts for the first cause that holds it, so one inside another goes first."""
@@ -106,7 +105,7 @@ class Inquiry:
 
     def _least_mix(self, sizes: list[float]) -> float:
         largest = self._largest([*sizes, *map(self._contribution, self.causes)])
-        return max(_MATERIAL_MIX * largest, self._usual_change)
+        return max(_MATERIAL_MIX * largest, self._usual_change, self._shares.rounding)
 
     def _largest(self, contributions: list[float]) -> float:
         return max(map(abs, [self._shares.change, *contributions]))

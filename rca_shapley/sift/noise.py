@@ -70,7 +70,8 @@ class LeafNoise:
         sample, deviation = self._sample, self.signal.deviation
         weights = sample.shape(deviation)
         standard = sample.standard(deviation, weights)
-        calm = sample.where(standard * np.sum(np.tanh(standard / 2) ** 3) <= 0)
+        lean = np.sum(np.tanh(standard / 2) ** 3).round(9)
+        calm = sample.where(standard * lean <= 0)
         if len(calm) >= max(_LEAST_CALM, _LEAST_SIDE * len(sample)):
             weights = calm.shape(deviation)
             standard = sample.standard(deviation, weights)
@@ -100,7 +101,7 @@ class LeafNoise:
             sample, quiet = sample.where(moves != 0), quiet & (deviation.round(9) != 0)
         if not len(sample):
             return self._noise(deviation, self._sample.shape(deviation), 0.0, _FIRST_TAILS, 0)
-        residual = sample.without_drift()
+        residual = sample.without_drift(self._sample)
         weights = sample.shape(residual)
         if self._sample.partial:
             # The far tail decides whether one leaf can be a cause, and a sample misses it.
@@ -121,7 +122,7 @@ class LeafNoise:
             factor = (freedom * factor + borrowed * earlier) / (freedom + borrowed)
             freedom += borrowed
         variance = factor * shape
-        exact = factor <= NEGLIGIBLE and residual is signal.deviation
+        exact = factor <= NEGLIGIBLE and residual is signal.deviation and 2 * freedom >= len(leaves)
         if len(leaves) < priors.FEW_LEAVES and not exact:
             tails = min(tails, freedom + priors.PRIOR_FREEDOM)
             variance = priors.capped(signal, variance, earlier * shape, len(leaves))

@@ -39,14 +39,14 @@ def least_variance(signal: Signal, leaves: int) -> Floats:
 
 def capped(signal: Signal, variance: Floats, earlier: Floats, leaves: int) -> Floats:
     """When a handful of leaves all move far, faults are likelier than a huge noise."""
+    leeway = signal.leeway if signal.past is None else 0
     usual = _wobble(signal) ** 2 + earlier + (0 if signal.chance is None else signal.chance)
-    return np.minimum(variance, _WILDEST * leaves**1.5 * usual)
+    return np.minimum(variance, _WILDEST * leaves**1.5 * usual + leeway)
 
 
 def allowance(signal: Signal, freedom: int) -> Floats:
     """What to add to a variance measured on a few leaves, which may have been still by luck."""
-    chance = 0 if signal.chance is None else signal.chance
-    return _wobble(signal) ** 2 / (freedom + 1) + chance / (freedom + 1) ** 2
+    return _wobble(signal) ** 2 / (freedom + 1) + signal.leeway / (freedom + 1) ** 2.5
 
 
 def of_trials(signal: Signal) -> Floats | None:

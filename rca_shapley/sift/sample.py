@@ -10,8 +10,11 @@ from rca_shapley.sift.signals import Signal
 
 _MOST_SAMPLED = 4000
 _DRIFT_ERRORS = 2.5
-_RIVAL_DRIFT = 0.8
-"""A less likely shape of drift must cut the misfit to this part."""
+_RIVAL_DRIFT = 1.25
+"""A shape of drift is possible if its misfit is within this factor of the best."""
+_LIKELIEST_DRIFT = 5.0
+"""The nats by which a later shape must beat the first."""
+_TAME = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,20 +57,30 @@ class Sample:
             return squares
         return squares + self.signal.flicker[self.leaves] / 12
 
-    def without_drift(self) -> Floats:
-        """Every leaf's deviation less the sample's drift; the signal's own array if it has none."""
-        residual = deviation = self.signal.deviation
+    def without_drift(self, everyone: "Sample") -> Floats:
+        """Every leaf's deviation less the sample's drift; the signal's own array if it has none.
+
+        Where the sample allows several shapes of drift, the one that suits everyone is taken.
+        """
+        deviation = self.signal.deviation
         if len(self) < 2:
-            return residual
+            return deviation
         values = deviation[self.leaves]
-        spread = np.sqrt(self.variance(self._weights(self.squares(values - np.median(values)))))
-        misfit = np.inf
-        for shape in self.signal.drifts:
-            slope = self._slope(values, shape, spread)
-            if abs(slope.value) > _DRIFT_ERRORS * slope.error and slope.misfit < misfit:
-                residual = deviation - slope.value * shape
-            misfit = min(misfit, _RIVAL_DRIFT * slope.misfit)
-        return residual
+        weights = self._weights(self.squares(values - np.median(values)))
+        spread = np.sqrt(self.variance(weights))
+        fits = [(self._slope(values, shape, spread), shape) for shape in self.signal.drifts]
+        limit = _RIVAL_DRIFT * min(slope.misfit for slope, _ in fits) + 1e-9
+        residuals = [
+            deviation - slope.value * shape
+            for slope, shape in fits
+            if abs(slope.value) > _DRIFT_ERRORS * slope.error and slope.misfit <= limit
+        ]
+        if len(residuals) < 2:
+            return residuals[0] if residuals else deviation
+        squares = np.array([everyone.standard(each, weights) for each in residuals]) ** 2
+        surprise = np.log1p(squares / _TAME).sum(axis=1) * _TAME / 2
+        surprise[0] -= _LIKELIEST_DRIFT
+        return residuals[int(surprise.argmin())]
 
     def steady_past(self) -> Floats | None:
         """The signal's past less each period's drift, as from a trend or a season."""

@@ -12,6 +12,7 @@ _LEAST_QUIET = 0.2
 """If the causes leave a smaller part of the leaves than this, the change is drift or noise."""
 _CONVINCING = 10.0
 """Log odds that noise does not reach, even when it is underestimated."""
+_FAR_OUT = 12.0
 _MOST_DOUBT = 0.8
 
 
@@ -65,8 +66,10 @@ def _too_much(sieve: Sieve, found: list[Finding], most: int) -> bool:
 
 def _borderline(sieve: Sieve, finding: Finding) -> bool:
     """A lone outlier among many leaves may be the tail of the noise, so it stays in the fit."""
-    lone = len(sieve.lattice.members(finding.place)) == 1
-    return lone and sieve.doubt < _MOST_DOUBT and finding.odds < _CONVINCING
+    leaves, noise = sieve.lattice.members(finding.place), sieve.noise
+    if len(leaves) > 1 or sieve.doubt > _MOST_DOUBT or finding.odds > _CONVINCING:
+        return False
+    return bool(abs(noise.residual[leaves[0]]) < _FAR_OUT * noise.scale[leaves[0]])
 
 
 def _score(sieve: Sieve, found: list[Finding]) -> float:

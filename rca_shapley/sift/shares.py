@@ -17,6 +17,7 @@ class Shares:
         self._game = cube.game(players="segments")
         self._before, self._after = self._game.ends()
         self.change = self._after - self._before
+        self.rounding = 1e-12 * (abs(self._before) + abs(self._after))
         self._each: Floats | None = None
         self.mix: Floats | None = None
         """For a ratio, what each leaf contributes other than by a change in its own rate."""

@@ -38,6 +38,8 @@ class Signal:
     """The variance below which a deviation is only the coarseness of counting."""
     chance: Floats | None = None
     """The variance that independent trials would give, if the leaves count trials."""
+    leeway: Floats | float = 0.0
+    """A variance that would be no surprise, given how few rows or events a leaf holds."""
     past: Floats | None = None
     """(periods, leaves): deviations within the history, with the variance of `deviation`."""
 
@@ -55,7 +57,7 @@ def amounts(periods: Floats) -> Signal:
     repeats = counts.repeats_of(periods, step)
     size = np.average(np.abs(periods), axis=0, weights=[repeats] * earlier + [1])
     present, inverse = size > 0, divide(1, size)
-    if np.count_nonzero(present & (size < step)) <= counts.ENOUGH_LEAVES:
+    if not counts.flickers(now - reference, size, step):
         step = min(step, _TINY_LEAF * float(divide(size @ size, size.sum())))
     past = None
     if earlier > 1:
@@ -69,6 +71,7 @@ def amounts(periods: Floats) -> Signal:
         sources=(inverse, inverse**2),
         drifts=(np.sign(reference + now), inverse),
         flicker=(step * inverse) ** 2,
+        leeway=(1 + 1 / (earlier * repeats)) * inverse if counts.are_raw(periods) else 0.0,
         past=past,
     )
 
@@ -83,11 +86,14 @@ def rates(numerators: Floats, denominators: Floats) -> Signal:
     sampling = (divide(1, trials) + divide(1, now)) * both
     sizes, weights = np.abs(numerators).sum(axis=0), trials + now
     sources: tuple[Floats, ...]
+    drifts: tuple[Floats, ...]
     if whole := counts.whole_of(numerators, denominators):
         variance = counts.trial_variance(sizes / whole, weights)
         unit = whole * np.sqrt(variance)
         inverse, eventful = divide(both, unit), (sizes > 0) & (sizes < whole * weights)
-        sources, common = (sampling, variance), np.sqrt(variance)
+        sources = (sampling, variance)
+        # Drift may multiply the odds or the rate, or add to the rate.
+        drifts = (np.sqrt(variance), divide(sizes, weights) * inverse, inverse)
         flicker = (_RATE_FLICKER * sampling) ** 2 / variance
         eventful = counts.thick_if_enough(
             both & eventful, variance >= _THIN_RATE * sampling, weights
@@ -96,7 +102,7 @@ def rates(numerators: Floats, denominators: Floats) -> Signal:
         unit = np.maximum(divide(sizes, weights), _LEAST_LEVEL * sizes.sum() / weights.sum())
         inverse, eventful = divide(both, unit), sizes > 0
         sources = (sampling, sampling * inverse, sampling * inverse**2)
-        common, flicker = np.sign(numerators.sum(axis=0)), np.zeros(len(unit))
+        drifts, flicker = (np.sign(numerators.sum(axis=0)), inverse), np.zeros(len(unit))
     past = _past_rates(numerators[:-1], denominators[:-1])
     return Signal(
         deviation=(divide(numerators[-1], now) - reference) * inverse,
@@ -105,8 +111,9 @@ def rates(numerators: Floats, denominators: Floats) -> Signal:
         stake=now * unit / now.sum(),
         exposure=now,
         sources=sources,
-        drifts=(common, inverse),
+        drifts=drifts,
         flicker=flicker,
+        leeway=sampling if whole or counts.are_raw(now) else 0.0,
         chance=sampling if whole else None,
         past=None if past is None else past * inverse * np.sqrt(sampling),
     )
