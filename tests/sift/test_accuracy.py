@@ -1,0 +1,70 @@
+"""Floors a little below the measured figures. The test split of the incidents has none."""
+
+from dataclasses import replace
+
+import pytest
+
+from rca_datasets import load_dataset
+from rca_datasets.generators import GENERATORS
+from rca_shapley.search import run_search
+from rca_shapley.sift import Sift
+
+
+def graded(cases):
+    """Each case's ranked answers and its label, as sets of segments."""
+    for cube, labels in cases:
+        answers = [{each.as_text() for each in answer} for answer in run_search(Sift(), cube)]
+        yield answers, {each.as_text() for each in labels}
+
+
+def f1(results):
+    pairs = [(answers[0], label) for answers, label in results]
+    return 2 * sum(len(a & b) for a, b in pairs) / sum(len(a) + len(b) for a, b in pairs)
+
+
+@pytest.fixture(scope="module")
+def development(data_folder):
+    dataset = load_dataset(data_folder / "robustspot", split="development")
+    return [case.load() for case in dataset.cases]
+
+
+def test_development_split(development):
+    results = list(graded(development))
+    assert len(results) == 100
+    assert f1(results) >= 0.88
+    assert sum(label in answers[:3] for answers, label in results) >= 94
+    assert sum(label in answers[:5] for answers, label in results) >= 98
+
+
+@pytest.mark.parametrize(
+    ("changes", "floor"), [({"direction": "up"}, 0.88), ({"history": None, "rows": None}, 0.86)]
+)
+def test_development_split_upward_and_from_a_forecast_alone(development, changes, floor):
+    assert f1(graded((replace(cube, **changes), labels) for cube, labels in development)) >= floor
+
+
+def test_b0(data_folder):
+    cases = load_dataset(data_folder / "squeeze-b0").cases
+    assert len(cases) == 36
+    assert f1(graded(case.load() for case in cases)) == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "floor"),
+    [
+        ("S", 0.9),
+        ("L", 0.98),
+        ("poisson", 0.97),
+        ("binomial", 0.95),
+        ("mix-shift", 0.9),
+        ("stalling", 0.9),
+    ],
+)
+def test_simulated_faults(name, floor):
+    assert f1(graded(case.load() for case in GENERATORS[name](30, seed=11))) >= floor
+
+
+@pytest.mark.parametrize("name", [name for name in GENERATORS if name.startswith("quiet")])
+def test_false_alarms(name):
+    results = graded(case.load() for case in GENERATORS[name](40, seed=11))
+    assert sum(bool(answers[0]) for answers, _ in results) <= 2
