@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -61,7 +62,7 @@ def explain_cube(
     by = () if players == "submeasures" else cube.dimensions
     if index is None or not by:
         index = segment_index(cube.cuboid(by))
-    columns = [cube.formula.text] if players == "segments" else list(cube.formula.names)
+    columns = (cube.formula.text,) if players == "segments" else cube.formula.names
     undefined = any(result.undefined for result in results)
     if undefined:
         warnings.warn(UNDEFINED_NOTE, RcaWarning, stacklevel=3)
@@ -75,10 +76,16 @@ def explain_cube(
         exact=all(result.exact for result in results),
         evaluations=sum(result.evaluations for result in results),
         by=by,
-        contributions=pd.DataFrame(values, index, columns, copy=False),
+        contributions=pd.DataFrame(values, index, _column_index(columns).copy(), copy=False),
         notes=(UNDEFINED_NOTE,) * undefined,
         # The references share their samples, so their errors add rather than cancel.
         _stderr=np.sum(errors, axis=0) / len(results) if errors else None,
         _per_reference=each,
         _cube=cube,
     )
+
+
+@lru_cache(maxsize=64)
+def _column_index(names: tuple[str, ...]) -> pd.Index:
+    """Building an index of text takes as long as attributing a small game."""
+    return pd.Index(names)

@@ -39,8 +39,6 @@ class Kernel(Sampler):
 
 
 def _regress(worth: Worth, pairs: int, generator: np.random.Generator) -> tuple[Floats, Floats]:
-    from scipy.linalg import cho_factor, cho_solve
-
     n = worth.n
     sizes = np.arange(1, n // 2 + 1)
     mass = np.where(2 * sizes == n, 0.5, 1.0) / (sizes * (n - sizes))
@@ -63,8 +61,8 @@ def _regress(worth: Worth, pairs: int, generator: np.random.Generator) -> tuple[
     gram = _centred_gram(coalitions)
     gram *= weight
     gram[np.diag_indices(n)] += ridge
-    factor = cho_factor(gram.T, overwrite_a=True, check_finite=False)
-    values = cho_solve(factor, moment - moment.mean(), check_finite=False)
+    # SciPy's Cholesky does less work, but its BLAS threads fight NumPy's for the cores.
+    values = np.linalg.solve(gram, moment - moment.mean())
     values -= values.mean()
 
     # Sandwich errors over groups of samples, widened for the freedom that the fit used up.
@@ -72,9 +70,7 @@ def _regress(worth: Worth, pairs: int, generator: np.random.Generator) -> tuple[
     groups = min(_ERROR_GROUPS, pairs)
     pulls = [_weighted_sum(residuals[g::groups], coalitions[g::groups]) for g in range(groups)]
     probes = generator.choice([-1.0, 1.0], (n, 8))
-    solved = cho_solve(
-        factor, np.hstack([weight * np.transpose(pulls), probes]), check_finite=False
-    )
+    solved = np.linalg.solve(gram, np.hstack([weight * np.transpose(pulls), probes]))
     freedom = n - ridge * np.mean(np.sum(probes * solved[:, groups:], axis=0))
     shifts = solved[:, :groups] - solved[:, :groups].mean(axis=0)
     stderr = np.sqrt(groups * shifts.var(axis=1, ddof=1)) / max(1 - freedom / pairs, 0.1)
