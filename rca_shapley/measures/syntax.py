@@ -56,9 +56,9 @@ def parse(text: str) -> Node:
     try:
         _check_tokens(text)
         statements = [tree for tree in DuckDB().parse(text) if tree is not None]
-    except RecursionError:
-        raise _too_deep(f"{MAX_BRACKETS} levels of brackets and CASE") from None
-    except SqlglotError as error:
+    except (RecursionError, SqlglotError) as error:
+        if isinstance(error.__cause__ or error, RecursionError):
+            raise _too_deep(f"{MAX_BRACKETS} levels of brackets, CASE and signs") from None
         where = ""
         if isinstance(error, ParseError) and error.errors:
             where = f" near {error.errors[0]['highlight']!r}"

@@ -21,7 +21,8 @@ def test_rq1_follows_the_closed_form():
     table = rq1.simulate(runs=25, seed=0)
     # E|noise of a mean of N| over the mean fault, which is 2.5.
     expected = 100 * np.sqrt(2 / np.pi / table.references) / 2.5
-    assert_allclose(table.error_percent, expected, rtol=0.12)
+    assert (abs(table.error_percent - expected) < 4 * table.sd / np.sqrt(25)).all()
+    assert (table.error_percent / expected).mean() == pytest.approx(1, abs=0.05)
 
 
 def test_rq2_finds_clear_faults():
