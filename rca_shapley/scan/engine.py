@@ -46,7 +46,6 @@ class Table(Protocol):
 class Dialect:
     name: str
     """As sqlglot knows it."""
-    text_type: str
     naive_timestamp: str
     instant: str
     epoch_seconds: str
@@ -82,7 +81,6 @@ class Dialect:
 
 DUCKDB = Dialect(
     name="duckdb",
-    text_type="VARCHAR",
     naive_timestamp="TIMESTAMP",
     instant="TIMESTAMPTZ",
     epoch_seconds="epoch({})",
@@ -92,7 +90,6 @@ DUCKDB = Dialect(
 )
 SPARK = Dialect(
     name="spark",
-    text_type="STRING",
     naive_timestamp="TIMESTAMP_NTZ",
     instant="TIMESTAMP",
     epoch_seconds="timestampdiff(SECOND, {epoch}, {})",

@@ -222,6 +222,7 @@ def test_several_references_average():
         why = rca.attribute(references, target, formula)
         assert_allclose(why.contributions, np.mean(each, axis=0))
         assert_allclose(why.spread, np.std(each, axis=0, ddof=1))
+        assert_allclose(why.segment_spread, np.sum(each, axis=2).std(axis=0, ddof=1))
 
 
 def test_letters_keep_their_columns():
