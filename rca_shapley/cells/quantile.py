@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from rca_shapley.arrays import Floats, Ints, Mask
+from rca_shapley.arrays import Floats, Ints, Mask, total_by
 from rca_shapley.cells.base import Cells, fingerprints_differ
 from rca_shapley.games.base import BATCH_CELLS
 
@@ -39,7 +39,7 @@ class QuantileCells(Cells):
             for column in (values, cells, counts)
         )
         places = self._cells.astype(np.intp) * (blocks + 1) + np.arange(1, blocks + 1)[:, None]
-        in_block = np.bincount(places.ravel(), self._counts.ravel(), 2 * size * (blocks + 1))
+        in_block = total_by(places.ravel(), self._counts.ravel(), 2 * size * (blocks + 1))
         self._running = in_block.reshape(2 * size, blocks + 1).cumsum(axis=1)
         self.can_be_empty = not self._running[:, -1].reshape(2, size).all(axis=0).any()
 

@@ -58,7 +58,7 @@ def empty_sum_warnings(measure: Measure, totals: Totals, spans: Sequence[Span]) 
         if part.operation != "sum" or part.condition or part.arguments[0].find(exp.Case, exp.If):
             continue
         valued = totals.slots[np.asarray(totals.result[f"v{position}"].is_valid())]
-        if empty := [spans[slot].label for slot in np.setdiff1d(totals.slots, valued)]:
+        if empty := [spans[slot].label for slot in np.setdiff1d(totals.slots, valued).tolist()]:
             yield f"{part.name} has no value on any row of {listing(empty)}, and was taken as 0."
 
 

@@ -22,7 +22,7 @@ def churns(periods: Floats) -> bool:
     before, after = np.abs(periods[-2:])
     lost, gained = (before > 0) & (after == 0), (after > 0) & (before == 0)
     shares = divide([before @ lost, after @ gained], [before.sum(), after.sum()])
-    return (
+    return bool(
         min(lost.sum(), gained.sum()) >= _LEAST_CHURNED_LEAVES
         and shares.min() > _LEAST_CHURNED_SHARE
     )

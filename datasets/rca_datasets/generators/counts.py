@@ -88,7 +88,7 @@ def _places(
     rng: np.random.Generator,
     grid: Grid,
     faults: tuple[int, int],
-    fits: Callable[[tuple[slice, ...]], bool],
+    fits: Callable[[tuple[slice, ...]], bool | np.bool_],
 ) -> list[Place]:
     """Segments that fit and share no value. Each layer is as likely as the next, if any fits."""
     places: list[Place] = []
