@@ -14,7 +14,7 @@ from rca_shapley.attributors.exact import Exact
 from rca_shapley.attributors.path import PoleError
 from rca_shapley.attributors.permutation import Permutation
 from rca_shapley.causes import describe
-from rca_shapley.cube import Cube, Direction
+from rca_shapley.cube import DIRECTION_SIGNS, Cube, Direction
 from rca_shapley.errors import RcaError, RcaWarning, check_choice
 from rca_shapley.explanation import Explanation
 from rca_shapley.games.base import Players, player_shape
@@ -127,7 +127,7 @@ def localize(
         seed: Seeds the search and the scorer.
     """
     finder = get_search(search, scorer=scorer, params=params, seed=seed)
-    check_choice("direction", direction, ("up", "down", "any"))
+    check_choice("direction", direction, DIRECTION_SIGNS)
     periods = PeriodRequest(
         reference, target, previous, grain, timezone, usual_previous=_EARLIER_PERIODS_TO_LOCALIZE
     )

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from rca_shapley.arrays import Floats, Mask, divide
-from rca_shapley.cube import Cube
+from rca_shapley.cube import DIRECTION_SIGNS, Cube
 from rca_shapley.explanation import Explanation
 from rca_shapley.localization import Cause, Localization
 from rca_shapley.measures.formula import Ratio
@@ -70,7 +70,7 @@ class _Describer:
         return causes
 
     def _points_the_asked_way(self, cause: Cause) -> bool:
-        sign = {"up": 1, "down": -1, "any": 0}[self._cube.direction]
+        sign = DIRECTION_SIGNS[self._cube.direction]
         return sign * cause.contribution >= 0
 
     def _cause(self, segment: Segment, inside: Mask, own: Mask, evidence: float | None) -> Cause:

@@ -15,12 +15,14 @@ from rca_shapley.cuboid import Cuboid, group_codes
 from rca_shapley.errors import RcaError, check_choice, unknown_name
 from rca_shapley.games.additive import AdditiveGame, column_sums
 from rca_shapley.games.base import Game, Players
-from rca_shapley.labels import encode
+from rca_shapley.labels import codes_by_value, encode, find_code
 from rca_shapley.measures.formula import Formula, Linear, Ratio
-from rca_shapley.segments import Segment, value_text
+from rca_shapley.segments import Segment
 
 Direction = Literal["up", "down", "any"]
 Kind = Literal["linear", "ratio", "differentiable", "non-additive"]
+
+DIRECTION_SIGNS = {"up": 1, "down": -1, "any": 0}
 
 _CACHED_INDEX_CELLS = 1 << 24
 
@@ -59,7 +61,7 @@ class Cube:
     """Set for a non-additive measure, whose tables hold each leaf's own values (NaN if none)."""
 
     def __post_init__(self) -> None:
-        check_choice("direction", self.direction, ("up", "down", "any"))
+        check_choice("direction", self.direction, DIRECTION_SIGNS)
         for name in ("reference", "target", "history", "given_forecast", "rows"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, read_only(getattr(self, name), float))
@@ -270,11 +272,7 @@ class Cube:
 
     @cached_property
     def _codes_by_value(self) -> Sequence[dict[Any, int]]:
-        return [
-            {value_text(value): code for code, value in enumerate(levels)}
-            | {value: code for code, value in enumerate(levels)}
-            for levels in self.levels
-        ]
+        return [codes_by_value(levels) for levels in self.levels]
 
     def _axis(self, dimension: int | str) -> int:
         if isinstance(dimension, int | np.integer):
@@ -284,8 +282,7 @@ class Cube:
         return self.dimensions.index(dimension)
 
     def _code(self, axis: int, value: Any) -> int:
-        codes = self._codes_by_value[axis]
-        code = codes.get(value, codes.get(value_text(value)))
+        code = find_code(self._codes_by_value[axis], value)
         if code is None:
             raise unknown_name(f"value of {self.dimensions[axis]}:", value, self.levels[axis])
         return code

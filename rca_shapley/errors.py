@@ -23,14 +23,18 @@ def listing(names: Iterable[object]) -> str:
     return f"{', '.join(texts[:half])}, … {', '.join(texts[-half:])} ({len(texts):,} in all)"
 
 
+def did_you_mean(name: object, known: Iterable[object]) -> str:
+    """A question to append to a message, or nothing if no known name is near."""
+    by_folded = {text.casefold(): text for text in map(str, known)}
+    nearest = get_close_matches(str(name).casefold(), by_folded, n=1)
+    return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+
+
 def unknown_name(kind: str, name: object, known: Iterable[object]) -> RcaError:
     """The error for a name that is not among the known ones, with the nearest that is."""
     texts = [str(each) for each in known]
-    by_folded = {text.casefold(): text for text in texts}
-    nearest = get_close_matches(str(name).casefold(), by_folded, n=1)
-    hint = f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
     choices = f" Choose from: {listing(texts)}." if texts else ""
-    return RcaError(f"Unknown {kind} {name!r}.{hint}{choices}")
+    return RcaError(f"Unknown {kind} {name!r}.{did_you_mean(name, texts)}{choices}")
 
 
 def check_choice(kind: str, name: object, known: Iterable[str]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rca_shapley.arrays import Ints
+from rca_shapley.segments import value_text
 
 
 def encode(column: Any) -> tuple[Ints, tuple[Any, ...]]:
@@ -18,6 +19,17 @@ def encode(column: Any) -> tuple[Ints, tuple[Any, ...]]:
     position = {value: code for code, value in enumerate(levels)}
     recode = np.array([position[value] for value in values], code_type(len(levels)))
     return recode[codes], levels
+
+
+def codes_by_value(levels: tuple[Any, ...]) -> dict[Any, int]:
+    """Each level's code, under its value and under its text. A value wins over an equal text."""
+    by_text = {value_text(level): code for code, level in enumerate(levels)}
+    return by_text | {level: code for code, level in enumerate(levels)}
+
+
+def find_code(codes: dict[Any, int], value: Any) -> int | None:
+    """The code in `codes_by_value` of a value, or else of its text."""
+    return codes.get(value, codes.get(value_text(value)))
 
 
 def code_type(levels: int) -> np.dtype:

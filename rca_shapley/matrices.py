@@ -14,7 +14,6 @@ from rca_shapley.attributors.base import Attributor
 from rca_shapley.cube import Cube
 from rca_shapley.errors import RcaError, listing, unknown_name
 from rca_shapley.explanation import Explanation
-from rca_shapley.games.additive import column_sums
 from rca_shapley.games.base import Players
 from rca_shapley.labels import encode
 from rca_shapley.measures.formula import Formula
@@ -181,7 +180,7 @@ def _leaves(index: pd.Index) -> dict[str, Any]:
 
 
 def _check_finite(table: Floats, period: str, index: pd.Index, formula: Formula) -> None:
-    if not np.isfinite(column_sums(table)).all() and not np.isfinite(table).all():
+    if not np.isfinite(table).all():
         row, column = np.argwhere(~np.isfinite(table))[0]
         raise RcaError(
             f"The {period} has {table[row, column]} for {formula.names[column]!r} in the segment "

@@ -45,11 +45,8 @@ class Search(ABC):
 def run_search(search: Search, cube: Cube) -> list[Alternative]:
     """Run a search, and check that it answers with segments of this cube."""
     name = type(search).__name__
-    if cube.kind not in ("linear", "ratio") and not getattr(search, "any_measure", False):
-        raise RcaError(
-            f"{name} handles sums and ratios, and {cube.formula.text} is neither. "
-            "Use the search 'sift'."
-        )
+    if not getattr(search, "any_measure", False):
+        check_sum_or_ratio(search, cube)
     answers = search.search(cube.simplified())
     if not isinstance(answers, Sequence) or not all(map(_is_answer, answers)):
         raise RcaError(
@@ -62,6 +59,14 @@ def run_search(search: Search, cube: Cube) -> list[Alternative]:
         described = answer if isinstance(answer, Alternative) else Alternative(())
         alternatives.append(replace(described, segments=segments))
     return alternatives
+
+
+def check_sum_or_ratio(search: Search, cube: Cube) -> None:
+    if cube.kind not in ("linear", "ratio"):
+        raise RcaError(
+            f"{type(search).__name__} handles sums and ratios, and {cube.formula.text} is "
+            "neither. Use the search 'sift'."
+        )
 
 
 def _is_answer(answer: object) -> bool:

@@ -11,9 +11,9 @@ from rca_adapters.scoring import EXPOSURE_WEIGHT, SEGMENT_COST, check_costs
 from rca_shapley.arrays import Floats, Ints, Mask, divide, read_only
 from rca_shapley.attributors.base import Attributor
 from rca_shapley.errors import RcaError, unknown_name
-from rca_shapley.labels import encode
+from rca_shapley.labels import codes_by_value, encode, find_code
 from rca_shapley.registry import get_attributor
-from rca_shapley.segments import parse_causes, value_text
+from rca_shapley.segments import parse_causes
 
 # Masks are turned into floats in blocks that stay in the processor's cache.
 _BLOCK_CELLS = 1 << 16
@@ -133,8 +133,7 @@ class Scorer:
         if name not in self._coded:
             # Threads that race here store equal entries.
             codes, levels = encode(column(self._frame, name, "dimension"))
-            by_text = {value_text(level): code for code, level in enumerate(levels)}
-            self._coded[name] = codes, by_text | {level: c for c, level in enumerate(levels)}
+            self._coded[name] = codes, codes_by_value(levels)
         known = self._coded[name][1]
         if not pd.api.types.is_scalar(value):
             raise RcaError(
@@ -145,7 +144,7 @@ class Scorer:
             value = None
         elif isinstance(value, pd.Timestamp) and value not in known and value == value.normalize():
             value = value.date()
-        code = known.get(value, known.get(value_text(value)))
+        code = find_code(known, value)
         if code is None:
             raise unknown_name(f"value of {name}:", value, dict.fromkeys(map(str, known)))
         return code

@@ -13,7 +13,7 @@ from rca_shapley.arrays import Floats, divide
 from rca_shapley.attributors.base import check_whole
 from rca_shapley.cube import Cube
 from rca_shapley.errors import RcaError
-from rca_shapley.search import Alternative, Search
+from rca_shapley.search import Alternative, Search, check_sum_or_ratio
 from rca_shapley.segments import Segment
 
 
@@ -36,11 +36,7 @@ class Baseline(Search):
                 _check(each.name, value, each.default, *each.metadata["bounds"])
 
     def search(self, cube: Cube) -> list[Alternative]:
-        if cube.kind not in ("linear", "ratio"):
-            raise RcaError(
-                f"{type(self).__name__} handles sums and ratios, and {cube.formula.text} is "
-                "neither. Use the search 'sift'."
-            )
+        check_sum_or_ratio(self, cube)
         cube = cube.simplified()
         if not cube.dimensions or np.array_equal(cube.reference, cube.target):
             return []

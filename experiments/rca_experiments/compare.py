@@ -12,11 +12,12 @@ from rca_experiments.harness.grading import COUNTED
 from rca_experiments.metrics import case_counts, f1_of, paired_gain
 from rca_experiments.reporting.charts import interval_chart
 from rca_experiments.reporting.document import Chart, Document, Section, grid_of
-from rca_experiments.reporting.numbers import count, gain, number
+from rca_experiments.reporting.numbers import gain, number
 from rca_experiments.reporting.sections import METHOD, answer_cell, spaced
 from rca_experiments.results import CASES_FILE, CELL, cell_name, cells, read_results
 from rca_experiments.saving import save_report
 from rca_shapley.errors import RcaError, check_choice
+from rca_shapley.reports.units import counted
 from rca_shapley.segments import parse_causes
 
 _MOST_PAIRS_IN_TERMINAL = 3
@@ -160,7 +161,7 @@ def _differing_cases(side: _Side, baseline: _Side, *, shown: bool) -> Section:
     ]
     grid = grid_of(["Case", "Label", side.name, baseline.name], rows, text_columns=4)
     return Section(
-        title=f"{side.name} and {baseline.name} differ in {count(len(rows), 'case')}",
+        title=f"{side.name} and {baseline.name} differ in {counted(len(rows), 'case')}",
         grid=grid if rows else None,
         role="detail" if shown else "appendix",
     )

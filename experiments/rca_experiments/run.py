@@ -12,8 +12,8 @@ from rca_experiments.harness.journal import Journal
 from rca_experiments.harness.runner import Settings, run_cases
 from rca_experiments.reporting import sections
 from rca_experiments.reporting.document import Document
-from rca_experiments.reporting.numbers import count
 from rca_experiments.saving import provenance, save_results
+from rca_shapley.reports.units import counted
 
 
 def run(
@@ -33,7 +33,7 @@ def run_report(table: pd.DataFrame) -> Document:
     first = table.iloc[0]
     return Document(
         title=f"Root-cause searches on {first['dataset']}",
-        subtitle=f"{count(table['case'].nunique(), 'case')}, protocol {first['protocol']}.",
+        subtitle=f"{counted(table['case'].nunique(), 'case')}, protocol {first['protocol']}.",
         notes=sections.failure_notes(table),
         sections=[
             *sections.accuracy_sections(table, "Accuracy"),

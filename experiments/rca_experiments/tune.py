@@ -17,12 +17,13 @@ from rca_experiments.harness.runner import Settings, run_cases
 from rca_experiments.metrics import f1_estimate, f1_of
 from rca_experiments.reporting import sections
 from rca_experiments.reporting.document import Document, Section, grid_of
-from rca_experiments.reporting.numbers import count, number
+from rca_experiments.reporting.numbers import number
 from rca_experiments.results import cells
 from rca_experiments.saving import provenance, save_results
 from rca_shapley.attributors.base import check_whole
 from rca_shapley.cli.arguments import parse_value
 from rca_shapley.errors import RcaError
+from rca_shapley.reports.units import counted
 
 OUT_OF_FOLD = "out-of-fold"
 MOST_CANDIDATES = 10_000
@@ -81,7 +82,7 @@ def assign_folds(dataset: Dataset, folds: int | None) -> dict[str, int]:
     check_whole("--folds", folds, least=2)
     if distinct < folds:
         raise RcaError(
-            f"{dataset.name} has {count(distinct, 'group')} of related cases, too few for "
+            f"{dataset.name} has {counted(distinct, 'group')} of related cases, too few for "
             f"{folds} folds. Lower --folds, or use more cases."
         )
     parts = GroupKFold(folds).split(groups, groups=groups)
@@ -133,7 +134,7 @@ def _report(table: pd.DataFrame, held_out: pd.DataFrame, choices: pd.DataFrame) 
     first, used = table.iloc[0], ", ".join(filter(None, table["split"].unique()))
     return Document(
         title=f"Tuning {first['search']} on {first['dataset']}",
-        subtitle=f"{count(table['case'].nunique(), 'case')}{f' ({used})' * bool(used)} in "
+        subtitle=f"{counted(table['case'].nunique(), 'case')}{f' ({used})' * bool(used)} in "
         f"{len(choices)} folds that keep related cases together.",
         notes=sections.failure_notes(table),
         sections=[

@@ -23,7 +23,6 @@ _OPERATIONS: dict[type, Any] = {
     exp.Add: np.add,
     exp.Sub: np.subtract,
     exp.Mul: np.multiply,
-    exp.Div: np.divide,
     exp.Mod: np.fmod,
     exp.Pow: np.power,
     exp.Neg: np.negative,

@@ -58,11 +58,10 @@ class General(Formula):
     def __call__(self, totals: Floats) -> Floats:
         columns = np.moveaxis(totals, -1, 0)
         with np.errstate(all="ignore"):
-            values = None
             # Only a function that could be traced is known to treat an array entry by entry.
             if self._traceable or self._stepped:
                 values = np.broadcast_to(self._function(*columns), totals.shape[:-1])
-            if values is None:
+            else:
                 values = np.vectorize(self._one, otypes=[float])(*columns)
         return np.where(np.isfinite(values), values, np.nan)
 

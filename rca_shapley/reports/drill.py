@@ -74,8 +74,7 @@ def _parts(why: Explanation, cuboid: Cuboid) -> dict[str, Floats]:
         weights = {"numerators": formula.weights}
     else:
         return {}
-    pooled = cube.history is None or why._per_reference is None
-    periods = [*([cube.reference] if pooled else np.asarray(cube.history)), cube.target]
+    periods = [*why._references, cube.target]
     return {
         name: np.stack([cuboid.sum(period @ weight) for period in periods])
         for name, weight in weights.items()

@@ -110,6 +110,8 @@ def _tiles(why: Explanation) -> list[tuple[str, str, str]]:
 
 
 def _figures(result: Result) -> list[tuple[Markup, str]]:
+    from rca_shapley.reports.style import figure_of
+
     why, kinds = explanation_of(result), ["waterfall"]
     localized = isinstance(result, Localization)
     kinds += ["history"] * localized
@@ -117,8 +119,7 @@ def _figures(result: Result) -> list[tuple[Markup, str]]:
     kinds += ["heatmap"] * (not localized and bool(why.by) and why.contributions.shape[1] > 1)
     figures = []
     for kind in kinds:
-        figure = result.plot(kind).get_figure(root=True)
-        assert figure is not None
+        figure = figure_of(result.plot(kind))
         figures.append((figure_svg(figure, _CAPTIONS[kind]), _CAPTIONS[kind]))
     return figures
 

@@ -46,10 +46,15 @@ class _NotebookAxes(Axes):
     """A notebook shows only pyplot's figures by itself, so these axes show their own."""
 
     def _repr_png_(self) -> bytes:
-        image, figure = BytesIO(), self.get_figure(root=True)
-        assert figure is not None
-        figure.savefig(image, format="png", dpi=120)
+        image = BytesIO()
+        figure_of(self).savefig(image, format="png", dpi=120)
         return image.getvalue()
+
+
+def figure_of(ax: Axes) -> Figure:
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    return figure
 
 
 def new_figure(width: float = 5.2, height: float = 3.4) -> Figure:

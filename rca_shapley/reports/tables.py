@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rca_shapley.arrays import Floats, Ints, Mask
+from rca_shapley.arrays import Floats, Ints, Mask, total_by
 from rca_shapley.attributors.base import check_whole
 from rca_shapley.explanation import Explanation
 from rca_shapley.localization import Cause, Localization
@@ -159,7 +159,7 @@ def cause_breakdown(where: Localization, causes: Sequence[Cause]) -> Breakdown:
         return np.array([*(getattr(cause, field) for cause in causes), others], float)[:rows]
 
     def total(values: Floats) -> Floats:
-        return np.bincount(owner, values, rows).astype(float)
+        return total_by(owner, values, rows)
 
     before, after = cube.values(rest) if rest.any() else (np.nan, np.nan)
     figures = {

@@ -1,13 +1,12 @@
 """A period column: the periods it holds, and the rows that a user's value selects."""
 
-import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
 from functools import cached_property
 from typing import Any
 
-from rca_shapley.errors import RcaError, listing, unknown_name
+from rca_shapley.errors import RcaError, did_you_mean, listing
 from rca_shapley.labels import plain_values
 from rca_shapley.scan.engine import Dialect, Table
 from rca_shapley.scan.label_order import order_labels
@@ -116,8 +115,7 @@ class LabelTimeline(Timeline):
     def point(self, value: Any) -> int:
         position = match_label(value, self._labels)
         if position is None:
-            nearest = re.search(r" Did you .*?\?", str(unknown_name("", value, self._labels)))
-            raise RcaError(f"{self.absent(value)}{nearest[0] if nearest else ''}")
+            raise RcaError(f"{self.absent(value)}{did_you_mean(value, self._labels)}")
         return position
 
     def span(self, value: Any) -> Span:

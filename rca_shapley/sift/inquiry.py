@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rca_shapley.arrays import Ints
+from rca_shapley.cube import DIRECTION_SIGNS
 from rca_shapley.sift.channels import Channels
 from rca_shapley.sift.lattice import Lattice, covers
 from rca_shapley.sift.noise import NoiseModel
@@ -18,7 +19,6 @@ _MATERIAL_MIX = 0.25
 """A shift of the mix must contribute this part of the change, or of the largest cause."""
 _MATERIAL_VALUE = 0.02
 """The same for a change in leaves' own values, where the measure is not a sum or a ratio."""
-_SIGNS = {"up": 1, "down": -1, "any": 0}
 
 
 class Suspect(NamedTuple):
@@ -36,7 +36,7 @@ class Inquiry:
         self.dismissed: list[Suspect] = []
         """Findings of the first sieve that did not pass vetting."""
         cube = lattice.cube
-        self._sign = _SIGNS[cube.direction]
+        self._sign = DIRECTION_SIGNS[cube.direction]
         self._shares = Shares(cube)
         self._usual_change = 0.0
         self._claimed = np.zeros(len(cube), bool)

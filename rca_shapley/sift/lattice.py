@@ -8,7 +8,7 @@ from string import ascii_letters
 
 import numpy as np
 
-from rca_shapley.arrays import Floats, Ints
+from rca_shapley.arrays import Floats, Ints, total_by
 from rca_shapley.cube import Cube
 from rca_shapley.cuboid import group_codes
 from rca_shapley.segments import Segment
@@ -48,7 +48,7 @@ class Node:
     def roll_up(self, values: Floats) -> Floats:
         assert self.parent is not None
         if self.index is not None:
-            return np.bincount(self.index, values, len(self)).astype(float, copy=False)
+            return total_by(self.index, values, len(self))
         # einsum sums over a short or middle axis several times faster than sum() does.
         letters = dict(zip(self.parent.axes, ascii_letters, strict=False))
         rule = f"{''.join(letters.values())}->{''.join(letters[axis] for axis in self.axes)}"
@@ -104,8 +104,7 @@ class Lattice:
     def split(self, place: Place, axis: int, values: Floats) -> Floats:
         """A column's total in each child of a segment along one more axis."""
         leaves = self.members(place)
-        totals = np.bincount(self.cube.codes[axis][leaves], values[leaves], self.size(axis))
-        return totals.astype(float, copy=False)
+        return total_by(self.cube.codes[axis][leaves], values[leaves], self.size(axis))
 
     def open_axes(self, place: Place) -> list[int]:
         """The axes along which a segment may still be narrowed."""

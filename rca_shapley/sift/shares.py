@@ -21,7 +21,7 @@ class Shares:
         self._each: Floats | None = None
         self.mix: Floats | None = None
         """For a ratio, what each leaf contributes other than by a change in its own rate."""
-        if cube.kind != "non-additive" and cube.formula.differentiable and np.isfinite(self.change):
+        if cube.kind != "non-additive" and np.isfinite(self.change):
             with suppress(RcaError):
                 self._each = Aumann().attribute(self._game).values
         if self._each is not None and isinstance(cube.formula, Ratio):

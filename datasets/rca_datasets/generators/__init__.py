@@ -7,9 +7,8 @@ from zlib import crc32
 
 import numpy as np
 
-from rca_datasets.case import Case
+from rca_datasets.case import Case, Loaded
 from rca_datasets.generators import counts, stalling, weibull
-from rca_datasets.generators.grid import Labelled
 from rca_shapley.attributors.base import check_whole
 
 __all__ = ["GENERATORS"]
@@ -18,7 +17,7 @@ __all__ = ["GENERATORS"]
 @dataclass(frozen=True)
 class _Generator:
     name: str
-    draw: Callable[[np.random.Generator], Labelled]
+    draw: Callable[[np.random.Generator], Loaded]
     cases: int = 100
 
     def __call__(self, cases: int | None = None, seed: int = 0) -> list[Case]:
@@ -31,7 +30,7 @@ class _Generator:
             for number in range(cases)
         ]
 
-    def _load(self, seed: int, number: int) -> Labelled:
+    def _load(self, seed: int, number: int) -> Loaded:
         return self.draw(np.random.default_rng([seed, crc32(self.name.encode()), number]))
 
 

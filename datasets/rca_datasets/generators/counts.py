@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rca_datasets.generators.grid import Grid, Labelled, Place, unused_codes
+from rca_datasets.case import Loaded
+from rca_datasets.generators.grid import Grid, Place, unused_codes
 from rca_shapley.arrays import Floats
 from rca_shapley.measures.formula import Linear, Ratio
 
@@ -23,7 +24,7 @@ _SHIFTED_TRAFFIC = (0.02, 0.25)
 _SHIFTED_RATE_FACTOR = (2.0, 5.0)
 
 
-def poisson(rng: np.random.Generator, *, faults: tuple[int, int] = (1, 3)) -> Labelled:
+def poisson(rng: np.random.Generator, *, faults: tuple[int, int] = (1, 3)) -> Loaded:
     """Each fault multiplies or divides a segment's expected count."""
     grid = Grid.lettered(_SIZES)
     shares = traffic(rng, grid)
@@ -35,7 +36,7 @@ def poisson(rng: np.random.Generator, *, faults: tuple[int, int] = (1, 3)) -> La
     return grid.observed(events, Linear(["events"])), grid.segments(places)
 
 
-def binomial(rng: np.random.Generator, *, faults: tuple[int, int] = (1, 3)) -> Labelled:
+def binomial(rng: np.random.Generator, *, faults: tuple[int, int] = (1, 3)) -> Loaded:
     """Each fault multiplies or divides a segment's odds of failure."""
     grid = Grid.lettered(_SIZES)
     shares = traffic(rng, grid)
@@ -46,7 +47,7 @@ def binomial(rng: np.random.Generator, *, faults: tuple[int, int] = (1, 3)) -> L
     return _rates(rng, grid, np.stack([shares] * PERIODS), odds, places)
 
 
-def mix_shift(rng: np.random.Generator) -> Labelled:
+def mix_shift(rng: np.random.Generator) -> Loaded:
     """No leaf's rate changes. A segment whose rate stands apart gains or loses traffic."""
     grid = Grid.lettered(_SIZES)
     shares = np.stack([traffic(rng, grid)] * PERIODS)
@@ -106,7 +107,7 @@ def _places(
 
 def _rates(
     rng: np.random.Generator, grid: Grid, shares: Floats, odds: Floats, places: list[Place]
-) -> Labelled:
+) -> Loaded:
     trials = rng.poisson(shares * log_uniform(rng, *_TRIALS))
     failures = rng.binomial(trials, odds / (1 + odds))
     periods = np.stack([failures, trials], axis=-1).astype(float)

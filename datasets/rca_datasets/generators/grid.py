@@ -12,7 +12,6 @@ from rca_shapley.labels import code_type
 from rca_shapley.measures.formula import Linear, Ratio
 from rca_shapley.segments import Segment
 
-Labelled = tuple[Cube, tuple[Segment, ...]]
 Place = Mapping[int, int]
 """A segment by numbers: a value's code for each of its axes."""
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from rca_datasets.case import Loaded
 from rca_datasets.generators.counts import PERIODS, log_uniform, traffic, usual_odds
-from rca_datasets.generators.grid import Grid, Labelled, Place
+from rca_datasets.generators.grid import Grid, Place
 from rca_shapley.arrays import Floats
 from rca_shapley.measures.formula import Ratio
 
@@ -30,7 +31,7 @@ _EARLY_START_CHANCE = 0.3
 _BLIP_CHANCE = 0.01
 
 
-def incident(rng: np.random.Generator) -> Labelled:
+def incident(rng: np.random.Generator) -> Loaded:
     """Four quiet minutes and the anomaly. Leaves suffer unevenly, and some faults start early."""
     shares = traffic(rng, _GRID) * (rng.random(_GRID.shape) > _UNUSED_LEAVES)
     shares /= shares.sum()

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rca_datasets.generators.grid import Grid, Labelled, Place, unused_codes
+from rca_datasets.case import Loaded
+from rca_datasets.generators.grid import Grid, Place, unused_codes
 from rca_shapley.arrays import Floats
 from rca_shapley.cube import Cube
 from rca_shapley.measures.formula import Linear
@@ -25,7 +26,7 @@ class Recipe:
     spread: tuple[float, float] = (0.0, 0.1)
     leaves_only: bool = False
 
-    def draw(self, rng: np.random.Generator) -> Labelled:
+    def draw(self, rng: np.random.Generator) -> Loaded:
         grid = Grid.lettered(self.sizes)
         noise = rng.uniform(*self.noise)
         actual, forecast = _noisy_pair(rng, self.sizes, noise)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rca_experiments.metrics import Estimate
+from rca_shapley.reports.names import shortened
 from rca_shapley.reports.output import printable
 
 if TYPE_CHECKING:
@@ -57,11 +58,8 @@ def interval_chart(
             handlelength=1,
         )
     style.finish(ax, grid="x")
-    figure = ax.get_figure(root=True)
-    assert figure is not None
-    return figure
+    return style.figure_of(ax)
 
 
 def _label(name: str) -> str:
-    text = printable(name)
-    return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"
+    return shortened(printable(name), _LONGEST_LABEL)

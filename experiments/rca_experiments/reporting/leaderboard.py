@@ -9,8 +9,9 @@ import pandas as pd
 from rca_experiments.metrics import measures, splits
 from rca_experiments.reporting import sections
 from rca_experiments.reporting.document import Document, Section, grid_of
-from rca_experiments.reporting.numbers import NOTHING, count, number
+from rca_experiments.reporting.numbers import NOTHING, number
 from rca_shapley.reports.grid import Cell
+from rca_shapley.reports.units import counted
 
 OVER_LIMIT = ("timeout", "crash", "skipped")
 
@@ -73,7 +74,7 @@ def _board(title: str, rows: pd.DataFrame) -> Section:
     finished = [name for name, runs in named.items() if not _unfinished(runs)]
     unfinished = [_excuse(name, runs) for name, runs in named.items() if name not in finished]
     section = Section(
-        title=f"{title} ({count(rows['case'].nunique(), 'case')})",
+        title=f"{title} ({counted(rows['case'].nunique(), 'case')})",
         text=[f"Over the limit: {', '.join(unfinished)}."] if unfinished else [],
     )
     if not finished:

@@ -28,7 +28,3 @@ def duration(seconds: float) -> Cell:
         return NOTHING
     text = f"{seconds:,.1f} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
     return Cell(text, float(seconds))
-
-
-def count(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"

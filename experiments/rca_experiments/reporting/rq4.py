@@ -10,8 +10,9 @@ from rca_experiments.metrics import Estimate, f1_estimate, paired_gain
 from rca_experiments.reporting import sections
 from rca_experiments.reporting.charts import interval_chart
 from rca_experiments.reporting.document import Chart, Document, Section, grid_of
-from rca_experiments.reporting.numbers import NOTHING, count, gain, number
+from rca_experiments.reporting.numbers import NOTHING, gain, number
 from rca_shapley.reports.grid import Cell, Grid
+from rca_shapley.reports.units import counted
 
 SHAPLEY = ("permutation", "kernel", "aumann")
 CONTROL = "one-step"
@@ -54,7 +55,7 @@ def rq4_report(
     seeds = f", with counts averaged over {repeats} seeds" * (repeats > 1)
     return Document(
         title="RQ4: do Shapley values improve root-cause searches?",
-        subtitle=f"{count(table['case'].nunique(), 'incident')} "
+        subtitle=f"{counted(table['case'].nunique(), 'incident')} "
         f"({table['dataset'].iloc[0]}){seeds}.",
         notes=[*sections.failure_notes(table), *notes],
         sections=[

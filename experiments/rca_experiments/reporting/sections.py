@@ -18,9 +18,10 @@ from rca_experiments.metrics import (
 )
 from rca_experiments.reporting.charts import interval_chart
 from rca_experiments.reporting.document import Chart, Section, grid_of
-from rca_experiments.reporting.numbers import NOTHING, count, duration, gain, interval, number
+from rca_experiments.reporting.numbers import NOTHING, duration, gain, interval, number
 from rca_experiments.results import CELL, cell_name, cells
 from rca_shapley.reports.grid import Cell, Grid
+from rca_shapley.reports.units import counted
 
 METHOD = (
     "F1 counts exact matches of segments, over all cases together. Intervals are 95% bootstrap "
@@ -75,7 +76,7 @@ def accuracy_sections(table: pd.DataFrame, title: str) -> list[Section]:
     if len(parts := splits(table)) > 1:
         sections += [
             Section(
-                title=f"{title}: {name} split, {count(rows['case'].nunique(), 'case')}",
+                title=f"{title}: {name} split, {counted(rows['case'].nunique(), 'case')}",
                 grid=accuracy_grid(by_name(rows)),
             )
             for name, rows in parts.items()
@@ -133,7 +134,7 @@ def failure_sections(table: pd.DataFrame) -> list[Section]:
 def failure_notes(table: pd.DataFrame) -> list[str]:
     statuses = table.loc[failed(table), "status"].value_counts()
     kinds = ", ".join(f"{amount:,} {status}" for status, amount in statuses.items())
-    text = f"{statuses.sum():,} of {count(len(table), 'run')} gave no answer ({kinds})."
+    text = f"{statuses.sum():,} of {counted(len(table), 'run')} gave no answer ({kinds})."
     return [f"{text} Each counts as an empty answer."] if len(statuses) else []
 
 

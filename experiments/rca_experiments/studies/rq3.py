@@ -98,9 +98,9 @@ def report(table: pd.DataFrame) -> Document:
 
 def _chart(kind: str) -> Chart:
     def draw() -> "Figure":
-        figure = _explain("aumann").plot(kind).get_figure(root=True)
-        assert figure is not None
-        return figure
+        from rca_shapley.reports.style import figure_of
+
+        return figure_of(_explain("aumann").plot(kind))
 
     captions = {
         "waterfall": "From the men's admission rate to the women's, by department.",
