@@ -4,17 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rca_shapley.api import explain, localize
+    from rca_shapley.api.attribute import attribute
+    from rca_shapley.api.explain import explain
+    from rca_shapley.api.localize import localize
     from rca_shapley.attributors.base import Attribution, Attributor
     from rca_shapley.cube import Cube
+    from rca_shapley.cube.segments import Segment
     from rca_shapley.errors import RcaError, RcaWarning
-    from rca_shapley.explanation import Explanation
     from rca_shapley.games.base import Game
-    from rca_shapley.localization import Cause, Localization
-    from rca_shapley.matrices import attribute
+    from rca_shapley.results.explanation import Explanation
+    from rca_shapley.results.localization import Cause, Localization
     from rca_shapley.scan.warehouse import warehouse_query
     from rca_shapley.search import Search
-    from rca_shapley.segments import Segment
 
 __version__ = "0.1.0"
 
@@ -40,18 +41,18 @@ __all__ = [
 _HOMES = {
     "Attribution": "attributors.base",
     "Attributor": "attributors.base",
-    "Cause": "localization",
+    "Cause": "results.localization",
     "Cube": "cube",
-    "Explanation": "explanation",
+    "Explanation": "results.explanation",
     "Game": "games.base",
-    "Localization": "localization",
+    "Localization": "results.localization",
     "RcaError": "errors",
     "RcaWarning": "errors",
     "Search": "search",
-    "Segment": "segments",
-    "attribute": "matrices",
-    "explain": "api",
-    "localize": "api",
+    "Segment": "cube.segments",
+    "attribute": "api.attribute",
+    "explain": "api.explain",
+    "localize": "api.localize",
     "warehouse_query": "scan.warehouse",
 }
 

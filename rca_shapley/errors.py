@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
 
 _MOST_LISTED = 12
 
@@ -41,3 +42,8 @@ def check_choice(kind: str, name: object, known: Iterable[str]) -> None:
     known = list(known)
     if name not in known:
         raise unknown_name(kind, name, known)
+
+
+def check_whole(name: str, value: object, *, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise RcaError(f"{name} must be a whole number of at least {least}; got {value!r}.")

@@ -12,7 +12,7 @@ import numpy as np
 
 from rca_shapley.arrays import Floats, Ints, Mask
 from rca_shapley.cube import Cube
-from rca_shapley.cuboid import Cuboid
+from rca_shapley.cube.cuboid import Cuboid
 
 __all__ = ["LeafPower", "SegmentPower", "SetScore", "SetScorer", "SummedScorer"]
 

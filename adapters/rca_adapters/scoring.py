@@ -13,7 +13,7 @@ from rca_baselines.scores import value_totals
 from rca_shapley.arrays import Floats, divide
 from rca_shapley.attributors.base import Attributor
 from rca_shapley.cube import Cube
-from rca_shapley.cuboid import Cuboid
+from rca_shapley.cube.cuboid import Cuboid
 from rca_shapley.games.additive import AdditiveGame
 from rca_shapley.registry import get_attributor
 from rca_shapley.scoring import LeafPower, SegmentPower, SetScore, SetScorer, SummedScorer

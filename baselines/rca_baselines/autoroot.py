@@ -9,10 +9,10 @@ from rca_baselines.curves import gaussian_density
 from rca_baselines.scores import ResidualScorer
 from rca_shapley.arrays import Floats, Ints, Mask, divide
 from rca_shapley.cube import Cube
-from rca_shapley.cuboid import Cuboid
+from rca_shapley.cube.cuboid import Cuboid
+from rca_shapley.cube.segments import Segment
 from rca_shapley.scoring import SetScore, SetScorer
 from rca_shapley.search import Alternative
-from rca_shapley.segments import Segment
 
 _GRID = np.linspace(-2, 2, 400)
 _LOWEST_SCORE = -1.0

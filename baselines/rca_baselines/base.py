@@ -10,11 +10,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rca_shapley.arrays import Floats, divide
-from rca_shapley.attributors.base import check_whole
 from rca_shapley.cube import Cube
-from rca_shapley.errors import RcaError
+from rca_shapley.cube.segments import Segment
+from rca_shapley.errors import RcaError, check_whole
 from rca_shapley.search import Alternative, Search, check_sum_or_ratio
-from rca_shapley.segments import Segment
 
 
 def parameter(default: Any, least: float = -inf, most: float = inf) -> Any:

@@ -13,7 +13,7 @@ from rca_baselines.base import Baseline, parameter
 from rca_baselines.scores import GeneralisedPotentialScore, ripple
 from rca_shapley.arrays import Floats, Mask
 from rca_shapley.cube import Cube
-from rca_shapley.cuboid import Cuboid
+from rca_shapley.cube.cuboid import Cuboid
 from rca_shapley.scoring import SetScore, SetScorer, SummedScorer
 from rca_shapley.search import Alternative
 

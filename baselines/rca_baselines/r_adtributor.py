@@ -9,10 +9,10 @@ from rca_baselines.base import Baseline, grouped, parameter
 from rca_baselines.scores import ExplanatoryPower
 from rca_shapley.arrays import Ints
 from rca_shapley.cube import Cube
-from rca_shapley.cuboid import Cuboid
+from rca_shapley.cube.cuboid import Cuboid
+from rca_shapley.cube.segments import Segment
 from rca_shapley.scoring import SegmentPower
 from rca_shapley.search import Alternative
-from rca_shapley.segments import Segment
 
 _Candidates = list[list[Segment]]
 

@@ -8,7 +8,7 @@ from rca_baselines.base import Baseline, deviation, parameter
 from rca_baselines.scores import OneStepEffect, ripple, scaled_to_one
 from rca_shapley.arrays import Floats, Mask, divide
 from rca_shapley.cube import Cube
-from rca_shapley.cuboid import Cuboid
+from rca_shapley.cube.cuboid import Cuboid
 from rca_shapley.scoring import LeafPower
 from rca_shapley.search import Alternative
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from rca_shapley.arrays import Floats, divide
 from rca_shapley.cube import Cube
-from rca_shapley.cuboid import Cuboid
+from rca_shapley.cube.cuboid import Cuboid
 from rca_shapley.scoring import LeafPower, SegmentPower, SetScore, SetScorer, SummedScorer
 
 

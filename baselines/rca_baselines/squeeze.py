@@ -13,10 +13,10 @@ from rca_baselines.curves import gaussian_density, knee
 from rca_baselines.scores import potential
 from rca_shapley.arrays import Floats, Ints, Mask, divide
 from rca_shapley.cube import Cube
-from rca_shapley.cuboid import Cuboid
+from rca_shapley.cube.cuboid import Cuboid
+from rca_shapley.cube.segments import Segment
 from rca_shapley.scoring import SetScore, SetScorer
 from rca_shapley.search import Alternative
-from rca_shapley.segments import Segment
 
 _DENSITY_POINTS = 1000
 # Near-equal quartiles would otherwise ask for more bins than memory holds.

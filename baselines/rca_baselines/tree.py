@@ -11,9 +11,9 @@ from rca_baselines.base import Baseline, deviation, parameter, unrefined
 from rca_baselines.scores import OneStepEffect
 from rca_shapley.arrays import Floats, divide
 from rca_shapley.cube import Cube
+from rca_shapley.cube.segments import Segment
 from rca_shapley.scoring import LeafPower
 from rca_shapley.search import Alternative
-from rca_shapley.segments import Segment
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from rca_shapley.cube import Cube
+from rca_shapley.cube.segments import Segment, parse_causes
 from rca_shapley.errors import RcaError, listing
-from rca_shapley.segments import Segment, parse_causes
 
 Loaded = tuple[Cube, tuple[Segment, ...]]
 

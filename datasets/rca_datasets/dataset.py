@@ -16,8 +16,7 @@ from rca_datasets.published import LABEL_FILE, cached_incidents
 from rca_datasets.robustspot import holds_incidents, read_incidents
 from rca_datasets.user_code import load_code, names_code
 from rca_shapley import registry
-from rca_shapley.attributors.base import check_whole
-from rca_shapley.errors import RcaError, RcaWarning, check_choice, unknown_name
+from rca_shapley.errors import RcaError, RcaWarning, check_choice, check_whole, unknown_name
 
 DATASETS = "rca_shapley.datasets"
 INCIDENTS = "robustspot"

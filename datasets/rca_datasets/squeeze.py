@@ -9,6 +9,7 @@ import pandas as pd
 
 from rca_datasets.case import Case, Loaded, check_labels
 from rca_shapley.cube import Cube
+from rca_shapley.cube.segments import Segment, format_causes, parse_causes
 from rca_shapley.errors import RcaError
 from rca_shapley.formats.leaves import (
     RATIO_COLUMNS,
@@ -18,8 +19,7 @@ from rca_shapley.formats.leaves import (
     write_leaves,
 )
 from rca_shapley.formats.strict_csv import read_table
-from rca_shapley.reports.output import write_text
-from rca_shapley.segments import Segment, format_causes, parse_causes
+from rca_shapley.output import write_text
 
 LABEL_FILE = "injection_info.csv"
 

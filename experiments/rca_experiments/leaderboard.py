@@ -17,7 +17,7 @@ from rca_experiments.results import cell_name, cells
 from rca_experiments.saving import provenance, save_results
 from rca_shapley import registry
 from rca_shapley.errors import RcaError, RcaWarning
-from rca_shapley.reports.output import write_text
+from rca_shapley.output import write_text
 
 _TRIAL_CASES = 2
 

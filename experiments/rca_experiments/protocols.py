@@ -10,10 +10,10 @@ import numpy as np
 
 from rca_shapley.arrays import divide
 from rca_shapley.cube import Cube, Direction
+from rca_shapley.cube.segments import Segment, format_causes
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.formula import Ratio
 from rca_shapley.search import Alternative
-from rca_shapley.segments import Segment, format_causes
 
 _OPPOSITE: dict[Direction, Direction] = {"up": "down", "down": "up", "any": "any"}
 

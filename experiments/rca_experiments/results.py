@@ -8,7 +8,7 @@ import pandas as pd
 
 from rca_shapley.errors import RcaError
 from rca_shapley.formats.strict_csv import numbers, read_table
-from rca_shapley.reports.output import inert
+from rca_shapley.output import inert
 
 FORMAT_VERSION = 1
 CASES_FILE = "cases.csv"

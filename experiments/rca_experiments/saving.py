@@ -19,7 +19,7 @@ from rca_experiments.reporting.document import Document
 from rca_experiments.reporting.sections import provenance_section
 from rca_experiments.results import CASES_FILE, FORMAT_VERSION
 from rca_shapley.errors import RcaError
-from rca_shapley.reports.output import csv_text, write_text
+from rca_shapley.output import csv_text, write_text
 
 RECORD_FILE = "run.json"
 

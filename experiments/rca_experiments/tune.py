@@ -20,9 +20,8 @@ from rca_experiments.reporting.document import Document, Section, grid_of
 from rca_experiments.reporting.numbers import number
 from rca_experiments.results import cells
 from rca_experiments.saving import provenance, save_results
-from rca_shapley.attributors.base import check_whole
 from rca_shapley.cli.arguments import parse_value
-from rca_shapley.errors import RcaError
+from rca_shapley.errors import RcaError, check_whole
 from rca_shapley.reports.units import counted
 
 OUT_OF_FOLD = "out-of-fold"

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rca_shapley.arrays import Floats
-from rca_shapley.attributors.base import Attribution, Attributor, check_whole
+from rca_shapley.attributors.base import Attribution, Attributor
 from rca_shapley.attributors.path import check_path, finite_gradient, mean_gradient
-from rca_shapley.errors import RcaError
+from rca_shapley.errors import RcaError, check_whole
 from rca_shapley.games.additive import AdditiveGame
 from rca_shapley.games.base import Game
 from rca_shapley.measures.formula import Linear, Ratio

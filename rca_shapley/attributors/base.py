@@ -3,13 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Integral
 from typing import ClassVar
 
 import numpy as np
 
 from rca_shapley.arrays import Floats, Ints, Mask
-from rca_shapley.errors import RcaError
+from rca_shapley.errors import RcaError, check_whole
 from rca_shapley.games.base import BATCH_CELLS, Game
 
 _SECONDS_BEFORE_PROGRESS = 2.0
@@ -58,11 +57,6 @@ class Sampler(Attributor):
                 f"give at least {least:,}, or leave it out."
             )
         return default if self.budget is None else self.budget
-
-
-def check_whole(name: str, value: object, *, least: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise RcaError(f"{name} must be a whole number of at least {least}; got {value!r}.")
 
 
 class Worth:

@@ -9,7 +9,6 @@ from typing import Any
 
 from rca_shapley.cli.options import Question, Reading, Slicing
 from rca_shapley.errors import RcaError
-from rca_shapley.segments import parse_causes
 
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 
@@ -79,6 +78,8 @@ def _conditions(texts: list[str]) -> dict[str, list[Any]]:
 
 def _terms(text: str) -> dict[str, Any]:
     """A segment as results write it, or else one column and a value taken as it stands."""
+    from rca_shapley.cube.segments import parse_causes  # `--help` must not wait for pandas.
+
     with suppress(RcaError):
         if len(segments := parse_causes(text)) == 1 and not text.endswith(";"):
             return segments[0]

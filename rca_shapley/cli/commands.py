@@ -153,7 +153,7 @@ def demo(
     from rca_shapley.cli.delivery import deliver
     from rca_shapley.cli.demo import MEASURE, checkout_week
     from rca_shapley.cli.destinations import check_destinations
-    from rca_shapley.reports.output import csv_text, write_text
+    from rca_shapley.output import csv_text, write_text
 
     outputs = {"--output": showing.output, "--report": showing.report, "--plot": showing.plot}
     check_destinations(outputs | {"--save": save}, [])

@@ -13,9 +13,9 @@ from rca_shapley.cli.destinations import check_destinations
 from rca_shapley.cli.options import Showing
 from rca_shapley.cli.running import tell
 from rca_shapley.errors import RcaError, check_choice
-from rca_shapley.localization import Localization
-from rca_shapley.reports.output import write_figure, write_text
+from rca_shapley.output import write_figure, write_text
 from rca_shapley.reports.tables import Result, explanation_of
+from rca_shapley.results.localization import Localization
 
 _FORMATS = ("table", "json", "csv")
 _IMAGES = ("png", "svg", "pdf", "jpg", "jpeg")

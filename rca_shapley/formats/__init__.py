@@ -1,5 +1,6 @@
 """The file formats that root-cause tools share: cause strings, leaf files and result files."""
 
+from rca_shapley.cube.segments import format_causes, parse_causes
 from rca_shapley.formats.leaves import read_leaves, write_leaves
 from rca_shapley.formats.results import (
     SqueezeResult,
@@ -8,7 +9,6 @@ from rca_shapley.formats.results import (
     write_riskloc_table,
     write_squeeze_results,
 )
-from rca_shapley.segments import format_causes, parse_causes
 
 __all__ = [
     "SqueezeResult",

@@ -6,7 +6,7 @@ import pandas as pd
 
 from rca_shapley.errors import RcaError, listing
 from rca_shapley.formats.strict_csv import Location, numbers, read_table
-from rca_shapley.reports.output import write_text
+from rca_shapley.output import write_text
 
 SUM_COLUMNS = ("real", "predict")
 RATIO_COLUMNS = ("real_a", "predict_a", "real_b", "predict_b")

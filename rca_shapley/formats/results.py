@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rca_shapley.cube.segments import format_causes, parse_causes
 from rca_shapley.errors import RcaError, listing
 from rca_shapley.formats.strict_csv import Location, numbers, read_file, read_table
-from rca_shapley.reports.output import write_text
-from rca_shapley.segments import format_causes, parse_causes
+from rca_shapley.output import write_text
 
 RISKLOC_COLUMNS = ("Dataset", "Folder", "File", "F1", "TP", "FP", "FN", "Time")
 

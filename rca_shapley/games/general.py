@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from rca_shapley.arrays import Floats, Ints, Mask
-from rca_shapley.cells.base import Cells
 from rca_shapley.games.base import Game, Players, player_shape
+from rca_shapley.games.cells.base import Cells
 from rca_shapley.measures.formula import Formula, Linear
 
 

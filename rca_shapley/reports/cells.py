@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from rca_shapley.localization import Localization
+from rca_shapley.output import printable
 from rca_shapley.reports.grid import Cell, Grid
 from rca_shapley.reports.names import period_headings, value_name
-from rca_shapley.reports.output import printable
 from rca_shapley.reports.tables import Breakdown, Result, has_residual
 from rca_shapley.reports.units import share_text
+from rca_shapley.results.localization import Localization
 
 _EFFECTS = ("contribution", "rate", "mix")
 # When contributions nearly cancel, their shares of what is left tell nothing.

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from rca_shapley.arrays import Floats, Ints
-from rca_shapley.cuboid import Cuboid
-from rca_shapley.explanation import Explanation
+from rca_shapley.cube.cuboid import Cuboid
 from rca_shapley.measures.formula import Linear, Ratio
+from rca_shapley.output import printable
 from rca_shapley.reports.names import OTHERS, dimension_values, period_headings, value_name
-from rca_shapley.reports.output import printable
 from rca_shapley.reports.tables import Folding, segment_totals
 from rca_shapley.reports.units import Units
+from rca_shapley.results.explanation import Explanation
 
 # Keeps a page to a few megabytes. Past it, each dimension is embedded by itself.
 _MOST_NUMBERS = 400_000

@@ -7,12 +7,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from rca_shapley.arrays import Floats, Mask
-from rca_shapley.explanation import Explanation
-from rca_shapley.localization import Localization
 from rca_shapley.reports import style
 from rca_shapley.reports.names import OTHERS, period_headings, segment_name
 from rca_shapley.reports.plot_text import clipped, measure_ticks, wrapped
 from rca_shapley.reports.units import Units
+from rca_shapley.results.explanation import Explanation
+from rca_shapley.results.localization import Localization
 
 _MOST_LINES = 6
 _TICK_ROOM = 52

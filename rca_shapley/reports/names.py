@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rca_shapley.arrays import Ints
-from rca_shapley.explanation import Explanation
-from rca_shapley.reports.output import printable
+from rca_shapley.output import printable
+from rca_shapley.results.explanation import Explanation
 
 OTHERS = "others"
 RESIDUAL = "residual"

@@ -6,18 +6,18 @@ from typing import Any
 from markupsafe import Markup
 
 from rca_shapley.errors import RcaError
-from rca_shapley.explanation import Explanation
-from rca_shapley.localization import Localization
+from rca_shapley.output import Destination, printable, write_text
 from rca_shapley.reports import remarks
 from rca_shapley.reports.cells import columns_of, result_grid
 from rca_shapley.reports.drill import drill_data
 from rca_shapley.reports.grid import Cell, Grid
 from rca_shapley.reports.html import figure_svg, render
 from rca_shapley.reports.names import period_names, segment_name
-from rca_shapley.reports.output import Destination, printable, write_text
 from rca_shapley.reports.sentence import sentence
 from rca_shapley.reports.tables import Result, breakdown, explanation_of, has_rate_mix
 from rca_shapley.reports.units import Units, counted, share_text
+from rca_shapley.results.explanation import Explanation
+from rca_shapley.results.localization import Localization
 
 _ROWS = 10
 _DATA_SUFFIXES = {".csv", ".tsv", ".gz", ".parquet", ".json", ".jsonl", ".ndjson", ".xlsx", ".xls"}

@@ -6,7 +6,7 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from rich.cells import cell_len, set_cell_size
 
-from rca_shapley.reports.output import printable
+from rca_shapley.output import printable
 from rca_shapley.reports.units import Units
 
 _MULTIPLES = ((1e12, "T"), (1e9, "B"), (1e6, "M"))

@@ -3,11 +3,11 @@
 from matplotlib.axes import Axes
 
 from rca_shapley.errors import RcaError, check_choice
-from rca_shapley.explanation import Explanation
-from rca_shapley.localization import Localization
 from rca_shapley.reports.history_plot import draw_history
 from rca_shapley.reports.row_plots import draw_heatmap, draw_rate_mix, draw_waterfall
 from rca_shapley.reports.tables import Result, breakdown, explanation_of, has_rate_mix
+from rca_shapley.results.explanation import Explanation
+from rca_shapley.results.localization import Localization
 
 _MOST_CAUSES = 10
 

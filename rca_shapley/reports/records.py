@@ -11,11 +11,10 @@ import numpy as np
 import pandas as pd
 
 from rca_shapley.arrays import Floats
-from rca_shapley.attributors.base import check_whole
-from rca_shapley.explanation import Explanation
-from rca_shapley.localization import Cause, Localization
+from rca_shapley.cube.segments import format_causes
+from rca_shapley.errors import check_whole
+from rca_shapley.output import UNPRINTABLE, csv_text
 from rca_shapley.reports.names import OTHERS, RESIDUAL, dimension_values
-from rca_shapley.reports.output import UNPRINTABLE, csv_text
 from rca_shapley.reports.sentence import sentence
 from rca_shapley.reports.tables import (
     Folding,
@@ -25,7 +24,8 @@ from rca_shapley.reports.tables import (
     has_residual,
     segment_figures,
 )
-from rca_shapley.segments import format_causes
+from rca_shapley.results.explanation import Explanation
+from rca_shapley.results.localization import Cause, Localization
 
 FORMAT_VERSION = 1
 

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from rca_shapley.explanation import Explanation
-from rca_shapley.localization import Localization
+from rca_shapley.output import printable
 from rca_shapley.reports.names import joined, period_names, segment_name
-from rca_shapley.reports.output import printable
 from rca_shapley.reports.tables import (
     Breakdown,
     Result,
@@ -14,6 +12,8 @@ from rca_shapley.reports.tables import (
     has_residual,
 )
 from rca_shapley.reports.units import Units, counted
+from rca_shapley.results.explanation import Explanation
+from rca_shapley.results.localization import Localization
 
 CAUTION = (
     "Attribution is arithmetic: it shows where the change sits in these data, and does not "

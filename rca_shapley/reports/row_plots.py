@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 
 from rca_shapley.arrays import Floats
-from rca_shapley.explanation import Explanation
+from rca_shapley.output import printable
 from rca_shapley.reports import style
 from rca_shapley.reports.cells import effect_format, row_names
 from rca_shapley.reports.names import period_headings
-from rca_shapley.reports.output import printable
 from rca_shapley.reports.plot_text import clipped, measure_ticks, wrapped
 from rca_shapley.reports.style import FALL, FONT_SIZE, INK, MUTED, RISE
 from rca_shapley.reports.tables import Breakdown, Folding, Result, segment_breakdown
+from rca_shapley.results.explanation import Explanation
 
 _RATE, _MIX = style.SERIES[2:4]
 _SIGNED = LinearSegmentedColormap.from_list("signed", [FALL, "#f7f8fa", RISE])

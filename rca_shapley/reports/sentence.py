@@ -5,10 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rca_shapley.arrays import Floats, Ints
-from rca_shapley.explanation import Explanation
-from rca_shapley.localization import Localization
+from rca_shapley.output import printable
 from rca_shapley.reports.names import joined, segment_name, segments_at, shortened
-from rca_shapley.reports.output import printable
 from rca_shapley.reports.tables import (
     Folding,
     Result,
@@ -17,6 +15,8 @@ from rca_shapley.reports.tables import (
     segment_totals,
 )
 from rca_shapley.reports.units import Units, counted, share_text
+from rca_shapley.results.explanation import Explanation
+from rca_shapley.results.localization import Localization
 
 _MOST_NAMED = 3
 _LONGEST_NAME = 100

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from rca_shapley.errors import RcaError
-from rca_shapley.explanation import Explanation
+from rca_shapley.output import printable
 from rca_shapley.reports.names import RESIDUAL, dimension_values, value_name
-from rca_shapley.reports.output import printable
 from rca_shapley.reports.tables import has_residual
+from rca_shapley.results.explanation import Explanation
 
 
 def to_shap(why: Explanation) -> Any:

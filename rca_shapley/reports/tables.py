@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from rca_shapley.arrays import Floats, Ints, Mask, total_by
-from rca_shapley.attributors.base import check_whole
-from rca_shapley.explanation import Explanation
-from rca_shapley.localization import Cause, Localization
+from rca_shapley.errors import check_whole
+from rca_shapley.output import printable
 from rca_shapley.reports.names import OTHERS, RESIDUAL, segment_name, segments_at
-from rca_shapley.reports.output import printable
 from rca_shapley.reports.units import Units
+from rca_shapley.results.explanation import Explanation
+from rca_shapley.results.localization import Cause, Localization
 
 Result = Explanation | Localization
 

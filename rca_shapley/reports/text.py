@@ -8,15 +8,15 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table
 
-from rca_shapley.localization import Localization
+from rca_shapley.output import terminal_text
 from rca_shapley.reports import remarks
 from rca_shapley.reports.cells import columns_of, result_grid
 from rca_shapley.reports.grid import Grid
 from rca_shapley.reports.names import segment_name
-from rca_shapley.reports.output import terminal_text
 from rca_shapley.reports.sentence import sentence
 from rca_shapley.reports.tables import Breakdown, Result, breakdown
 from rca_shapley.reports.units import Units
+from rca_shapley.results.localization import Localization
 
 _WIDTH = 80
 _GAP = 2

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rca_shapley.arrays import Floats
-from rca_shapley.explanation import Explanation
 from rca_shapley.measures.formula import Ratio
+from rca_shapley.results.explanation import Explanation
 
 UNDEFINED = "n/a"
 

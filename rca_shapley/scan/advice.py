@@ -7,10 +7,10 @@ from sqlglot import exp
 
 from rca_shapley.errors import listing
 from rca_shapley.measures.measure import Measure
-from rca_shapley.scan.clock import ClockTimeline
-from rca_shapley.scan.periods import PeriodRequest
+from rca_shapley.periods.clock import ClockTimeline
+from rca_shapley.periods.request import PeriodRequest
+from rca_shapley.periods.timelines import Span, Timeline
 from rca_shapley.scan.rows import Totals
-from rca_shapley.scan.timelines import Span, Timeline
 
 _FEW_ROWS = 0.6
 _SHORT_COVERAGE = 0.8

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from rca_shapley.cube.labels import plain_values
+from rca_shapley.cube.segments import parse_causes
+from rca_shapley.engines.base import Dialect, Table, is_fractional, value_kind
 from rca_shapley.errors import RcaError, listing, unknown_name
-from rca_shapley.labels import plain_values
-from rca_shapley.scan.engine import Dialect, Table, is_fractional, value_kind
-from rca_shapley.scan.timelines import as_number, match_label
+from rca_shapley.periods.timelines import as_number, match_label
 from rca_shapley.scan.value_counts import coarsened
-from rca_shapley.segments import parse_causes
 
 MAX_DIMENSIONS = 32
 MAX_BINS = 1000

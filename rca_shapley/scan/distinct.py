@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from rca_shapley.arrays import Floats, total_by
-from rca_shapley.cells.base import Cells, any_of_share
-from rca_shapley.cells.distinct import DistinctCells, SolvedCells
-from rca_shapley.scan.engine import DUCKDB
+from rca_shapley.engines.base import DUCKDB
+from rca_shapley.games.cells.base import Cells, any_of_share
+from rca_shapley.games.cells.distinct import DistinctCells, SolvedCells
 from rca_shapley.scan.rows import Rows, Totals
 
 _MOST_WORDS = 16

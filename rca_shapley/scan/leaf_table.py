@@ -4,10 +4,10 @@ import numpy as np
 
 from rca_shapley.arrays import total_by
 from rca_shapley.cube import Cube
+from rca_shapley.engines.base import Dialect, Table, is_fractional
 from rca_shapley.errors import RcaError, listing
 from rca_shapley.measures.formula import Linear, Ratio
 from rca_shapley.scan.dimensions import find_columns
-from rca_shapley.scan.engine import Dialect, Table, is_fractional
 from rca_shapley.scan.rows import MAX_LEAVES, code_leaves, finite
 from rca_shapley.scan.selection import Scanned, Selection
 

@@ -6,10 +6,10 @@ A warehouse returns them, and a text file is reduced to them so that it is parse
 from collections.abc import Sequence
 from hashlib import sha256
 
+from rca_shapley.engines.base import Table
+from rca_shapley.engines.expressions import RowSql
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.measure import Measure, SubMeasure
-from rca_shapley.scan.engine import Table
-from rca_shapley.scan.expressions import RowSql
 
 ROWS = "rca_rows"
 _PREFIX = "rca_v1_"

@@ -7,10 +7,14 @@ import numpy as np
 
 from rca_shapley.arrays import Floats, divide
 from rca_shapley.cube import Cube
+from rca_shapley.engines.base import Dialect, Table, value_kind
 from rca_shapley.errors import RcaError, listing
 from rca_shapley.games.general import CellSummaries
 from rca_shapley.measures.formula import Linear
 from rca_shapley.measures.measure import Measure, build_measure
+from rca_shapley.periods.clock import ClockTimeline
+from rca_shapley.periods.request import choose_spans, open_timeline
+from rca_shapley.periods.timelines import Span, Timeline
 from rca_shapley.scan import partial
 from rca_shapley.scan.advice import (
     empty_sum_warnings,
@@ -18,15 +22,11 @@ from rca_shapley.scan.advice import (
     period_notes,
     period_warnings,
 )
-from rca_shapley.scan.clock import ClockTimeline
 from rca_shapley.scan.dimensions import choose_columns, chosen_note, find_columns
-from rca_shapley.scan.engine import Dialect, Table, value_kind
-from rca_shapley.scan.periods import choose_spans, open_timeline
 from rca_shapley.scan.rows import Totals, total_rows
 from rca_shapley.scan.selection import Scanned, Selection
 from rca_shapley.scan.source import Source
 from rca_shapley.scan.summaries import Summariser
-from rca_shapley.scan.timelines import Span, Timeline
 
 # A variance from raw sums loses twice as many digits as its mean has beyond its spread.
 _WORST_VARIANCE_TO_SQUARE = 1e-5

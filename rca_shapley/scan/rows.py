@@ -9,12 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rca_shapley.arrays import Floats, Ints, total_by
-from rca_shapley.cuboid import group_codes
+from rca_shapley.cube.cuboid import group_codes
+from rca_shapley.cube.labels import encode
+from rca_shapley.engines.base import Dialect, Table
 from rca_shapley.errors import RcaError
-from rca_shapley.labels import encode
 from rca_shapley.measures.measure import Measure
 from rca_shapley.scan.dimensions import Dimension
-from rca_shapley.scan.engine import Dialect, Table
 
 MAX_LEAVES = 30_000_000
 MAX_CELLS = 200_000_000

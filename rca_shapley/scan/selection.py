@@ -5,8 +5,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from rca_shapley.cube import Cube
+from rca_shapley.engines.base import Dialect, Table
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.measure import Aggregator, MeasureLike
+from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.scan import partial
 from rca_shapley.scan.dimensions import (
     Dimension,
@@ -17,8 +19,6 @@ from rca_shapley.scan.dimensions import (
     where_condition,
     where_terms,
 )
-from rca_shapley.scan.engine import Dialect, Table
-from rca_shapley.scan.periods import PeriodRequest
 
 
 @dataclass(frozen=True, kw_only=True)

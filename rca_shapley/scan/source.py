@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
+from rca_shapley.engines.base import Dialect, Table, is_integer
+from rca_shapley.engines.expressions import RowSql
+from rca_shapley.engines.opening import open_source
 from rca_shapley.measures.measure import Measure
+from rca_shapley.periods.request import PeriodRequest, open_timeline
+from rca_shapley.periods.timelines import Span, Timeline
 from rca_shapley.scan import partial
 from rca_shapley.scan.dimensions import Dimension
-from rca_shapley.scan.engine import Dialect, Table, is_integer, open_source
-from rca_shapley.scan.expressions import RowSql
-from rca_shapley.scan.periods import PeriodRequest, open_timeline
 from rca_shapley.scan.rows import Rows
-from rca_shapley.scan.timelines import Span, Timeline
 
 _MOST_PARTIAL_ROWS = 2_000_000
 

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from rca_shapley.arrays import Floats, Ints
-from rca_shapley.cells.base import Cells
-from rca_shapley.cells.quantile import QuantileCells, quantile_by_cell
-from rca_shapley.cells.rows import RowCells, aggregate
-from rca_shapley.cells.totals import ExtremeCells, SumCells
+from rca_shapley.engines.base import DUCKDB, value_kind
 from rca_shapley.errors import RcaError
+from rca_shapley.games.cells.base import Cells
+from rca_shapley.games.cells.quantile import QuantileCells, quantile_by_cell
+from rca_shapley.games.cells.rows import RowCells, aggregate
+from rca_shapley.games.cells.totals import ExtremeCells, SumCells
 from rca_shapley.measures.measure import SubMeasure
 from rca_shapley.scan.distinct import DistinctScan
-from rca_shapley.scan.engine import DUCKDB, value_kind
 from rca_shapley.scan.rows import Rows, Totals, finite
 from rca_shapley.scan.value_counts import count_values
 

@@ -3,8 +3,8 @@
 from math import expm1
 from typing import TYPE_CHECKING
 
+from rca_shapley.engines.base import Table
 from rca_shapley.errors import RcaError
-from rca_shapley.scan.engine import Table
 
 if TYPE_CHECKING:
     import pyarrow as pa

@@ -11,16 +11,16 @@ from sqlglot import exp
 from sqlglot.dialects import Dialects
 from sqlglot.errors import ErrorLevel, SqlglotError
 
+from rca_shapley.engines.base import DUCKDB, Table
+from rca_shapley.engines.expressions import RowSql
 from rca_shapley.errors import RcaError, check_choice
 from rca_shapley.measures.measure import build_measure
-from rca_shapley.scan.clock import named_grain
+from rca_shapley.periods.clock import named_grain
+from rca_shapley.periods.grain import Grain
+from rca_shapley.periods.request import PeriodRequest
+from rca_shapley.periods.timelines import as_number
 from rca_shapley.scan.dimensions import where_terms
-from rca_shapley.scan.engine import DUCKDB, Table
-from rca_shapley.scan.expressions import RowSql
-from rca_shapley.scan.grain import Grain
 from rca_shapley.scan.partial import partial_columns
-from rca_shapley.scan.periods import PeriodRequest
-from rca_shapley.scan.timelines import as_number
 
 _SQLITE_UNITS = {"second": 19, "minute": 16, "hour": 13, "day": 10}
 

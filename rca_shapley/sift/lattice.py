@@ -10,8 +10,8 @@ import numpy as np
 
 from rca_shapley.arrays import Floats, Ints, total_by
 from rca_shapley.cube import Cube
-from rca_shapley.cuboid import group_codes
-from rca_shapley.segments import Segment
+from rca_shapley.cube.cuboid import group_codes
+from rca_shapley.cube.segments import Segment
 
 Axes = tuple[int, ...]
 Place = tuple[tuple[int, int], ...]

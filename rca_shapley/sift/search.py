@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from rca_shapley.attributors.base import check_whole
 from rca_shapley.cube import Cube
+from rca_shapley.errors import check_whole
 from rca_shapley.search import Alternative, Search
 from rca_shapley.sift.alternatives import ranked_answers
 from rca_shapley.sift.inquiry import Inquiry

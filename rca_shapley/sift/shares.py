@@ -9,7 +9,7 @@ from rca_shapley.attributors.aumann import Aumann
 from rca_shapley.cube import Cube
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.formula import Ratio
-from rca_shapley.rate_mix import split_rate_mix
+from rca_shapley.results.rate_mix import split_rate_mix
 
 
 class Shares:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from rca_shapley.cube import Cube
+from rca_shapley.cube.segments import Segment, format_causes
 from rca_shapley.registry import get_search
 from rca_shapley.search import Search, run_search
-from rca_shapley.segments import Segment, format_causes
 from rca_shapley.testing.cubes import degenerate_cubes, faulty_cubes, rebuilt
 from rca_shapley.testing.probes import expect, without_global_chance
 

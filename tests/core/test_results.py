@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import rca_shapley as rca
-from rca_shapley.segments import format_causes, parse_causes
+from rca_shapley.cube.segments import format_causes, parse_causes
 
 
 def data_centres(successes=(40, 10, 45, 55), requests=(50, 20, 50, 100)):

@@ -5,7 +5,7 @@ from urllib.parse import unquote
 import pytest
 
 from rca_datasets import load_dataset, published
-from rca_experiments.rq4 import find_incidents
+from rca_experiments.studies.rq4 import find_incidents
 from rca_shapley import RcaError, RcaWarning
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 import rca_shapley as rca
-from rca_shapley.scan.spark import SparkTable
+from rca_shapley.engines.spark import SparkTable
 
 pytestmark = pytest.mark.spark
 

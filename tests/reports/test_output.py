@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import rca_shapley as rca
-from rca_shapley.reports.output import csv_text, inert, write_figure, write_text
+from rca_shapley.output import csv_text, inert, write_figure, write_text
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):

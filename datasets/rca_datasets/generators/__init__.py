@@ -9,7 +9,7 @@ import numpy as np
 
 from rca_datasets.case import Case, Loaded
 from rca_datasets.generators import counts, stalling, weibull
-from rca_shapley.attributors.base import check_whole
+from rca_shapley.errors import check_whole
 
 __all__ = ["GENERATORS"]
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from rca_shapley.arrays import Floats, Ints
 from rca_shapley.cube import Cube
-from rca_shapley.labels import code_type
+from rca_shapley.cube.labels import code_type
+from rca_shapley.cube.segments import Segment
 from rca_shapley.measures.formula import Linear, Ratio
-from rca_shapley.segments import Segment
 
 Place = Mapping[int, int]
 """A segment by numbers: a value's code for each of its axes."""

@@ -40,8 +40,8 @@ def rq4(
 
     Example: rca-bench rq4 --download --protocol paper
     """
-    from rca_experiments import rq4 as command
     from rca_experiments.harness.runner import Settings
+    from rca_experiments.studies import rq4 as command
 
     protocols = tuple(dict.fromkeys(protocol or ("paper", "corrected")))
     settings = Settings(

@@ -10,8 +10,8 @@ import numpy as np
 
 from rca_datasets.case import Case
 from rca_shapley.cube import Cube
+from rca_shapley.cube.segments import Segment, format_causes
 from rca_shapley.errors import RcaError
-from rca_shapley.segments import Segment, format_causes
 
 OK = "ok"
 COUNTED = "counted"

@@ -23,8 +23,7 @@ from rca_experiments.harness.process import CallFailed, Worker
 from rca_experiments.harness.worker import describe
 from rca_experiments.protocols import PROTOCOLS
 from rca_experiments.results import results_table
-from rca_shapley.attributors.base import check_whole
-from rca_shapley.errors import RcaError, check_choice
+from rca_shapley.errors import RcaError, check_choice, check_whole
 
 # Building a search imports its libraries, which a short limit is not meant to cover.
 _LEAST_BUILD_SECONDS = 60.0

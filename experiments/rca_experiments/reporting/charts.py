@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rca_experiments.metrics import Estimate
+from rca_shapley.output import printable
 from rca_shapley.reports.names import shortened
-from rca_shapley.reports.output import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

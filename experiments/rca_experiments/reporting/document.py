@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
+from rca_shapley.output import printable, terminal_text
 from rca_shapley.reports.grid import Cell, Grid
-from rca_shapley.reports.output import printable, terminal_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,8 +7,8 @@ from uuid import uuid4
 
 import pyarrow as pa
 
+from rca_shapley.engines.base import is_integer, value_kind
 from rca_shapley.errors import RcaError, unknown_name
-from rca_shapley.scan.engine import is_integer, value_kind
 
 _TYPE_NAMES = {
     "INT": "INTEGER",

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rca_shapley.arrays import Ints
-from rca_shapley.segments import value_text
+from rca_shapley.cube.segments import value_text
 
 
 def encode(column: Any) -> tuple[Ints, tuple[Any, ...]]:

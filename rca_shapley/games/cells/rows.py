@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from rca_shapley.arrays import Floats, Ints, Mask
-from rca_shapley.cells.base import Cells, fingerprints_differ
 from rca_shapley.errors import RcaError
+from rca_shapley.games.cells.base import Cells, fingerprints_differ
 
 Rows: TypeAlias = pd.DataFrame | pd.Series
 

@@ -11,10 +11,10 @@ import pandas as pd
 
 from rca_shapley.arrays import Floats, divide
 from rca_shapley.cube import Cube, Kind
-from rca_shapley.cuboid import Cuboid
+from rca_shapley.cube.cuboid import Cuboid
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.formula import Ratio
-from rca_shapley.rate_mix import split_rate_mix
+from rca_shapley.results.rate_mix import split_rate_mix
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

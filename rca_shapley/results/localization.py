@@ -5,8 +5,8 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
 from rca_shapley.cube import Cube
-from rca_shapley.explanation import Explanation
-from rca_shapley.segments import Segment
+from rca_shapley.cube.segments import Segment
+from rca_shapley.results.explanation import Explanation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rca_shapley.arrays import Floats, Ints, Mask
-from rca_shapley.cells.base import Cells, any_of_share
+from rca_shapley.games.cells.base import Cells, any_of_share
 
 
 class SumCells(Cells):

@@ -11,13 +11,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from rca_shapley.arrays import Floats, Ints, Mask, read_only
-from rca_shapley.cuboid import Cuboid, group_codes
+from rca_shapley.cube.cuboid import Cuboid, group_codes
+from rca_shapley.cube.labels import codes_by_value, encode, find_code
+from rca_shapley.cube.segments import Segment
 from rca_shapley.errors import RcaError, check_choice, unknown_name
 from rca_shapley.games.additive import AdditiveGame, column_sums
 from rca_shapley.games.base import Game, Players
-from rca_shapley.labels import codes_by_value, encode, find_code
 from rca_shapley.measures.formula import Formula, Linear, Ratio
-from rca_shapley.segments import Segment
 
 Direction = Literal["up", "down", "any"]
 Kind = Literal["linear", "ratio", "differentiable", "non-additive"]

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rca_shapley.engines.base import Dialect, Table
 from rca_shapley.errors import RcaError
-from rca_shapley.scan.engine import Dialect, Table
-from rca_shapley.scan.grain import Grain, in_zone, time_label
-from rca_shapley.scan.timelines import Span, Timeline, as_number
+from rca_shapley.periods.grain import Grain, in_zone, time_label
+from rca_shapley.periods.timelines import Span, Timeline, as_number
 
 
 class ClockTimeline(Timeline):

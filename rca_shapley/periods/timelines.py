@@ -6,10 +6,10 @@ from decimal import Decimal, InvalidOperation
 from functools import cached_property
 from typing import Any
 
+from rca_shapley.cube.labels import plain_values
+from rca_shapley.engines.base import Dialect, Table
 from rca_shapley.errors import RcaError, did_you_mean, listing
-from rca_shapley.labels import plain_values
-from rca_shapley.scan.engine import Dialect, Table
-from rca_shapley.scan.label_order import order_labels
+from rca_shapley.periods.label_order import order_labels
 
 MAX_LISTED_PERIODS = 1_000_000
 

@@ -13,11 +13,11 @@ from rca_shapley.attributors.base import Attributor
 from rca_shapley.attributors.checked import run_attributor
 from rca_shapley.cube import Cube
 from rca_shapley.errors import RcaWarning
-from rca_shapley.explanation import Explanation, segment_index
 from rca_shapley.games.additive import AdditiveGame
 from rca_shapley.games.base import Game, Players, player_shape
 from rca_shapley.games.general import CellSummaries
 from rca_shapley.measures.formula import Linear
+from rca_shapley.results.explanation import Explanation, segment_index
 
 UNDEFINED_NOTE = (
     "Some mixes of reference and target leave the measure undefined (no rows, or a zero "

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from rca_shapley.arrays import Floats, Ints, Mask
-from rca_shapley.cells.base import Cells, any_of_share
 from rca_shapley.games.base import BATCH_CELLS
+from rca_shapley.games.cells.base import Cells, any_of_share
 
 
 class DistinctCells(Cells):

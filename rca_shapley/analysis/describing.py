@@ -6,12 +6,12 @@ import numpy as np
 
 from rca_shapley.arrays import Floats, Mask, divide
 from rca_shapley.cube import DIRECTION_SIGNS, Cube
-from rca_shapley.explanation import Explanation
-from rca_shapley.localization import Cause, Localization
+from rca_shapley.cube.segments import Segment
 from rca_shapley.measures.formula import Ratio
-from rca_shapley.rate_mix import split_rate_mix
+from rca_shapley.results.explanation import Explanation
+from rca_shapley.results.localization import Cause, Localization
+from rca_shapley.results.rate_mix import split_rate_mix
 from rca_shapley.search import Alternative
-from rca_shapley.segments import Segment
 
 _MOST_EQUIVALENTS = 5
 _MOST_DESCRIPTIONS_TRIED = 300

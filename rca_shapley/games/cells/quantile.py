@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from rca_shapley.arrays import Floats, Ints, Mask, total_by
-from rca_shapley.cells.base import Cells, fingerprints_differ
 from rca_shapley.games.base import BATCH_CELLS
+from rca_shapley.games.cells.base import Cells, fingerprints_differ
 
 _MOST_RUNNING_COUNTS = 1 << 24
 

@@ -6,6 +6,7 @@ by zero, the logarithm of a negative number) is NULL, so aggregates skip it.
 
 from sqlglot import exp
 
+from rca_shapley.engines.base import Table, ValueKind, value_kind
 from rca_shapley.measures.measure import SubMeasure
 from rca_shapley.measures.syntax import (
     ARITHMETIC,
@@ -15,7 +16,6 @@ from rca_shapley.measures.syntax import (
     TEXT_TESTS,
     Node,
 )
-from rca_shapley.scan.engine import Table, ValueKind, value_kind
 
 _IN_DOUBLES = (exp.Add, exp.Sub, exp.Mul, exp.Div)
 _TESTS = (*COMPARISONS, *TEXT_TESTS, exp.And, exp.Or, exp.Not, exp.Is, exp.In, exp.Between)

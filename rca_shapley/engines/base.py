@@ -1,7 +1,6 @@
 """What the scan needs of an engine, and the little SQL in which engines differ."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from decimal import Decimal
@@ -114,18 +113,3 @@ def is_integer(type_name: str) -> bool:
 
 def is_fractional(type_name: str) -> bool:
     return type_name.startswith(("DOUBLE", "FLOAT", "DECIMAL"))
-
-
-@contextmanager
-def open_source(data: Any, read: Mapping[str, Any] | None) -> Iterator[tuple[Table, Dialect]]:
-    sides = data if isinstance(data, tuple) else (data,)
-    if any(type(side).__module__.startswith("pyspark.") for side in sides):
-        from rca_shapley.scan.spark import open_spark
-
-        with open_spark(data, read) as frame:
-            yield frame, SPARK
-    else:
-        from rca_shapley.reading import open_table
-
-        with open_table(data, read) as table:
-            yield table, DUCKDB

@@ -11,12 +11,11 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 import pandas as pd
 
-from rca_shapley.attributors.base import check_whole
-from rca_shapley.errors import RcaError, listing
-from rca_shapley.scan.clock import ClockTimeline, named_grain
-from rca_shapley.scan.engine import Dialect, Table
-from rca_shapley.scan.grain import Grain
-from rca_shapley.scan.timelines import (
+from rca_shapley.engines.base import Dialect, Table
+from rca_shapley.errors import RcaError, check_whole, listing
+from rca_shapley.periods.clock import ClockTimeline, named_grain
+from rca_shapley.periods.grain import Grain
+from rca_shapley.periods.timelines import (
     LabelTimeline,
     NumberTimeline,
     Span,

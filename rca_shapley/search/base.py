@@ -1,4 +1,4 @@
-"""The seam for root-cause searches."""
+"""What a search is given and what it answers."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from rca_shapley.cube import Cube
+from rca_shapley.cube.segments import Segment
 from rca_shapley.errors import RcaError
-from rca_shapley.segments import Segment
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,60 @@
+"""The steps that every question shares: scan, check, and label the result."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rca_shapley.engines.opening import open_source
+from rca_shapley.errors import RcaError, RcaWarning
+from rca_shapley.games.general import CellSummaries
+from rca_shapley.measures.measure import build_measure
+from rca_shapley.results.explanation import Explanation
+from rca_shapley.scan.leaf_table import scan_leaf_table
+from rca_shapley.scan.period_table import scan_period_table
+from rca_shapley.scan.selection import Scanned, Selection
+
+
+def scan_source(data: Any, read: Mapping[str, Any] | None, selection: Selection) -> Scanned:
+    measure = None
+    if selection.measure is not None:
+        measure = build_measure(selection.measure, selection.submeasures)
+    with open_source(data, read) as (table, dialect):
+        if measure is None:
+            scanned = scan_leaf_table(table, dialect, selection)
+        else:
+            scanned = scan_period_table(table, dialect, selection, measure)
+    for message in scanned.warnings:
+        warnings.warn(message, RcaWarning, stacklevel=3)
+    return scanned
+
+
+def check_defined(scanned: Scanned, *, each_reference: bool) -> None:
+    cube, everything = scanned.cube, np.ones(len(scanned.cube), bool)
+    names = [*scanned.references, scanned.target]
+    if isinstance(cube.summaries, CellSummaries):
+        ends = np.array([game.ends() for game in cube.summaries.games("submeasures")])
+        values = [*ends[:, 0], ends[0, 1]]
+    elif each_reference:
+        values = list(cube.series(everything))
+    else:
+        names, values = [", ".join(names[:-1]), names[-1]], list(cube.values(everything))
+    for name, value in zip(names, values, strict=True):
+        if not np.isfinite(value):
+            raise RcaError(
+                f"The measure {cube.formula.text} is undefined in the period {name}: a total "
+                "denominator is zero there, or there are too few values. Choose another period "
+                "or a wider selection."
+            )
+
+
+def labelled(explanation: Explanation, scanned: Scanned) -> Explanation:
+    return replace(
+        explanation,
+        reference_periods=scanned.references,
+        target_period=scanned.target,
+        notes=(*scanned.notes, *scanned.warnings, *explanation.notes),
+        exact=explanation.exact and scanned.exact,
+    )

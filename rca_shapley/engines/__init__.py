@@ -1,0 +1,1 @@
+"""Where rows are aggregated, and the SQL in which engines differ."""

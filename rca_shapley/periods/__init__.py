@@ -1,0 +1,1 @@
+"""Time: calendars, the order of labels, and the periods to compare."""

@@ -1,0 +1,1 @@
+"""Results as plain data. Their views are in `reports`."""
