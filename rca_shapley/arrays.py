@@ -25,3 +25,24 @@ def read_only(array: ArrayLike, dtype: type | None = None) -> NDArray:
 def total_by(groups: Ints, values: ArrayLike, size: int = 0) -> Floats:
     """The sum of the values in each numbered group."""
     return np.asarray(np.bincount(groups, np.asarray(values), size), float)
+
+
+def count_bits(words: NDArray[np.unsignedinteger]) -> NDArray[np.uint8]:
+    """The number of set bits in each word. NumPy has this only from version 2."""
+    if hasattr(np, "bitwise_count"):
+        return np.bitwise_count(words)
+    octets = np.ascontiguousarray(words).view(np.uint8).reshape(*words.shape, words.itemsize)
+    return np.unpackbits(octets, axis=-1).sum(axis=-1, dtype=np.uint8)
+
+
+def weighted_quantile(values: Floats, levels: ArrayLike, weights: Floats) -> Floats:
+    """The least value at which the running weight reaches each level (the inverted CDF)."""
+    order = np.argsort(values)
+    running = np.cumsum(weights[order], dtype=float)
+    reached = np.searchsorted(running / running[-1], levels)
+    return values[order[np.minimum(reached, len(values) - 1)]]
+
+
+def is_negligible(change: float, *levels: float) -> bool:
+    """Whether a change between some levels is only rounding error."""
+    return abs(change) <= 1e-12 * sum(map(abs, levels))

@@ -9,7 +9,7 @@ import numpy as np
 
 from rca_baselines.base import Baseline, deviation, parameter, unrefined
 from rca_baselines.scores import OneStepEffect
-from rca_shapley.arrays import Floats, divide
+from rca_shapley.arrays import Floats, divide, weighted_quantile
 from rca_shapley.cube import Cube
 from rca_shapley.cube.segments import Segment
 from rca_shapley.scoring import LeafPower
@@ -39,7 +39,7 @@ class Tree(Baseline):
         weights = _weights(cube)
         if not weights.any():
             return []
-        deviations -= np.quantile(deviations, 0.5, weights=weights, method="inverted_cdf")
+        deviations -= weighted_quantile(deviations, 0.5, weights)
         tree = self._fit(cube, deviations, weights)
         tests = [
             (name, value)

@@ -5,6 +5,7 @@ from math import comb
 
 import numpy as np
 
+from rca_shapley.arrays import count_bits
 from rca_shapley.attributors.base import Attribution, Attributor, Worth
 from rca_shapley.errors import RcaError
 from rca_shapley.games.base import Game
@@ -35,7 +36,7 @@ def enumerate_coalitions(worth: Worth, method: str) -> Attribution:
         [worth.of(numbers[batch, None] & bits != 0) for batch in worth.batches(1 << n)]
     )
     by_size = np.array([1 / (n * comb(n - 1, size)) for size in range(n)] + [0.0])
-    weights = by_size[np.bitwise_count(numbers)]
+    weights = by_size[count_bits(numbers)]
     values = np.empty(n)
     for player in range(n):
         pairs = worths.reshape(-1, 2, 1 << player)

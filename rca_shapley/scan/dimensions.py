@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from rca_shapley.arrays import weighted_quantile
 from rca_shapley.cube.labels import plain_values
 from rca_shapley.cube.segments import parse_causes
 from rca_shapley.engines.base import Dialect, Table, is_fractional, value_kind
@@ -135,7 +136,7 @@ def _even_edges(table: Table, number: str, bins: int, weight: str) -> list[float
         return [0.0]
     values, counts = counted["v"].to_numpy(), counted["n"].to_numpy()
     levels = np.minimum(np.arange(1, bins) / bins + 1e-9, 1)
-    exact = np.unique(np.quantile(values, levels, weights=counts, method="inverted_cdf"))
+    exact = np.unique(weighted_quantile(values, levels, counts))
     gap = np.diff(exact, prepend=values.min(), append=values.max())
     smallest = gap[gap > 0].min(initial=np.inf)
     if np.isinf(smallest):

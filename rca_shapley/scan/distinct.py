@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from rca_shapley.arrays import Floats, total_by
+from rca_shapley.arrays import Floats, count_bits, total_by
 from rca_shapley.engines.base import DUCKDB
 from rca_shapley.games.cells.base import Cells, any_of_share
 from rca_shapley.games.cells.distinct import DistinctCells, SolvedCells
@@ -104,7 +104,7 @@ class DistinctScan:
         return [self._from_bits(held[reference], held[self._target]) for reference in references]
 
     def _from_bits(self, before: np.ndarray, after: np.ndarray) -> Cells:
-        losers, gainers = (np.bitwise_count(side).sum(0, np.intp) for side in (before, after))
+        losers, gainers = (count_bits(side).sum(0, np.intp) for side in (before, after))
         counts = np.arange(max(losers.max(initial=0), gainers.max(initial=0)) + 1)
         shares = any_of_share(counts[:, None], counts)
         moving = ~(before & after).any(axis=0)
