@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from rca_shapley.arrays import Floats, Ints, Mask, read_only
 from rca_shapley.cube.cuboid import Cuboid, group_codes
 from rca_shapley.cube.labels import codes_by_value, encode, find_code
+from rca_shapley.cube.past import Past
 from rca_shapley.cube.segments import Segment
 from rca_shapley.errors import RcaError, check_choice, unknown_name
 from rca_shapley.games.additive import AdditiveGame, column_sums
@@ -59,6 +60,8 @@ class Cube:
     """(periods + 1, leaves): source rows in each reference period, then in the target."""
     summaries: Summaries | None = None
     """Set for a non-additive measure, whose tables hold each leaf's own values (NaN if none)."""
+    past: Past | None = None
+    """The long history before the target, whatever the reference is."""
 
     def __post_init__(self) -> None:
         check_choice("direction", self.direction, DIRECTION_SIGNS)
@@ -193,6 +196,7 @@ class Cube:
             history=None if self.history is None else self.history[:, leaves],
             given_forecast=None if self.given_forecast is None else self.given_forecast[leaves],
             rows=None if self.rows is None else self.rows[:, leaves],
+            past=self.past and self.past.regrouped(lambda table: table[leaves]),
         )
 
     def rollup(self, dimensions: Iterable[int | str]) -> "Cube":
@@ -210,6 +214,7 @@ class Cube:
             history=None if history is None else np.stack([cuboid.sum(each) for each in history]),
             given_forecast=None,
             rows=None if self.rows is None else cuboid.sum(self.rows.T).T,
+            past=self.past and self.past.regrouped(cuboid.sum),
         )
 
     def simplified(self) -> "Cube":
@@ -230,6 +235,7 @@ class Cube:
             reference=self.reference @ weights,
             target=self.target @ weights,
             history=None if self.history is None else self.history @ weights,
+            past=self.past and replace(self.past, values=self.past.values @ weights),
         )
 
     def game(self, *, players: Players = "both") -> Game:
