@@ -51,6 +51,11 @@ class Localization:
     _cube: Cube
 
     @property
+    def cube(self) -> Cube:
+        """The leaves that were searched."""
+        return self._cube
+
+    @property
     def measure(self) -> str:
         return self.explanation.measure
 
