@@ -19,6 +19,8 @@ from rca_shapley.results.rate_mix import split_rate_mix
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from rca_shapley.results.comparison import Comparison
+
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Explanation:
@@ -39,6 +41,10 @@ class Explanation:
     target_period: str = "target"
     notes: tuple[str, ...] = ()
     """What the reader should know, such as a rule that applied or rows left out."""
+    where: str | None = None
+    """The rows that were selected, as text; None if all were."""
+    comparison: "Comparison | None" = None
+    """Which periods were compared and how; None if the data has no periods."""
     _stderr: Floats | None = None
     _per_reference: Floats | None = None
     """(references, segments, sub-measures), if there are several references."""
