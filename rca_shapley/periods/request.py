@@ -5,7 +5,7 @@ from bisect import bisect_left, bisect_right
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import combinations
-from typing import Any
+from typing import Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
@@ -35,6 +35,11 @@ class PeriodRequest:
     previous: int | None = None
     grain: str | None = None
     timezone: str | None = None
+    week_start: str | None = None
+    fiscal_start: str | int | None = None
+    like_for_like: bool = False
+    question: Literal["explain", "localize", "incidents"] = "explain"
+    """Decides the default reference, and how much of the past is read."""
     usual_previous: int = 1
     """The most earlier periods to take when neither `reference` nor `previous` is given."""
 
