@@ -37,7 +37,7 @@ class PaperProtocol(Protocol):
                 "The protocol 'paper' needs a ratio with its earlier periods, as in the stalling "
                 "incidents. Use the protocol 'corrected'."
             )
-        cube = cube.simplified()
+        cube = replace(cube, past=None).simplified()  # That harness reads four minutes.
         cube = cube.take(cube.target[:, 1] > 0)
         if search != "robustspot":
             cube = _complement(cube)

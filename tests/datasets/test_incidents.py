@@ -20,6 +20,17 @@ def test_a_cube_holds_the_anomaly_minute_and_the_four_before(incidents):
     assert cube.rows[:, 1].tolist() == [1, 0, 0, 1, 0]
 
 
+def test_the_past_holds_every_earlier_minute_and_adds_no_leaf(incidents):
+    with (incidents / "b.csv").open("a") as file:
+        file.write("420,007,NA,4,400\n420,gone,NA,7,70\n")
+    cube, _ = load_dataset(incidents)[1].load()
+    assert (cube.past.ages.tolist(), cube.past.unit) == ([7, 5, 4, 3, 2, 1], "minute")
+    assert cube.past.values[:, 0, 0].tolist() == [4, 9, 1, 3, 1, 3]
+    assert cube.past.rows[:, 1].tolist() == [0, 0, 1, 0, 0, 1]
+    assert cube.levels[0] == ("007", "2")
+    assert cube.reference.tolist() == [[2, 100], [2, 100], [0, 0]]
+
+
 def test_a_minute_that_was_not_recorded_does_not_lower_the_forecast(incidents):
     (incidents / "b.csv").write_text("min,cdn,value,cnt\n780,007,2,100\n840,007,9,100\n")
     assert load_dataset(incidents)[1].load()[0].reference.tolist() == [[2, 100]]

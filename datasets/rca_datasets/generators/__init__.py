@@ -8,7 +8,7 @@ from zlib import crc32
 import numpy as np
 
 from rca_datasets.case import Case, Loaded
-from rca_datasets.generators import counts, stalling, weibull
+from rca_datasets.generators import counts, seasonal, stalling, weibull
 from rca_shapley.errors import check_whole
 
 __all__ = ["GENERATORS"]
@@ -37,12 +37,14 @@ class _Generator:
 GENERATORS: dict[str, Callable[..., list[Case]]] = {
     generator.name: generator
     for generator in (
+        _Generator("seasonal", seasonal.day),
         _Generator("S", weibull.S.draw),
         _Generator("L", weibull.L.draw),
         _Generator("H", weibull.H.draw, cases=10),
         _Generator("poisson", counts.poisson),
         _Generator("binomial", counts.binomial),
         _Generator("mix-shift", counts.mix_shift),
+        _Generator("quiet-seasonal", partial(seasonal.day, faults=(0, 0))),
         _Generator("quiet-S", replace(weibull.S, faults=(0, 0)).draw),
         _Generator("quiet-L", replace(weibull.L, faults=(0, 0)).draw),
         _Generator("quiet-poisson", partial(counts.poisson, faults=(0, 0))),

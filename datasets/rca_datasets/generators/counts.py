@@ -29,9 +29,9 @@ def poisson(rng: np.random.Generator, *, faults: tuple[int, int] = (1, 3)) -> Lo
     grid = Grid.lettered(_SIZES)
     shares = traffic(rng, grid)
     means = np.stack([shares * log_uniform(rng, *_EVENTS)] * PERIODS)
-    places = _places(rng, grid, faults, lambda block: shares[block].sum() >= _SMALLEST_FAULT)
+    places = fault_places(rng, grid, faults, lambda block: shares[block].sum() >= _SMALLEST_FAULT)
     for place in places:
-        means[-1][grid.block(place)] *= _either_way(rng, _FAULT_FACTOR)
+        means[-1][grid.block(place)] *= either_way(rng, _FAULT_FACTOR)
     events = rng.poisson(means)[..., None].astype(float)
     return grid.observed(events, Linear(["events"])), grid.segments(places)
 
@@ -41,9 +41,9 @@ def binomial(rng: np.random.Generator, *, faults: tuple[int, int] = (1, 3)) -> L
     grid = Grid.lettered(_SIZES)
     shares = traffic(rng, grid)
     odds = np.stack([usual_odds(rng, grid, log_uniform(rng, *_BASE_RATE))] * PERIODS)
-    places = _places(rng, grid, faults, lambda block: shares[block].sum() >= _SMALLEST_FAULT)
+    places = fault_places(rng, grid, faults, lambda block: shares[block].sum() >= _SMALLEST_FAULT)
     for place in places:
-        odds[-1][grid.block(place)] *= _either_way(rng, _FAULT_FACTOR)
+        odds[-1][grid.block(place)] *= either_way(rng, _FAULT_FACTOR)
     return _rates(rng, grid, np.stack([shares] * PERIODS), odds, places)
 
 
@@ -53,10 +53,10 @@ def mix_shift(rng: np.random.Generator) -> Loaded:
     shares = np.stack([traffic(rng, grid)] * PERIODS)
     odds = usual_odds(rng, grid, log_uniform(rng, *_BASE_RATE))
     least, most = _SHIFTED_TRAFFIC
-    places = _places(rng, grid, (1, 1), lambda block: least <= shares[0][block].sum() <= most)
+    places = fault_places(rng, grid, (1, 1), lambda block: least <= shares[0][block].sum() <= most)
     block = grid.block(places[0])
-    odds[block] *= _either_way(rng, _SHIFTED_RATE_FACTOR)
-    shares[-1][block] *= _either_way(rng, _FAULT_FACTOR)
+    odds[block] *= either_way(rng, _SHIFTED_RATE_FACTOR)
+    shares[-1][block] *= either_way(rng, _FAULT_FACTOR)
     return _rates(rng, grid, shares, odds, places)
 
 
@@ -81,11 +81,11 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
 
-def _either_way(rng: np.random.Generator, factors: tuple[float, float]) -> float:
+def either_way(rng: np.random.Generator, factors: tuple[float, float]) -> float:
     return log_uniform(rng, *factors) ** rng.choice([-1, 1])
 
 
-def _places(
+def fault_places(
     rng: np.random.Generator,
     grid: Grid,
     faults: tuple[int, int],

@@ -24,6 +24,8 @@ class Truth:
 
     labels: tuple[Segment, ...]
     checksum: str
+    past_checksum: str
+    """Kept apart, so that results stored without a long history still compare."""
     cube_bytes: int
 
 
@@ -43,13 +45,22 @@ def truth_of(cube: Cube, labels: Iterable[Mapping[str, Any]]) -> Truth:
     if not isinstance(cube, Cube):
         raise RcaError(f"A case's load must give a Cube and its labels; got {cube!r:.200}.")
     texts = tuple(dict.fromkeys(Segment(label).as_text() for label in labels))
-    digest = sha256(ascii((cube.dimensions, cube.levels, cube.direction, texts)).encode())
     tables = (*cube.codes, cube.reference, cube.target, cube.history)
     arrays = [table for table in tables if table is not None]
+    past = [] if cube.past is None else [cube.past.values, cube.past.ages]
+    return Truth(
+        labels=texts,
+        checksum=_checksum(ascii((cube.dimensions, cube.levels, cube.direction, texts)), arrays),
+        past_checksum=_checksum("", past),
+        cube_bytes=sum(array.nbytes for array in arrays + past),
+    )
+
+
+def _checksum(text: str, arrays: Iterable[np.ndarray]) -> str:
+    digest = sha256(text.encode())
     for array in arrays:
         digest.update(np.ascontiguousarray(array).data)
-    size = sum(array.nbytes for array in arrays)
-    return Truth(labels=texts, checksum=digest.hexdigest()[:16], cube_bytes=size)
+    return digest.hexdigest()[:16]
 
 
 def case_columns(dataset: str, case: Case, truth: Truth) -> dict[str, str]:

@@ -148,7 +148,7 @@ class _Runner:
         about = case_columns(self._dataset.name, case, truth)
         for order, (protocol, (entrant, code), repeat) in enumerate(self._runs):
             seed = run_seed(self._settings.seed, case.name, entrant.name, repeat)
-            key = digest(truth.checksum, case.name, protocol, code, seed)
+            key = digest(truth.checksum, truth.past_checksum, case.name, protocol, code, seed)
             if entrant in self._skipped:
                 graded = grade(_SKIPPED, truth)
             elif recalled := self._recall(key):
