@@ -4,12 +4,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from rca_shapley.cube.value_columns import LAYOUTS, RATIO, SUM
 from rca_shapley.errors import RcaError, listing
-from rca_shapley.formats.strict_csv import Location, numbers, read_table
+from rca_shapley.formats.tables import Location, numbers, read_table
 from rca_shapley.output import write_text
 
-SUM_COLUMNS = ("real", "predict")
-RATIO_COLUMNS = ("real_a", "predict_a", "real_b", "predict_b")
+SUM_COLUMNS, RATIO_COLUMNS = SUM.names, RATIO.names
 
 
 def read_leaves(path: Location) -> pd.DataFrame:
@@ -55,9 +55,9 @@ def write_leaves(leaves: pd.DataFrame, path: Location) -> list[Path]:
 
 
 def value_columns(leaves: pd.DataFrame, source: Location) -> tuple[str, ...]:
-    for names in (RATIO_COLUMNS, SUM_COLUMNS):
-        if set(names) <= set(leaves):
-            return names
+    for layout in LAYOUTS:
+        if set(layout.names) <= set(leaves):
+            return layout.names
     raise RcaError(
         f"{source} needs the columns real and predict, or {listing(RATIO_COLUMNS)}. "
         f"It has: {listing(leaves)}."
@@ -71,7 +71,5 @@ def _pair(path: Path) -> tuple[Path, Path]:
 
 
 def _read_one(path: Path) -> pd.DataFrame:
-    table = read_table(path)
-    # pandas writes its index as a first column with no name.
-    table = table.drop(columns="") if table.columns[0] == "" else table
+    table = read_table(path, numeric=[*SUM.names, *RATIO.names], index=False)
     return table.assign(**{name: numbers(table, name, path) for name in value_columns(table, path)})

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import product
 
+from rca_shapley.cube.value_columns import SUM
 from rca_shapley.errors import RcaError, listing
 from rca_shapley.reading.names import folded
 from rca_shapley.reading.source import Source
@@ -10,7 +11,7 @@ from rca_shapley.reading.sql import quote_name, trimmed
 from rca_shapley.reading.workspace import Workspace
 
 SIDES = ("reference", "target")
-_VALUES = ("real", "predict")
+_VALUES = SUM.names
 _NUMBERS = ("INT", "FLOAT", "DOUBLE", "DECIMAL")
 
 

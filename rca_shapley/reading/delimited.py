@@ -143,6 +143,7 @@ def _source(space: Workspace, texts: list[_TextFile]) -> Source:
         repeated=repeated,
         untyped=frozenset(columns),
         is_text=True,
+        has_index=not first.layout.names[0],
         likely_decimal={",": ".", ";": ","}.get(first.delimiter),
         locate=locate,
         repair=use_copies,

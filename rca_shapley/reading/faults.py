@@ -1,12 +1,15 @@
 """Stopping a scan at a bad value, and saying afterwards where it is and what to do."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import duckdb
+import pyarrow as pa
 
 from rca_shapley.errors import RcaError
+from rca_shapley.reading.options import how
 from rca_shapley.reading.source import Source
 from rca_shapley.reading.sql import quote_name
 
@@ -43,8 +46,21 @@ class Faults:
         return RcaError(f"Column {column!r} has {value[:80]!r} in {place}, {ending}")
 
 
+@contextmanager
+def naming_failures(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (duckdb.Error, pa.ArrowException, UnicodeError) as error:
+        raise engine_error(name, error) from None
+
+
 def engine_error(name: str, error: Exception) -> RcaError:
     """The engine's own reason, without the SQL that the user never wrote."""
+    if isinstance(error, duckdb.OutOfMemoryException):
+        return RcaError(
+            f"The scan of {name} ran out of memory. Use fewer dimensions or periods, or allow "
+            f"more, as in {how('memory_limit', '4GB')}."
+        )
     reason = re.split(r"\n\n|\nPossible|\nLINE", str(error))[0].split("Error: ", 1)[-1]
     reason = re.sub("Original Line: .*", "", reason)
     return RcaError(f"The scan of {name} failed: {' '.join(reason.split())[:400].rstrip('.')}.")

@@ -7,14 +7,12 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-import duckdb
-import pyarrow as pa
-
 from rca_shapley.errors import RcaError, listing
 from rca_shapley.reading.combining import join_halves, pair, stack
 from rca_shapley.reading.delimited import open_delimited
-from rca_shapley.reading.faults import engine_error
+from rca_shapley.reading.faults import naming_failures
 from rca_shapley.reading.files import File, file_format, local_file, standard_input
+from rca_shapley.reading.filling import fill_down
 from rca_shapley.reading.frames import open_frame
 from rca_shapley.reading.json_lines import open_json
 from rca_shapley.reading.options import ReadOptions
@@ -46,15 +44,26 @@ def open_table(data: Any, options: Mapping[str, Any] | None = None) -> Iterator[
             yield Table(space, _open(space, data, "the data", alone=True))
 
 
+@contextmanager
+def open_file(path: str | os.PathLike[str]) -> Iterator[Table]:
+    """Open just one file: its name is no pattern, and the other half of a ratio is not joined."""
+    given = Path(path).expanduser()
+    if not given.exists():
+        raise RcaError(f"The file {path} is missing.")
+    with Workspace(ReadOptions()) as space:
+        with naming_failures(str(path)):
+            source = _open_files(space, [local_file(space, given)])
+        yield Table(space, source)
+
+
 def _open(space: Workspace, data: Any, name: str, *, alone: bool) -> Source:
     items = list(data) if isinstance(data, list | tuple) else [data]
     are_paths = bool(items) and all(map(_is_path, items))
-    try:
-        return (
+    with naming_failures(listing(items) if are_paths else name):
+        source = (
             _open_paths(space, items) if are_paths else open_frame(space, data, name, alone=alone)
         )
-    except (duckdb.Error, pa.ArrowException, UnicodeError) as error:
-        raise engine_error(listing(items) if are_paths else name, error) from None
+    return fill_down(source, space.options.fill_down) if space.options.fill_down else source
 
 
 def _is_path(data: object) -> bool:

@@ -1,6 +1,7 @@
 """What a user can say to settle an ambiguous file."""
 
 import codecs
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -11,6 +12,8 @@ FORMATS = ("csv", "parquet", "jsonl", "xlsx")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "pipe": "|"}
 _DECIMALS = {"point": ".", "dot": ".", "comma": ","}
+_SIZE = re.compile(r"([0-9]+(?:\.[0-9]+)?) ?(?:([kmgt])(i?))?b?")
+_LEAST_MEMORY = 10**6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +26,10 @@ class ReadOptions:
     sheet: str | None = None
     header_row: int | None = None
     missing: tuple[str, ...] = ()
+    fill_down: tuple[str, ...] = ()
+    keep_totals: bool = False
+    memory_limit: int | None = None
+    """In bytes."""
 
     @classmethod
     def parse(cls, options: Mapping[str, Any] | None) -> "ReadOptions":
@@ -37,6 +44,8 @@ class ReadOptions:
 def how(key: str, value: object) -> str:
     """An option as both the command and the library take it."""
     flag = "--input-format" if key == "format" else "--" + key.replace("_", "-")
+    if value is True:
+        return f"{flag} (read={{{key!r}: True}})"
     typed = str(value) if str(value).replace("-", "").isalnum() else repr(value)
     return f"{flag} {typed} (read={{{key!r}: {value!r}}})"
 
@@ -85,8 +94,29 @@ def _header_row(value: object) -> int:
     return int(str(value))
 
 
-def _missing(value: object) -> tuple[str, ...]:
+def _texts(value: object) -> tuple[str, ...]:
     return tuple(map(str, value if isinstance(value, list | tuple | set) else [value]))
+
+
+def _fill_down(value: object) -> tuple[str, ...]:
+    if isinstance(value, bool):
+        raise RcaError(f"fill_down names the columns to fill, such as ['region']; got {value}.")
+    return _texts(value)
+
+
+def _keep_totals(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise RcaError(f"keep_totals is True or False; got {value!r}.")
+    return value
+
+
+def _memory_limit(value: object) -> int:
+    if found := _SIZE.fullmatch(str(value).strip().lower()):
+        power = " kmgt".index(found[2] or " ")
+        size = int(float(found[1]) * (1024 if found[3] else 1000) ** power)
+        if size >= _LEAST_MEMORY:
+            return size
+    raise RcaError(f"A memory limit is a size of 1MB or more, such as 500MB or 2GB; got {value!r}.")
 
 
 _CHECKS: dict[str, Any] = {
@@ -97,5 +127,8 @@ _CHECKS: dict[str, Any] = {
     "date_format": _date_format,
     "sheet": str,
     "header_row": _header_row,
-    "missing": _missing,
+    "missing": _texts,
+    "fill_down": _fill_down,
+    "keep_totals": _keep_totals,
+    "memory_limit": _memory_limit,
 }

@@ -23,6 +23,9 @@ class Source:
     """The columns that are text only because the format has no types."""
     is_text: bool = False
     has_statistics: bool = False
+    is_lazy: bool = False
+    has_index: bool = False
+    """Whether the first column had no name."""
     likely_decimal: str | None = None
     """The decimal mark that usually goes with the file's format or delimiter."""
     repair: Callable[[], bool] = lambda: False

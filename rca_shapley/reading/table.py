@@ -1,6 +1,7 @@
 """An open table: SQL for each use of a column, and the means to run it."""
 
 import re
+from dataclasses import replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -28,6 +29,14 @@ class Table:
         self.sql = source.sql
         """A FROM item."""
         self.columns = list(source.types)
+        self.repeated = list(source.repeated)
+        """The names that several columns had, before they were numbered."""
+        self.has_index = source.has_index
+        """Whether the first column had no name, as when pandas writes its index."""
+        self.keeps_totals = space.options.keep_totals
+        """Whether the user wants rows that add up others to be counted too."""
+        self.is_lazy = source.is_lazy
+        """Whether each column has to be computed, so that none should be read in passing."""
         self.is_text = source.is_text
         """Whether every scan parses text."""
         self.has_statistics = source.has_statistics
@@ -92,6 +101,12 @@ class Table:
         warn_of_totals(self._space, column, values)
         note_near_twins(self._space, column, values)
         return restore(values) if column in self._source.untyped else values
+
+    def filtered(self, condition: str) -> "Table":
+        """The rows that meet a condition on labels."""
+        sql = f"(SELECT * FROM {self.sql} WHERE {condition})"
+        source = replace(self._source, sql=sql, has_statistics=False)
+        return Table(self._space, source, self.pair_column)
 
     def query(self, sql: str) -> pa.Table:
         try:

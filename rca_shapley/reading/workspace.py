@@ -80,8 +80,13 @@ class Workspace(ExitStack):
     @cached_property
     def _connection(self) -> duckdb.DuckDBPyConnection:
         # Views and registered tables belong to the cursor, and go when it closes.
-        with _OPENING:
-            cursor = self.enter_context(_database(os.getpid()).cursor())
+        if self.options.memory_limit:
+            # A limit holds for a whole database, so this scan has one to itself.
+            limit = f"{self.options.memory_limit}B"
+            cursor = self.enter_context(_connect(self._folder / "spill", memory_limit=limit))
+        else:
+            with _OPENING:
+                cursor = self.enter_context(_database(os.getpid()).cursor())
         cursor.execute("SET enable_progress_bar = false")
         return cursor
 
@@ -91,7 +96,14 @@ def _database(process: int) -> duckdb.DuckDBPyConnection:
     """One for each process: opening it costs as much as scanning millions of Parquet rows."""
     # DuckDB makes this folder only if it spills, and removes it when the database closes.
     spill = Path(tempfile.gettempdir()) / f"rca-shapley-{process}-{uuid4().hex}"
+    database = _connect(spill)
+    atexit.register(lambda: database.close() if os.getpid() == process else None)
+    return database
+
+
+def _connect(spill: Path, **settings: str) -> duckdb.DuckDBPyConnection:
     config: dict[str, Any] = {
+        **settings,
         "autoinstall_known_extensions": False,
         "autoload_known_extensions": False,
         "enable_external_file_cache": False,
@@ -99,7 +111,6 @@ def _database(process: int) -> duckdb.DuckDBPyConnection:
     }
     database = duckdb.connect(config=config)
     database.execute("SET GLOBAL TimeZone = 'UTC'")
-    atexit.register(lambda: database.close() if os.getpid() == process else None)
     return database
 
 
