@@ -16,8 +16,11 @@ from rca_shapley.errors import RcaWarning
 from rca_shapley.games.additive import AdditiveGame
 from rca_shapley.games.base import Game, Players, player_shape
 from rca_shapley.games.general import CellSummaries
+from rca_shapley.games.players import player_columns
 from rca_shapley.measures.formula import Linear
-from rca_shapley.results.explanation import Explanation, segment_index
+from rca_shapley.results.estimate import Estimate
+from rca_shapley.results.explanation import Explanation
+from rca_shapley.results.grouping import Grouping, segment_index
 
 UNDEFINED_NOTE = (
     "Some mixes of reference and target leave the measure undefined (no rows, or a zero "
@@ -37,7 +40,12 @@ def explain_references(
     elif isinstance(formula, Linear) and type(attributor) is Auto and players == "both":
         # The mean of linear splits is the split of the mean, so a thousand references cost one.
         mean = explain_cube(cube, [cube.game()], attributor, index=index)
-        return replace(mean, _per_reference=(cube.target - history) * formula.weights)
+        each = (cube.target - history) * formula.weights
+        return replace(
+            mean,
+            estimate=replace(mean.estimate, per_reference=each),
+            grouping=replace(mean.grouping, each_reference=True),
+        )
     else:
         games = [AdditiveGame(each, cube.target, formula, players=players) for each in history]
     return explain_cube(cube, games, attributor, players=players, index=index)
@@ -53,16 +61,16 @@ def explain_cube(
 ) -> Explanation:
     """Attribute one game for each reference and average them (Expected Shapley)."""
     results = [run_attributor(attributor, game) for game in games]
-    shape = player_shape(players, len(cube), len(cube.formula.names))
-    values, each = results[0].values.reshape(shape), None
-    if len(results) > 1:
-        each = np.stack([result.values.reshape(shape) for result in results])
-        values = each.mean(axis=0)
-    errors = [result.stderr.reshape(shape) for result in results if result.stderr is not None]
+    names = player_columns(cube.formula)
+    shape = player_shape(players, len(cube), len(names))
+    estimate = Estimate.mean_of(
+        [result.values.reshape(shape) for result in results],
+        [result.stderr.reshape(shape) for result in results if result.stderr is not None],
+    )
     by = () if players == "submeasures" else cube.dimensions
     if index is None or not by:
         index = segment_index(cube.cuboid(by))
-    columns = (cube.formula.text,) if players == "segments" else cube.formula.names
+    columns = (cube.formula.text,) if players == "segments" else names
     undefined = any(result.undefined for result in results)
     if undefined:
         warnings.warn(UNDEFINED_NOTE, RcaWarning, stacklevel=3)
@@ -76,12 +84,12 @@ def explain_cube(
         exact=all(result.exact for result in results),
         evaluations=sum(result.evaluations for result in results),
         by=by,
-        contributions=pd.DataFrame(values, index, _column_index(columns).copy(), copy=False),
+        contributions=pd.DataFrame(
+            estimate.values, index, _column_index(columns).copy(), copy=False
+        ),
         notes=(UNDEFINED_NOTE,) * undefined,
-        # The references share their samples, so their errors add rather than cancel.
-        _stderr=np.sum(errors, axis=0) / len(results) if errors else None,
-        _per_reference=each,
-        _cube=cube,
+        estimate=estimate,
+        grouping=Grouping(cube, by, each_reference=len(games) > 1),
     )
 
 

@@ -105,6 +105,6 @@ def _totals(rows: Breakdown) -> dict[str, float]:
     totals = {"reference": why.reference_value, "target": why.target_value}
     totals |= {"contribution": why.change, "share": 1.0}
     totals |= {name: table[name].sum() for name in ("rate", "mix") if name in table}
-    if why._per_reference is not None:
-        totals["spread"] = why._per_reference.sum(axis=(1, 2)).std(ddof=1)
+    if why.estimate.per_reference is not None:
+        totals["spread"] = why.estimate.per_reference.sum(axis=(1, 2)).std(ddof=1)
     return totals

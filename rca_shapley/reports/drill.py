@@ -32,11 +32,17 @@ def drill_data(why: Explanation) -> dict[str, Any]:
         "deep": deep,
         "percent": units.percent,
         "whole": units.whole,
-        "rounding": units.rounding,
-        "change": why.change,
-        "constant": getattr(why._cube.formula, "constant", 0.0),
+        "smallest": _smallest(why, units),
+        "change": why.change if units.moved(why.change) else 0,
+        "constant": getattr(why.grouping.cube.formula, "constant", 0.0),
         "headings": period_headings(why),
     }
+
+
+def _smallest(why: Explanation, units: Units) -> float:
+    """The size below which a figure is not worth more decimals."""
+    largest = float(np.abs(segment_totals(why)).max())
+    return largest * 1e-9 if units.moved(largest) else largest * len(why.contributions)
 
 
 def _table(why: Explanation, folding: Folding) -> dict[str, Any]:
@@ -45,7 +51,7 @@ def _table(why: Explanation, folding: Folding) -> dict[str, Any]:
         _dimension(name, codes, values, folding.others)
         for name, (codes, values) in dimension_values(why, folding.kept).items()
     ]
-    figures = {"contributions": _contributions(why), **_parts(why, why._cuboid)}
+    figures = {"contributions": _contributions(why), **_parts(why, why.grouping.cuboid)}
     return {
         "dimensions": dimensions,
         **{name: [_plain(folding.sum(row)) for row in rows] for name, rows in figures.items()},
@@ -61,20 +67,20 @@ def _dimension(name: str, codes: Ints, values: list[Any], others: int) -> dict[s
 
 
 def _contributions(why: Explanation) -> Floats:
-    each = why._per_reference
+    each = why.estimate.per_reference
     return segment_totals(why)[None] if each is None else each.sum(axis=2)
 
 
 def _parts(why: Explanation, cuboid: Cuboid) -> dict[str, Floats]:
     """What a page needs to work out a sum or a ratio in any segment; nothing for other kinds."""
-    cube, formula = why._cube, why._cube.formula
+    cube, formula = why.grouping.cube, why.grouping.cube.formula
     if why.kind == "ratio" and isinstance(formula, Ratio):
         weights = {"numerators": formula.numerator, "denominators": formula.denominator}
     elif why.kind == "linear" and isinstance(formula, Linear):
         weights = {"numerators": formula.weights}
     else:
         return {}
-    periods = [*why._references, cube.target]
+    periods = [*why.grouping.leaf_references, cube.target]
     return {
         name: np.stack([cuboid.sum(period @ weight) for period in periods])
         for name, weight in weights.items()

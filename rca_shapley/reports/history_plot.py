@@ -19,7 +19,7 @@ _TICK_ROOM = 52
 
 
 def draw_history(where: Localization, ax: Axes | None) -> Axes:
-    why, cube = where.explanation, where._cube
+    why, cube = where.explanation, where.cube
     lines, rest = [], np.ones(len(cube), bool)
     for cause, colour in zip(where.causes[:_MOST_LINES], style.SERIES, strict=False):
         inside = cube.mask(cause.segment)
@@ -51,7 +51,7 @@ def draw_history(where: Localization, ax: Axes | None) -> Axes:
 
 
 def _series(where: Localization, leaves: Mask) -> Floats:
-    series = where._cube.series(leaves)
+    series = where.cube.series(leaves)
     # The sum over a small cause would lie flat beside the sum over the rest.
     return series - series[:-1].mean() if where.explanation.kind == "linear" else series
 

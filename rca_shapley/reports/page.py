@@ -143,27 +143,29 @@ def _alternatives(where: Localization) -> Grid:
 
 def _uncertainty(why: Explanation) -> list[str]:
     lines = []
-    if why._stderr is not None:
+    if why.estimate.stderr is not None:
         lines.append(
             "The error column gives each row's standard error, taking its parts as independent. "
             "A larger budget makes it smaller."
         )
     elif why.exact:
         lines.append("Nothing was sampled, and the contributions add up to the change.")
-    if why._per_reference is None and len(why.reference_periods) > 1:
+    if why.estimate.per_reference is None and len(why.reference_periods) > 1:
         lines.append(
             f"The reference is the mean of {len(why.reference_periods)} periods. The history "
             "plot shows how much they vary."
         )
-    elif why._per_reference is None:
+    elif why.estimate.per_reference is None:
         lines.append(
             "There is one reference, so the contributions carry no measure of usual variation. "
             "Give several references to see their spread."
         )
     else:
-        spread = Units.of(why).amount(why._per_reference.sum(axis=(1, 2)).std(ddof=1), sign="")
+        spread = Units.of(why).amount(
+            why.estimate.per_reference.sum(axis=(1, 2)).std(ddof=1), sign=""
+        )
         lines.append(
-            f"Contributions are averaged over {len(why._per_reference)} references, across which "
+            f"Contributions are averaged over {len(why.estimate.per_reference)} references, across which "
             f"the measure has a standard deviation of {spread}."
         )
     return lines

@@ -142,8 +142,8 @@ def _cell_figures(why: Explanation, folding: Folding) -> dict[str, Floats]:
         "contribution": folding.sum(why.contributions.to_numpy()),
         "stderr": folding.stderr(why.stderr.to_numpy()),
     }
-    if why._per_reference is not None:
-        figures["spread"] = folding.spread(why._per_reference)
+    if why.estimate.per_reference is not None:
+        figures["spread"] = folding.spread(why.estimate.per_reference)
     return {name: values.ravel() + 0.0 for name, values in figures.items()}  # No negative zero.
 
 

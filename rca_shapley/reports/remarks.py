@@ -63,7 +63,7 @@ def method(result: Result) -> str:
     name = printable(why.method)
     if why.exact:
         text = "Method: exact Shapley values." if name == "exact" else f"Method: {name}, exact."
-    elif why._stderr is not None:
+    elif why.estimate.stderr is not None:
         text = f"Method: {name}, estimated from {counted(why.evaluations, 'evaluation')}."
     else:
         text = f"Method: {name}; the result is not exact."
@@ -82,7 +82,7 @@ def legend(rows: Breakdown, columns: list[str]) -> list[str]:
         lines.append("Contributions are in percentage points.")
     if "rate" in columns:
         gap = np.abs(table["rate"] + table["mix"] - table["contribution"]).max()
-        if gap > 0.01 * np.abs(table["contribution"]).max() + rows.units.rounding:
+        if gap > 0.01 * np.abs(table["contribution"]).max() and rows.units.moved(gap):
             lines.append("Rate and mix add up to the change in total, not row by row.")
     if "spread" in columns:
         lines.append(

@@ -37,7 +37,7 @@ def draw_waterfall(result: Result, rows: Breakdown, ax: Axes | None) -> Axes:
     ax.vlines(levels, spans[0], spans[1], MUTED, linewidth=0.7)
     ax.plot([why.reference_value, why.target_value], [0, len(steps) + 1], "o", color=INK)
     for column, meaning in (("stderr", "standard error"), ("spread", "spread across references")):
-        if column in rows.table and (rows.table[column] > rows.units.rounding).any():
+        if column in rows.table and rows.units.moved(rows.table[column]).any():
             ax.errorbar(levels[1:], places, xerr=rows.table[column], fmt="none", color=INK, lw=1)
             ax.set_xlabel(f"whiskers: ± {meaning}")
             break
@@ -84,7 +84,8 @@ def draw_heatmap(why: Explanation, top: int, ax: Axes | None) -> Axes:
     count, columns = cells.shape
     ax = _row_axes(ax, [*names[:count], "total"], heading, width=max(5.2, 2.8 + 0.9 * columns))
     # "others" can dwarf every named row, so it does not set the scale.
-    reach = max(np.abs(cells[: rows.named]).max(), rows.units.rounding) * 1.15 or 1.0
+    largest = np.abs(cells[: rows.named]).max()
+    reach = 1.15 * largest if rows.units.moved(largest) else 1.0
     ax.pcolormesh(
         np.arange(columns + 1) - 0.5,
         np.arange(count + 1) - 0.5,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rca_shapley.arrays import Floats, Ints
+from rca_shapley.arrays import Ints
 from rca_shapley.output import printable
 from rca_shapley.reports.names import joined, segment_name, segments_at, shortened
 from rca_shapley.reports.tables import (
@@ -59,7 +59,7 @@ def _movement(why: Explanation, units: Units) -> str:
 
 def _causes(where: Localization, units: Units) -> str:
     if not where.causes:
-        way = {"up": " upwards", "down": " downwards", "any": ""}[where._cube.direction]
+        way = {"up": " upwards", "down": " downwards", "any": ""}[where.cube.direction]
         if where.search == "sift":
             return f"; no cause was found, as no segment stands out{way} from the noise"
         return f"; {printable(where.search)} found no cause"
@@ -84,7 +84,7 @@ def _submeasures(why: Explanation, units: Units) -> str:
 
 def _segments(why: Explanation, units: Units) -> str:
     totals = segment_totals(why)
-    if np.abs(totals).max() <= units.rounding:
+    if not units.moved(totals).any():
         return ", and no segment contributes to a change"
     if why.simpsons_paradox:
         return (
@@ -102,7 +102,7 @@ def _segments(why: Explanation, units: Units) -> str:
     if rows.size:
         place = _account(_parts(source, rows), why.change, units, "in")
         return place + ", in line with size" * _follows_size(source, rows)
-    segments = counted(int((np.abs(totals) > units.rounding).sum()), "segment")
+    segments = counted(int(units.moved(totals).sum()), "segment")
     if not units.moved(why.change):
         return f": rises and falls in {segments} cancel out"
     if np.abs(totals).sum() > 3 * abs(why.change):
@@ -173,8 +173,7 @@ def _share(why: Explanation, rows: Ints) -> float:
 
 
 def _size(why: Explanation, rows: Ints) -> float:
-    exposure: Floats = why._cuboid.sum(why._cube.exposure)
-    return float(exposure[rows].sum() / (exposure.sum() or 1))
+    return float(why.grouping.sizes[rows].sum())
 
 
 def _follows_size(why: Explanation, rows: Ints) -> bool:
@@ -187,9 +186,9 @@ def _follows_size(why: Explanation, rows: Ints) -> bool:
 
 def _is_usual(why: Explanation) -> bool:
     """Whether the change is small beside the differences among three or more references."""
-    if why._per_reference is None or len(why._per_reference) < 3:
+    if why.estimate.per_reference is None or len(why.estimate.per_reference) < 3:
         return False
-    changes = why._per_reference.sum(axis=(1, 2))
+    changes = why.estimate.per_reference.sum(axis=(1, 2))
     return bool(abs(changes.mean()) < _USUAL_DEVIATIONS * changes.std(ddof=1))
 
 

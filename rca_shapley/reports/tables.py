@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rca_shapley.arrays import Floats, Ints, Mask, total_by
+from rca_shapley.arrays import Floats, Ints, Mask, is_negligible, total_by
 from rca_shapley.errors import check_whole
 from rca_shapley.output import printable
 from rca_shapley.reports.names import OTHERS, RESIDUAL, segment_name, segments_at
@@ -94,8 +94,9 @@ def has_rate_mix(why: Explanation) -> bool:
 def has_residual(why: Explanation) -> bool:
     """Whether the contributions miss the change by more than rounding error."""
     gross = np.abs(why.contributions.to_numpy()).sum()
-    level = abs(why.reference_value) + abs(why.target_value)
-    return not why.exact and bool(abs(why.residual) > 1e-9 * gross + 1e-12 * level)
+    # Sampled values are sums of thousands of terms, each with its own rounding error.
+    ends = why.reference_value, why.target_value
+    return not why.exact and not is_negligible(why.residual, 1000 * gross, *ends)
 
 
 def breakdown(result: Result, top: int) -> Breakdown:
@@ -132,7 +133,7 @@ def segment_figures(why: Explanation, folding: Folding) -> dict[str, Floats]:
     """Columns with a figure for each kept row, and for "others"."""
     levels = why.segment_values().to_numpy()[folding.kept]
     if folding.others:
-        levels = np.vstack([levels, _levels(why, folding.rest[why._cuboid.index])])
+        levels = np.vstack([levels, why.grouping.pooled_levels(folding.rest)])
     figures = {
         "reference": levels[:, 0],
         "target": levels[:, 1],
@@ -140,15 +141,15 @@ def segment_figures(why: Explanation, folding: Folding) -> dict[str, Floats]:
     }
     if has_rate_mix(why):
         figures["rate"], figures["mix"] = folding.sum(why.rate_mix().to_numpy()).T
-    if why._stderr is not None:
-        figures["stderr"] = folding.stderr(np.linalg.norm(why._stderr, axis=1))
-    if why._per_reference is not None:
-        figures["spread"] = folding.spread(why._per_reference.sum(axis=2))
+    if why.estimate.stderr is not None:
+        figures["stderr"] = folding.stderr(np.linalg.norm(why.estimate.stderr, axis=1))
+    if why.estimate.per_reference is not None:
+        figures["spread"] = folding.spread(why.estimate.per_reference.sum(axis=2))
     return figures
 
 
 def cause_breakdown(where: Localization, causes: Sequence[Cause]) -> Breakdown:
-    why, cube = where.explanation, where._cube
+    why, cube = where.explanation, where.cube
     owner = np.full(len(cube), len(causes))
     for position in reversed(range(len(causes))):
         owner[cube.mask(causes[position].segment)] = position
@@ -169,8 +170,8 @@ def cause_breakdown(where: Localization, causes: Sequence[Cause]) -> Breakdown:
     }
     if has_rate_mix(why):
         figures["rate"], figures["mix"] = map(total, why.rate_mix().to_numpy().T)
-    if why._stderr is not None:
-        figures["stderr"] = np.sqrt(total((why._stderr**2).sum(axis=1)))
+    if why.estimate.stderr is not None:
+        figures["stderr"] = np.sqrt(total((why.estimate.stderr**2).sum(axis=1)))
     figures["size"] = column("size", cube.exposure[rest].sum() / (cube.exposure.sum() or 1))
     if any(cause.evidence is not None for cause in causes):
         figures["evidence"] = column("evidence", np.nan)
@@ -185,20 +186,12 @@ def _cause_name(cause: Cause) -> str:
 
 def _submeasure_breakdown(why: Explanation) -> Breakdown:
     figures = {"contribution": why.contributions.to_numpy()[0]}
-    if why._stderr is not None:
-        figures["stderr"] = why._stderr[0]
-    if why._per_reference is not None:
-        figures["spread"] = why._per_reference[:, 0].std(axis=0, ddof=1)
+    if why.estimate.stderr is not None:
+        figures["stderr"] = why.estimate.stderr[0]
+    if why.estimate.per_reference is not None:
+        figures["spread"] = why.estimate.per_reference[:, 0].std(axis=0, ddof=1)
     names = [printable(name) for name in why.contributions.columns]
     return _complete(why, names, [{} for _ in names], figures)
-
-
-def _levels(why: Explanation, leaves: Mask) -> tuple[float, float]:
-    if why._cube.summaries is not None:
-        return np.nan, np.nan  # An explanation need not keep what it takes to pool such leaves.
-    *earlier, after = why._cube.series(leaves)
-    known = [value for value in earlier if np.isfinite(value)]
-    return float(np.mean(known)) if known else np.nan, after
 
 
 def _complete(

@@ -3,17 +3,17 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rca_shapley.arrays import Floats
+from rca_shapley.arrays import Floats, is_negligible
 from rca_shapley.measures.formula import Ratio
 from rca_shapley.results.explanation import Explanation
 
 UNDEFINED = "n/a"
 
-_ROUNDING = 1e-12
 _MOST_DECIMALS = 9
 _LARGEST_PLAIN = 1e16
 # Seconds or money per row can be whole and below one without being a part of anything.
@@ -29,15 +29,15 @@ class Units:
     percent: bool
     whole: bool
     """Whether the measure counts things, so that whole numbers need no decimals."""
-    rounding: float
-    """A contribution no larger than this is rounding error."""
+    magnitude: float
+    """The size of the measure, beside which a contribution may be only rounding error."""
 
     @classmethod
     def of(cls, why: Explanation) -> "Units":
         ends = np.array([why.reference_value, why.target_value])
         percent = bool(np.all((ends >= 0) & (ends <= 1))) and _counts_a_part(why)
         whole = not percent and why.kind != "ratio" and _whole(ends)
-        return cls(percent, whole, _ROUNDING * float(np.abs(ends).sum()))
+        return cls(percent, whole, float(np.abs(ends).sum()))
 
     @property
     def scale(self) -> int:
@@ -46,7 +46,7 @@ class Units:
     def decimals(self, values: ArrayLike, *, digits: int = 3) -> int:
         """Decimals for numbers shown together, so that the largest has enough digits."""
         sizes = np.abs(np.asarray(values, float))
-        sizes = sizes[np.isfinite(sizes) & (sizes > self.rounding)] * self.scale
+        sizes = sizes[np.isfinite(sizes) & self.moved(sizes)] * self.scale
         if self.whole and _whole(sizes):
             return 0
         if not sizes.size:
@@ -59,7 +59,7 @@ class Units:
         """A value of the measure. A small one gets more decimals rather than read as zero."""
         if not math.isfinite(value):
             return UNDEFINED
-        scaled = value * self.scale if abs(value) > self.rounding else 0.0
+        scaled = value * self.scale if self.moved(value) else 0.0
         if scaled and round(scaled, decimals) == 0:
             decimals = _decimals(abs(scaled), 2)
         return _digits(scaled, decimals) + "%" * self.percent
@@ -85,8 +85,9 @@ class Units:
         """A contribution in a sentence."""
         return self.effect(value, self.decimals([value]), sign=sign) + " points" * self.percent
 
-    def moved(self, value: float) -> bool:
-        return abs(value) > self.rounding
+    def moved(self, values: Any) -> Any:
+        """Whether a value, or each of an array, is more than rounding error."""
+        return ~np.isnan(values) & np.logical_not(is_negligible(values, self.magnitude))
 
 
 def share_text(share: float) -> str:
@@ -116,7 +117,7 @@ def _whole(values: Floats) -> bool:
 
 def _counts_a_part(why: Explanation) -> bool:
     """Whether the measure is a count over a larger count, leaf by leaf."""
-    formula = why._cube.formula
+    formula = why.grouping.cube.formula
     if not isinstance(formula, Ratio):
         return False
     if not np.isin([formula.numerator, formula.denominator], (-1, 0, 1)).all():
@@ -127,7 +128,7 @@ def _counts_a_part(why: Explanation) -> bool:
     ]
     if any(_QUANTITY.search(name) and not re.search(r"[<>=]|^count", name) for name in summed):
         return False
-    part, total = formula.parts(np.nan_to_num(why._cube.target))
+    part, total = formula.parts(np.nan_to_num(why.grouping.cube.target))
     # Real counters overshoot now and then.
     outside = np.abs(part - np.clip(part, 0, np.abs(total))).sum()
     return _whole(part) and bool(outside <= 0.02 * part.sum())

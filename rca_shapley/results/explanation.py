@@ -1,19 +1,20 @@
 """The answer to "why did it change?"."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from rca_shapley.arrays import Floats, divide
-from rca_shapley.cube import Cube, Kind
-from rca_shapley.cube.cuboid import Cuboid
+from rca_shapley.arrays import Floats, is_negligible
+from rca_shapley.cube import Kind
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.formula import Ratio
+from rca_shapley.results.door import Viewable, views
+from rca_shapley.results.estimate import Estimate
+from rca_shapley.results.grouping import Grouping, segment_index
 from rca_shapley.results.rate_mix import split_rate_mix
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Explanation:
+class Explanation(Viewable):
     """A change split over segments and sub-measures."""
 
     measure: str
@@ -45,11 +46,10 @@ class Explanation:
     """The rows that were selected, as text; None if all were."""
     comparison: "Comparison | None" = None
     """Which periods were compared and how; None if the data has no periods."""
-    _stderr: Floats | None = None
-    _per_reference: Floats | None = None
-    """(references, segments, sub-measures), if there are several references."""
-    _cube: Cube = field(repr=False)
-    """Its leaves are the rows of `contributions`, or of the explanation that was rolled up."""
+    estimate: Estimate
+    """The contributions as an array, with their sampling errors and each reference's values."""
+    grouping: Grouping
+    """The data behind each row."""
 
     @property
     def change(self) -> float:
@@ -63,22 +63,20 @@ class Explanation:
     @cached_property
     def stderr(self) -> pd.DataFrame:
         """Each contribution's sampling error; zero where nothing was sampled."""
-        sampled = self._stderr
+        sampled = self.estimate.stderr
         return self._like(np.zeros(self.contributions.shape) if sampled is None else sampled)
 
     @property
     def spread(self) -> pd.DataFrame | None:
         """Each contribution's standard deviation across the references, if there are several."""
-        each = self._per_reference
-        return None if each is None else self._like(each.std(axis=0, ddof=1))
+        spread = self.estimate.spread
+        return None if spread is None else self._like(spread)
 
     @property
     def segment_spread(self) -> pd.Series | None:
         """The same for each segment's total."""
-        if self._per_reference is None:
-            return None
-        deviations = self._per_reference.sum(axis=2).std(axis=0, ddof=1)
-        return pd.Series(deviations, self.contributions.index, name="spread")
+        spread = self.estimate.row_sums().spread
+        return None if spread is None else pd.Series(spread, self._index, name="spread")
 
     @property
     def by_segment(self) -> pd.Series:
@@ -93,16 +91,15 @@ class Explanation:
 
         `attrs["simpsons_paradox"]` says whether every segment moved against the total.
         """
-        ratio, cuboid = self._cube.formula, self._cuboid
+        ratio, rows = self.grouping.cube.formula, self.grouping
         if self.kind != "ratio" or not isinstance(ratio, Ratio):
             raise RcaError(
                 f"Rate and mix need a ratio or an average, and {self.measure} is {self.kind}. "
                 "Use contributions instead."
             )
-        target = cuboid.sum(self._cube.target)
-        splits = [split_rate_mix(ratio, cuboid.sum(each), target) for each in self._references]
+        splits = [split_rate_mix(ratio, each, rows.target) for each in rows.references]
         rate, mix = np.mean(splits, axis=0)
-        table = pd.DataFrame({"rate": rate, "mix": mix}, self.contributions.index)
+        table = pd.DataFrame({"rate": rate, "mix": mix}, self._index)
         table.attrs["simpsons_paradox"] = self.simpsons_paradox
         return table
 
@@ -111,16 +108,17 @@ class Explanation:
         """Whether the measure is a ratio and every segment's rate moved against the total."""
         if self.kind != "ratio" or not self.by:
             return False
-        if abs(self.change) <= 1e-12 * abs(self.reference_value):
+        if is_negligible(self.change, self.reference_value, self.target_value):
             return False
-        before, after = self._segment_values()
+        before, after = self.grouping.levels()
         moves = (after - before)[np.isfinite(after - before)]
         return len(moves) > 1 and bool(np.all(moves * self.change < 0))
 
     def segment_values(self) -> pd.DataFrame:
         """The measure inside each segment, in the `reference` and the `target`."""
-        before, after = self._segment_values()
-        return pd.DataFrame({"reference": before, "target": after}, self.contributions.index)
+        ends = [self.reference_value], [self.target_value]
+        before, after = self.grouping.levels() if self.by else ends
+        return pd.DataFrame({"reference": before, "target": after}, self._index)
 
     def rollup(self, by: str | Sequence[str]) -> "Explanation":
         """The same contributions, added up to some of the dimensions."""
@@ -129,108 +127,31 @@ class Explanation:
             return self
         if len(set(names)) < len(names):
             raise RcaError(f"A dimension is named twice in {list(names)}.")
-        fine = self._cuboid
-        stub = np.zeros((len(fine), len(self._cube.formula.names)))
-        rows = Cube(
-            dimensions=fine.dimensions,
-            levels=fine.levels,
-            codes=tuple(fine.codes.T),
-            reference=stub,
-            target=stub,
-            formula=self._cube.formula,
-        )
-        coarse, each = rows.cuboid(names), self._per_reference
-        totals = coarse.sum(self.contributions.to_numpy())
+        coarse = self.grouping.coarsened(names)
+        estimate, columns = self.estimate.summed(coarse.sum), self.contributions.columns
         return replace(
             self,
             by=names,
-            contributions=pd.DataFrame(totals, segment_index(coarse), self.contributions.columns),
-            # Sampling errors are combined as if independent.
-            _stderr=None if self._stderr is None else np.sqrt(coarse.sum(self._stderr**2)),
-            _per_reference=None if each is None else np.stack([coarse.sum(one) for one in each]),
+            contributions=pd.DataFrame(estimate.values, segment_index(coarse), columns),
+            estimate=estimate,
+            grouping=replace(self.grouping, by=names),
         )
 
     def top(self, count: int = 10) -> pd.DataFrame:
         """The segments that contribute most, then "others"; together they make the change."""
-        from rca_shapley.reports.tables import top_segments
-
-        return top_segments(self, count)
+        return views().top_segments(self, count)
 
     def plot(self, kind: str = "waterfall", *, ax: "Axes | None" = None, top: int = 10) -> "Axes":
         """Draw a `waterfall`, a `heatmap` of segments by sub-measures, or `rate_mix`."""
-        from rca_shapley.reports.plots import plot_explanation
-
-        return plot_explanation(self, kind, ax=ax, top=top)
-
-    def to_html(self, path: str | PathLike[str] | None = None) -> str:
-        """One self-contained page, also written to `path` if given."""
-        from rca_shapley.reports.page import render_page
-
-        return render_page(self, path)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain values that are valid as strict JSON."""
-        from rca_shapley.reports.records import explanation_record
-
-        return explanation_record(self)
+        return views().plot(self, kind, ax=ax, top=top)
 
     def to_shap(self) -> Any:
         """A `shap.Explanation` that shap's own plots accept."""
-        from rca_shapley.reports.shap_export import to_shap
-
-        return to_shap(self)
-
-    def __repr__(self) -> str:
-        from rca_shapley.reports.text import plain_text
-
-        return plain_text(self)
-
-    def _repr_html_(self) -> str:
-        from rca_shapley.reports.page import notebook_html
-
-        return notebook_html(self)
+        return views().shap(self)
 
     @property
-    def _cuboid(self) -> Cuboid:
-        """Groups the cube's leaves into the rows of `contributions`."""
-        cube = self._cube
-        if not self.by or self.by != cube.dimensions:
-            return cube.cuboid(self.by)
-        axes, rows = tuple(range(len(self.by))), np.arange(len(cube))
-        return Cuboid(axes, self.by, cube.levels, rows, np.stack(cube.codes, axis=1))
-
-    @property
-    def _references(self) -> Floats:
-        """The tables that were played against: each reference period, or just their mean."""
-        cube = self._cube
-        separate = self._per_reference is not None or cube.summaries is not None
-        return cube.history if separate and cube.history is not None else cube.reference[None]
-
-    def _segment_values(self) -> tuple[Floats, Floats]:
-        cube, cuboid = self._cube, self._cuboid
-        if cube.summaries is not None and len(cuboid) < len(cube):
-            if not self.by:
-                return np.array([self.reference_value]), np.array([self.target_value])
-            return np.full(len(cuboid), np.nan), np.full(len(cuboid), np.nan)
-        each = np.array([cube.formula(cuboid.sum(period)) for period in self._references])
-        known = np.isfinite(each)
-        before = divide(np.sum(each, axis=0, where=known), known.sum(axis=0), otherwise=np.nan)
-        return before, cube.formula(cuboid.sum(cube.target))
+    def _index(self) -> pd.Index:
+        return self.contributions.index
 
     def _like(self, values: Floats) -> pd.DataFrame:
-        return pd.DataFrame(values, self.contributions.index, self.contributions.columns)
-
-
-def segment_index(cuboid: Cuboid) -> pd.Index:
-    """A cuboid's segments as row labels. Integers stay integers beside a missing value."""
-    if not cuboid.dimensions:
-        return pd.Index(["all"])
-    if cuboid.layer == 1:
-        levels = cuboid.levels[0]
-        index = pd.Index(levels, object if None in levels else None, tupleize_cols=False)
-        return index.take(cuboid.codes[:, 0]).rename(cuboid.dimensions[0])
-    return pd.MultiIndex(
-        levels=[pd.Index(levels, object, tupleize_cols=False) for levels in cuboid.levels],
-        codes=cuboid.codes.T,
-        names=cuboid.dimensions,
-    )
+        return pd.DataFrame(values, self._index, self.contributions.columns)

@@ -54,7 +54,7 @@
 
   // These follow units.py.
   function decimals(values, digits) {
-    const sizes = values.map(Math.abs).filter((size) => Number.isFinite(size) && size > data.rounding);
+    const sizes = values.map(Math.abs).filter((size) => Number.isFinite(size) && size > data.smallest);
     if (data.whole && sizes.every((size) => Math.abs(size - Math.round(size)) < 1e-9)) return 0;
     if (!sizes.length) return 2;
     const places = (data.percent ? 2 : digits) - 1 - Math.floor(Math.log10(Math.max(...sizes) * scale) + 1e-9);
@@ -99,7 +99,7 @@
         bar.style.setProperty("--size", Math.abs(row.contribution) / largest);
         cell.prepend(bar);
       }
-      const share = Math.abs(data.change) > data.rounding ? row.contribution / data.change : NaN;
+      const share = data.change ? row.contribution / data.change : NaN;
       add(percent(share), share);
       for (const level of row.levels) {
         add(written(level * scale, levelPlaces) + (data.percent && Number.isFinite(level) ? "%" : ""), level);

@@ -1,0 +1,53 @@
+"""Every view that a result offers. Each loads its own libraries, which are slow, when called."""
+
+from typing import TYPE_CHECKING, Any
+
+from rca_shapley.output import Destination
+from rca_shapley.reports.tables import Result, top_segments
+from rca_shapley.results.explanation import Explanation
+from rca_shapley.results.localization import Localization
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+__all__ = ["notebook", "page", "plot", "record", "shap", "text", "top_segments"]
+
+
+def text(result: Result) -> str:
+    from rca_shapley.reports.text import plain_text
+
+    return plain_text(result)
+
+
+def record(result: Result) -> dict[str, Any]:
+    from rca_shapley.reports.records import explanation_record, localization_record
+
+    if isinstance(result, Localization):
+        return localization_record(result)
+    return explanation_record(result)
+
+
+def page(result: Result, path: Destination | None) -> str:
+    from rca_shapley.reports.page import render_page
+
+    return render_page(result, path)
+
+
+def notebook(result: Result) -> str:
+    from rca_shapley.reports.page import notebook_html
+
+    return notebook_html(result)
+
+
+def plot(result: Result, kind: str, *, ax: "Axes | None", top: int = 10) -> "Axes":
+    from rca_shapley.reports.plots import plot_explanation, plot_localization
+
+    if isinstance(result, Localization):
+        return plot_localization(result, kind, ax=ax)
+    return plot_explanation(result, kind, ax=ax, top=top)
+
+
+def shap(why: Explanation) -> Any:
+    from rca_shapley.reports.shap_export import to_shap
+
+    return to_shap(why)
