@@ -5,7 +5,7 @@ PINS := pins/dev.txt
 INSTALL := $(BIN)/python -m pip install --quiet --constraint $(PINS)
 COMPILE := $(BIN)/uv pip compile --quiet --no-header --no-annotate --python-version 3.11
 
-.PHONY: run test lint test-spark pins
+.PHONY: run test lint test-spark test-warehouses pins
 
 run: .venv/.base
 	$(BIN)/rca-bench rq4 $(ARGS)
@@ -22,6 +22,9 @@ lint: .venv/.dev
 test-spark: .venv/.dev .venv/.spark
 	$(BIN)/pytest -m spark $(ARGS)
 
+test-warehouses: .venv/.dev .venv/.warehouses
+	$(BIN)/pytest -m warehouse $(ARGS)
+
 # Moves every pin to the newest release that pyproject.toml allows.
 pins: | $(BIN)/python
 	$(INSTALL) uv
@@ -37,6 +40,6 @@ $(BIN)/python:
 	$(INSTALL) --no-build-isolation --editable .
 	@touch $@
 
-.venv/.dev .venv/.spark: .venv/.%: .venv/.base
+.venv/.dev .venv/.spark .venv/.warehouses: .venv/.%: .venv/.base
 	$(INSTALL) --no-build-isolation --editable '.[$*]'
 	@touch $@
