@@ -128,6 +128,16 @@ class CellSummaries:
         games = self.games(players)
         return games[0] if len(games) == 1 else MeanGame(games)
 
+    def rescaled(self, weights: Sequence[float]) -> "CellSummaries | None":
+        """With a weight on the target's rows for each reference; None if a part takes none."""
+        if any(part.degree is None for part in self.cells[0]):
+            return None
+        scaled = [
+            [part.rescaled(weight) for part in parts]
+            for parts, weight in zip(self.cells, weights, strict=True)
+        ]
+        return CellSummaries(scaled, self.formula)
+
     def series(self, leaves: Mask) -> Floats:
         chosen = np.kron(np.eye(2, dtype=bool), leaves)
         totals = [[part.value(chosen) for part in parts] for parts in self.cells]

@@ -88,7 +88,7 @@ def test_walks_equal_their_coalitions(shape, players):
         period="t",
         method="one-step",
     )
-    game = why._cube.game(players=players)
+    game = why.grouping.cube.game(players=players)
     orders = np.random.default_rng(0).permuted(np.tile(np.arange(game.n_players), (3, 1)), axis=1)
     for part in (orders, orders[:, :2]):
         assert_allclose(game.walk(part), walk_by_coalitions(game, part, game.n_players))

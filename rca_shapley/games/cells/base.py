@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
+import pandas as pd
 
 from rca_shapley.arrays import Floats, Ints, Mask
 from rca_shapley.games.base import BATCH_CELLS
@@ -17,6 +18,10 @@ class Cells(ABC):
     can_be_empty: bool = False
     """Whether some mix of the periods has no rows, and so no value."""
     costly: bool = False
+    degree: int | None = None
+    """The power of a weight on all rows by which the aggregate grows; None if it takes none."""
+    rows: Floats | None = None
+    """How many rows the reference and the target hold, if the summary counts them."""
 
     @abstractmethod
     def value(self, chosen: Mask) -> Floats:
@@ -43,6 +48,10 @@ class Cells(ABC):
         """Each segment's Shapley value, if there is a closed form."""
         return None
 
+    def rescaled(self, weight: float) -> "Cells":
+        """The cells in which each row of the target counts `weight` times. It needs a `degree`."""
+        return self
+
 
 def any_of_share(own: Ints, other: Ints) -> Floats:
     """The Shapley value of a player in a game that is worth 1 while any holder is present.
@@ -55,8 +64,10 @@ def any_of_share(own: Ints, other: Ints) -> Floats:
     return np.where(own > 0, beta(np.maximum(own, 1), other + 1), 0.0)
 
 
-def fingerprints_differ(cells: Ints, fingerprints: np.ndarray, size: int) -> Mask:
-    """Which segments' two cells hold different multisets of 64-bit hashes."""
+def contents_differ(cells: Ints, items: np.ndarray, counts: Ints | int, size: int) -> Mask:
+    """Which segments' two cells hold different multisets, by a sum of 64-bit hashes."""
+    # Odd hashes, so that no item (0.0 hashes to 0) and no number of copies can add up to nothing.
+    hashes = pd.util.hash_array(items) | np.uint64(1)
     totals = np.zeros(2 * size, np.uint64)
-    np.add.at(totals, cells, fingerprints)
+    np.add.at(totals, cells, hashes * np.asarray(counts, np.uint64))
     return totals[:size] != totals[size:]

@@ -5,15 +5,18 @@ which block holds a mix's k-th value, so only that block is read.
 """
 
 from collections.abc import Callable
+from copy import copy
+from fractions import Fraction
 
 import numpy as np
-import pandas as pd
 
 from rca_shapley.arrays import Floats, Ints, Mask, total_by
 from rca_shapley.games.base import BATCH_CELLS
-from rca_shapley.games.cells.base import Cells, fingerprints_differ
+from rca_shapley.games.cells.base import Cells, contents_differ
 
 _MOST_RUNNING_COUNTS = 1 << 24
+# Weights are whole numbers up to this, so that running totals stay exact.
+_HEAVIEST_ROW = 100_000
 
 # Given the numbers of some mixes and some cells for each: are those cells in those mixes?
 _Membership = Callable[[Ints, Ints], Mask]
@@ -26,12 +29,12 @@ class QuantileCells(Cells):
     """
 
     costly = True
+    degree = 0
 
     def __init__(self, size: int, cells: Ints, values: Floats, counts: Ints, level: float) -> None:
         self.size = size
         self._level = level
-        hashes = pd.util.hash_array(values) * counts.astype(np.uint64)
-        self.changed = fingerprints_differ(cells, hashes, size)
+        self.changed = contents_differ(cells, values, counts, size)
         blocks = max(1, min(int(2 * len(values) ** 0.5), _MOST_RUNNING_COUNTS // (2 * size)))
         width = max(1, -(-len(values) // blocks))
         self._values, self._cells, self._counts = (
@@ -41,7 +44,21 @@ class QuantileCells(Cells):
         places = self._cells.astype(np.intp) * (blocks + 1) + np.arange(1, blocks + 1)[:, None]
         in_block = total_by(places.ravel(), self._counts.ravel(), 2 * size * (blocks + 1))
         self._running = in_block.reshape(2 * size, blocks + 1).cumsum(axis=1)
-        self.can_be_empty = not self._running[:, -1].reshape(2, size).all(axis=0).any()
+        self._cell_rows = self._running[:, -1].copy()
+        self.rows = self._cell_rows.reshape(2, size).sum(axis=1)
+        self.can_be_empty = not self._cell_rows.reshape(2, size).all(axis=0).any()
+
+    def rescaled(self, weight: float) -> "QuantileCells":
+        lighter = Fraction(min(weight, 1 / weight)).limit_denominator(_HEAVIEST_ROW)
+        light, heavy = max(lighter.numerator, 1), lighter.denominator if lighter else _HEAVIEST_ROW
+        if light == heavy:
+            return self
+        weights = np.repeat([heavy, light] if weight < 1 else [light, heavy], self.size)
+        weighted = copy(self)
+        weighted._counts = self._counts * weights[self._cells].astype(np.int64)
+        weighted._running = self._running * weights[:, None]
+        weighted.changed = self._cell_rows.reshape(2, self.size).any(axis=0)
+        return weighted
 
     def value(self, chosen: Mask) -> Floats:
         return np.concatenate(
@@ -50,8 +67,12 @@ class QuantileCells(Cells):
 
     def walk(self, times: Ints, steps: int) -> Floats:
         order = np.argsort(times)[: np.count_nonzero(times < steps)]
-        moves = self._running[self.size + order] - self._running[order]
-        running = np.cumsum(np.vstack([self._running[: self.size].sum(axis=0), moves]), axis=0)
+        running, rows = (
+            np.cumsum(
+                np.concatenate([before.sum(0, keepdims=True), after[order] - before[order]]), 0
+            )
+            for before, after in (np.split(self._running, 2), np.split(self._cell_rows, 2))
+        )
         joins_at = np.full(self.size, len(order) + 1)
         joins_at[order] = np.arange(1, len(order) + 1)
         joins_at = np.tile(joins_at, 2)
@@ -59,6 +80,7 @@ class QuantileCells(Cells):
         def of_batch(joined: Ints) -> Floats:
             return self._quantiles(
                 running[joined],
+                rows[joined],
                 lambda mixes, cells: (
                     (joins_at[cells] <= joined[mixes, None]) == (cells >= self.size)
                 ),
@@ -71,16 +93,25 @@ class QuantileCells(Cells):
         return np.array_split(mixes, 1 + len(mixes) * max(self._values.shape) // BATCH_CELLS)
 
     def _of_batch(self, chosen: Mask) -> Floats:
+        taken = chosen.astype(float)
         return self._quantiles(
-            chosen.astype(float) @ self._running, lambda mixes, cells: chosen[mixes[:, None], cells]
+            taken @ self._running,
+            taken @ self._cell_rows,
+            lambda mixes, cells: chosen[mixes[:, None], cells],
         )
 
-    def _quantiles(self, running: Floats, holds: _Membership) -> Floats:
-        """Interpolate linearly between the two values around each mix's rank."""
-        mixes = np.flatnonzero(running[:, -1])
-        rank = self._level * (running[mixes, -1] - 1)
-        low = self._kth(running, holds, mixes, np.floor(rank))
-        high = self._kth(running, holds, mixes, np.ceil(rank))
+    def _quantiles(self, running: Floats, rows: Floats, holds: _Membership) -> Floats:
+        """Interpolate linearly between the two values around each mix's rank.
+
+        The k-th of n values lies at the middle of the k-th of n equal parts of the weight. Where
+        all rows weigh the same, as in either period alone, that is the k-th row.
+        """
+        mixes = np.flatnonzero(rows)
+        rank, part = self._level * (rows[mixes] - 1), running[mixes, -1] / rows[mixes]
+        low, high = (
+            self._kth(running, holds, mixes, np.floor((k + 0.5) * part))
+            for k in (np.floor(rank), np.ceil(rank))
+        )
         result = np.full(len(running), np.nan)
         result[mixes] = low + (high - low) * (rank - np.floor(rank))
         return result

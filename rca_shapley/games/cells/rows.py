@@ -8,7 +8,7 @@ import pandas as pd
 
 from rca_shapley.arrays import Floats, Ints, Mask
 from rca_shapley.errors import RcaError
-from rca_shapley.games.cells.base import Cells, fingerprints_differ
+from rca_shapley.games.cells.base import Cells, contents_differ
 
 Rows: TypeAlias = pd.DataFrame | pd.Series
 
@@ -22,7 +22,7 @@ class RowCells(Cells):
         self.size = size
         self._cells, self._rows, self._name, self._function = cells, rows, name, function
         hashes = pd.util.hash_pandas_object(rows, index=False).to_numpy()
-        self.changed = fingerprints_differ(cells, hashes, size)
+        self.changed = contents_differ(cells, hashes, 1, size)
         self.can_be_empty = not np.bincount(cells, minlength=2 * size).reshape(2, -1).all(0).any()
 
     def value(self, chosen: Mask) -> Floats:

@@ -7,6 +7,8 @@ from rca_shapley.games.cells.base import Cells, any_of_share
 
 
 class SumCells(Cells):
+    degree = 1
+
     def __init__(self, reference: Floats, target: Floats) -> None:
         self.size = len(reference)
         self.changed = reference != target
@@ -23,9 +25,14 @@ class SumCells(Cells):
     def shapley(self) -> Floats:
         return self._change
 
+    def rescaled(self, weight: float) -> "SumCells":
+        return SumCells(self._totals[: self.size], self._totals[self.size :] * weight)
+
 
 class ExtremeCells(Cells):
     """A maximum, or with `sign` −1 a minimum. A cell without rows is NaN."""
+
+    degree = 0
 
     def __init__(self, reference: Floats, target: Floats, sign: int) -> None:
         self.size = len(reference)
