@@ -1,11 +1,26 @@
 """Choosing a forecast by its error on the history."""
 
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.sparse import csr_array, vstack
 
-from rca_shapley.arrays import Floats
-from rca_shapley.cube import Cube
+from rca_shapley.arrays import Floats, divide
+from rca_shapley.cube import Cube, Past
+from rca_shapley.forecast.cleaning import Series, foretell
+from rca_shapley.forecast.weights import PLAIN_PERIODS, Weighting, weightings
+from rca_shapley.measures.formula import Ratio
+
+_MOST_JUDGED_PERIODS = 100
+_MOST_JUDGED_SEGMENTS = 500
+_MOST_WATCHED_LEAVES = 2000
+_CLEAR_GAIN = 0.98
+"""A forecast replaces a simpler one only if it has at most this part of its error."""
+_WORST_PERIODS = 0.9
+"""Errors are capped at this quantile, so that an incident does not choose the forecast."""
+
+_made: WeakKeyDictionary[Past, dict[str, "Forecast"]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -21,18 +36,94 @@ class Forecast:
     """The cycle that the forecast follows, if any."""
     description: str
     """Such as "the mean of the last 4 days"."""
+    fitted: Floats
+    """(periods, leaves, sub-measures): each past period as the same forecast foretells it."""
 
 
 def choose_forecast(cube: Cube) -> Forecast:
     """Forecast the target from `cube.past`. The cube's reference and target are not read."""
-    past = cube.past
-    assert past is not None
-    weights = np.zeros(len(past))
-    weights[-4:] = 1 / min(4, len(past))
+    assert cube.past is not None
+    # The scan asks for the reference, and the search asks again for the errors.
+    made = _made.setdefault(cube.past, {})
+    if cube.formula.text not in made:
+        made[cube.formula.text] = _forecast(cube, cube.past)
+    return made[cube.formula.text]
+
+
+def _forecast(cube: Cube, past: Past) -> Forecast:
+    values, formula = np.nan_to_num(past.values), cube.formula
+    ratio = None
+    if cube.kind == "ratio" and isinstance(formula, Ratio):
+        ratio = np.stack([formula.numerator, formula.denominator], axis=1)
+    sizes = values if cube.summaries is None or past.rows is None else past.rows[..., None]
+    volumes = sizes if ratio is None else values @ ratio[:, 1:]
+    judged, watched = _segments(cube, np.abs(volumes).sum(axis=(0, 2)))
+    weighting = by_volume = _best(past, volumes, Series(judged, None))
+    description = weighting.description(past)
+    if ratio is None:
+        expected = _foretold(past, values, weighting, Series(watched, None))
+    else:
+        # Traffic may follow the week closely while a rate needs a long memory.
+        weighting = _best(past, values, Series(judged, ratio))
+        expected = _foretold(past, values, weighting, Series(watched, ratio))
+        if weighting != by_volume:
+            description = f"{weighting.description(past)}; for the denominator, {description}"
+        if len(past) > PLAIN_PERIODS:
+            volume = _foretold(past, volumes, by_volume, Series(watched, None))
+            expected = _at_volume(expected, volume, values.sum(axis=0), ratio[:, 1:])
+    target = np.array([len(past)])
     return Forecast(
-        values=np.tensordot(weights, past.values, 1),
-        rows=None if past.rows is None else weights @ past.rows,
-        weights=weights,
-        season=None,
-        description=f"the mean of the last {min(4, len(past))} {past.unit}s",
+        values=expected[-1],
+        rows=None if past.rows is None else by_volume.matrix(past, target)[0] @ past.rows,
+        weights=weighting.matrix(past, target)[0],
+        season=weighting.season or by_volume.season,
+        description=description,
+        fitted=expected[:-1],
     )
+
+
+def _foretold(past: Past, values: Floats, weighting: Weighting, series: Series) -> Floats:
+    if len(past) == 1:
+        return values[[0, 0]]
+    weights = weighting.matrix(past, np.arange(len(past) + 1))
+    if len(past) <= PLAIN_PERIODS:
+        return np.tensordot(weights, values, 1)
+    return foretell(values, weights, series)
+
+
+def _at_volume(expected: Floats, volume: Floats, overall: Floats, denominator: Floats) -> Floats:
+    """Forecasts with their own rates, at another forecast of their denominators."""
+    expected = np.where(expected @ denominator != 0, expected, overall)
+    return expected * divide(volume, expected @ denominator)
+
+
+def _best(past: Past, values: Floats, series: Series) -> Weighting:
+    best, *others = weightings(past)
+    if not others:
+        return best
+    totals = series.totals(values)
+    # Columns in different units count alike.
+    units = series.levels(totals).sum(axis=(0, 1))
+    first = max(len(past) - _MOST_JUDGED_PERIODS, *(w.warm_up(past) for w in others))
+    periods = np.arange(first, len(past))
+
+    def error(weighting: Weighting) -> float:
+        expected = np.tensordot(weighting.matrix(past, periods), totals, 1)
+        each = np.abs(series.errors(totals[periods], expected)).sum(axis=1) @ divide(1, units)
+        return float(np.minimum(each, np.quantile(each, _WORST_PERIODS)).mean())
+
+    errors = {weighting: error(weighting) for weighting in [best, *others]}
+    plain = min((w for w in errors if w.season is None), key=errors.__getitem__)
+    for rival in (plain, min(errors, key=errors.__getitem__)):
+        best = rival if errors[rival] < _CLEAR_GAIN * errors[best] else best
+    return best
+
+
+def _segments(cube: Cube, sizes: Floats) -> tuple[csr_array, csr_array]:
+    """The largest segments of one dimension; and those with the largest leaves beside them."""
+    leaves, ones = np.arange(len(cube)), np.ones(len(cube))
+    groups = cube.codes or (np.zeros(len(cube), int),)
+    margins = vstack([csr_array((ones, (codes, leaves))) for codes in groups], format="csr")
+    margins = margins[np.argsort(-(margins @ sizes))[:_MOST_JUDGED_SEGMENTS]]
+    largest = csr_array((ones, (leaves, leaves)))[np.argsort(-sizes)[:_MOST_WATCHED_LEAVES]]
+    return csr_array(margins), csr_array(vstack([margins, largest]))
