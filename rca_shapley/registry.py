@@ -22,6 +22,7 @@ _BUILT_IN = {
         "linear": "rca_shapley.attributors.linear:LinearSplit",
         "aumann": "rca_shapley.attributors.aumann:Aumann",
         "riemann": "rca_shapley.attributors.aumann:Riemann",
+        "rate-mix": "rca_shapley.attributors.rate_mix:RateMix",
         "exact": "rca_shapley.attributors.exact:Exact",
         "permutation": "rca_shapley.attributors.permutation:Permutation",
         "kernel": "rca_shapley.attributors.kernel:Kernel",

@@ -11,14 +11,13 @@ from rca_baselines.scores import scaled_to_one
 from rca_shapley.arrays import Floats
 from rca_shapley.attributors.base import Attributor
 from rca_shapley.attributors.checked import run_attributor
+from rca_shapley.cube.value_columns import LAYOUTS
 from rca_shapley.errors import RcaError, RcaWarning, listing, unknown_name
 from rca_shapley.games.additive import AdditiveGame
 from rca_shapley.measures.formula import Linear, Ratio
 from rca_shapley.registry import get_attributor
 
 Columns = Hashable | Sequence[Hashable]
-
-_USUAL_COLUMNS = ((["real_a", "real_b"], ["predict_a", "predict_b"]), (["real"], ["predict"]))
 
 
 def leaf_shares(
@@ -84,7 +83,8 @@ def _value_columns(frame: pd.DataFrame, real: Columns, predict: Columns) -> tupl
 
 def _usual_columns(frame: pd.DataFrame) -> tuple[list, list]:
     # A ratio's frame often has `real` and `predict` too, which must not be read as a sum.
-    for actual, forecast in _USUAL_COLUMNS:
+    for layout in LAYOUTS:
+        actual, forecast = list(layout.real), list(layout.predict)
         missing = [name for name in actual + forecast if name not in frame]
         if not missing:
             return actual, forecast

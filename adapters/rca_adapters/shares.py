@@ -2,13 +2,10 @@
 
 import numpy as np
 
-from rca_shapley.arrays import Floats
+from rca_shapley.arrays import Floats, is_negligible
 from rca_shapley.attributors.base import Attributor
 from rca_shapley.attributors.checked import run_attributor
 from rca_shapley.games.base import Game
-
-# A change this small beside the terms that make up the measure is rounding error.
-_ROUNDING = 1e-14
 
 
 def contributions(attributor: Attributor, game: Game) -> Floats:
@@ -21,8 +18,9 @@ def contributions(attributor: Attributor, game: Game) -> Floats:
 def change(game: Game) -> float:
     """The change in the measure; 0 if it is undefined or only rounding error."""
     before, after = game.ends()
-    size = abs(before) + abs(after) + game.magnitude()
-    return after - before if abs(after - before) > _ROUNDING * size else 0.0
+    moved = after - before
+    undefined = not np.isfinite(moved)
+    return 0.0 if undefined or is_negligible(moved, before, after, game.magnitude()) else moved
 
 
 def shares(attributor: Attributor, game: Game) -> Floats:

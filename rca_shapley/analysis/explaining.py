@@ -8,8 +8,15 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from rca_shapley.analysis.effects import (
+    attribute_somehow,
+    scaled_effects,
+    scaled_games,
+    volume_note,
+)
+from rca_shapley.analysis.factors import factor_cube, multipliers
 from rca_shapley.attributors.auto import Auto
-from rca_shapley.attributors.base import Attributor
+from rca_shapley.attributors.base import Attribution, Attributor
 from rca_shapley.attributors.checked import run_attributor
 from rca_shapley.cube import Cube
 from rca_shapley.errors import RcaWarning
@@ -19,7 +26,7 @@ from rca_shapley.games.general import CellSummaries
 from rca_shapley.games.players import player_columns
 from rca_shapley.measures.formula import Linear
 from rca_shapley.results.estimate import Estimate
-from rca_shapley.results.explanation import Explanation
+from rca_shapley.results.explanation import ExplainedFactor, Explanation
 from rca_shapley.results.grouping import Grouping, segment_index
 
 UNDEFINED_NOTE = (
@@ -33,11 +40,8 @@ def explain_references(
 ) -> Explanation:
     """Explain the change from each of a cube's reference periods, and average."""
     formula, history = cube.formula, cube.history
-    if isinstance(cube.summaries, CellSummaries):
-        games = cube.summaries.games(players)
-    elif history is None:
-        games = [cube.game(players=players)]
-    elif isinstance(formula, Linear) and type(attributor) is Auto and players == "both":
+    plain = cube.summaries is None and type(attributor) is Auto and players == "both"
+    if plain and history is not None and isinstance(formula, Linear):
         # The mean of linear splits is the split of the mean, so a thousand references cost one.
         mean = explain_cube(cube, [cube.game()], attributor, index=index)
         each = (cube.target - history) * formula.weights
@@ -46,9 +50,7 @@ def explain_references(
             estimate=replace(mean.estimate, per_reference=each),
             grouping=replace(mean.grouping, each_reference=True),
         )
-    else:
-        games = [AdditiveGame(each, cube.target, formula, players=players) for each in history]
-    return explain_cube(cube, games, attributor, players=players, index=index)
+    return explain_cube(cube, _games(cube, players), attributor, players=players, index=index)
 
 
 def explain_cube(
@@ -61,6 +63,28 @@ def explain_cube(
 ) -> Explanation:
     """Attribute one game for each reference and average them (Expected Shapley)."""
     results = [run_attributor(attributor, game) for game in games]
+    why = _averaged(cube, games, results, players, index)
+    if why.notes:
+        warnings.warn(UNDEFINED_NOTE, RcaWarning, stacklevel=3)
+    why = _with_effects(why, games, attributor, players)
+    return _with_factors(why, attributor) if getattr(cube.formula, "factors", ()) else why
+
+
+def _games(cube: Cube, players: Players) -> list[Game]:
+    """A game for each reference period."""
+    if isinstance(cube.summaries, CellSummaries):
+        return cube.summaries.games(players)
+    references = [cube.reference] if cube.history is None else cube.history
+    return [AdditiveGame(each, cube.target, cube.formula, players=players) for each in references]
+
+
+def _averaged(
+    cube: Cube,
+    games: Sequence[Game],
+    results: Sequence[Attribution],
+    players: Players,
+    index: pd.Index | None,
+) -> Explanation:
     names = player_columns(cube.formula)
     shape = player_shape(players, len(cube), len(names))
     estimate = Estimate.mean_of(
@@ -70,13 +94,11 @@ def explain_cube(
     by = () if players == "submeasures" else cube.dimensions
     if index is None or not by:
         index = segment_index(cube.cuboid(by))
-    columns = (cube.formula.text,) if players == "segments" else names
-    undefined = any(result.undefined for result in results)
-    if undefined:
-        warnings.warn(UNDEFINED_NOTE, RcaWarning, stacklevel=3)
+    columns = _column_index((cube.formula.text,) if players == "segments" else names).copy()
     ends = np.array([game.ends() for game in games])
     return Explanation(
         measure=cube.formula.text,
+        name=getattr(cube.formula, "name", None),
         kind=cube.kind,
         reference_value=float(ends[:, 0].mean()),
         target_value=float(ends[0, 1]),
@@ -84,12 +106,48 @@ def explain_cube(
         exact=all(result.exact for result in results),
         evaluations=sum(result.evaluations for result in results),
         by=by,
-        contributions=pd.DataFrame(
-            estimate.values, index, _column_index(columns).copy(), copy=False
-        ),
-        notes=(UNDEFINED_NOTE,) * undefined,
+        contributions=pd.DataFrame(estimate.values, index, columns, copy=False),
+        notes=(UNDEFINED_NOTE,) * any(result.undefined for result in results),
         estimate=estimate,
         grouping=Grouping(cube, by, each_reference=len(games) > 1),
+    )
+
+
+def _with_effects(
+    why: Explanation, games: Sequence[Game], attributor: Attributor, players: Players
+) -> Explanation:
+    """Sums need no scaling, and a ratio's has a closed form. Other measures are played again."""
+    if why.kind in ("linear", "ratio") or len(why.contributions) == 1:
+        return why
+    rows = why.grouping
+    scaled = scaled_games(rows, games, players)
+    if scaled is None:
+        # A product's volume is a factor of its own.
+        note = None if getattr(rows.cube.formula, "factors", ()) else volume_note(rows)
+        return replace(why, notes=(*why.notes, note)) if note else why
+    if scaled == list(games):
+        return why
+    return replace(why, scaled=scaled_effects(rows, games, scaled, attributor))
+
+
+def _with_factors(why: Explanation, attributor: Attributor) -> Explanation:
+    rows, method = why.grouping, Auto(seed=getattr(attributor, "seed", 0))
+    players: Players = "segments" if why.by else "submeasures"
+    explained, ends = [], []
+    for factor in rows.cube.formula.factors:
+        cube = factor_cube(rows.cube, factor.formula)
+        games = _games(cube, players) if rows.each_reference else [cube.game(players=players)]
+        results = [attribute_somehow(method, game) for game in games]
+        part = _averaged(cube, games, results, players, why.contributions.index)
+        explained.append(_with_effects(replace(part, name=factor.name), games, method, players))
+        ends.append([game.ends() for game in games])
+    worths = np.array([multipliers(*each.T) for each in np.swapaxes(ends, 0, 1)])
+    names = [factor.name for factor in rows.cube.formula.factors]
+    notes = [note for part in (why, *explained) for note in part.notes]
+    return replace(
+        why,
+        factors=tuple(map(ExplainedFactor, names, explained, worths.T)),
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +10,26 @@ import pandas as pd
 
 from rca_shapley.cube.segments import format_causes, parse_causes
 from rca_shapley.errors import RcaError, listing
-from rca_shapley.formats.strict_csv import Location, numbers, read_file, read_table
+from rca_shapley.formats.tables import Location, numbers, read_file, read_table
 from rca_shapley.output import write_text
 
 RISKLOC_COLUMNS = ("Dataset", "Folder", "File", "F1", "TP", "FP", "FN", "Time")
 
+_Parser = Callable[[str], Sequence[Mapping[str, Any]]]
+
 
 class SqueezeResult(NamedTuple):
-    """One case's answer. `timestamp` is the name of the case's file, without its ending."""
+    """One case's answer.
+
+    Attributes:
+        timestamp: The name of the case's file, without its ending.
+        elapsed_time: The seconds that the search took.
+        root_cause: The segments that it named.
+
+    Example:
+        >>> SqueezeResult(1700000000, 0.02, [{"cdn": "a"}]).root_cause
+        [{'cdn': 'a'}]
+    """
 
     timestamp: int | str
     elapsed_time: float
@@ -25,6 +37,15 @@ class SqueezeResult(NamedTuple):
 
 
 def write_squeeze_results(results: Iterable[SqueezeResult], path: Location) -> None:
+    """Write answers as Squeeze's result JSON.
+
+    Args:
+        results: One for each case.
+        path: The file.
+
+    Example:
+        >>> write_squeeze_results([SqueezeResult(1, 0.5, [{"cdn": "a"}])], "out.json")
+    """
     records = [
         {
             "timestamp": timestamp if isinstance(timestamp, str) else int(timestamp),
@@ -36,8 +57,21 @@ def write_squeeze_results(results: Iterable[SqueezeResult], path: Location) -> N
     write_text(path, json.dumps(records, indent=4, ensure_ascii=False) + "\n")
 
 
-def read_squeeze_results(path: Location) -> list[SqueezeResult]:
-    """The entries in order, with segments' values as text. A missing time is NaN."""
+def read_squeeze_results(path: Location, *, parse: _Parser = parse_causes) -> list[SqueezeResult]:
+    """Read Squeeze's result JSON.
+
+    Args:
+        path: The file.
+        parse: Reads a `root_cause` string.
+
+    Returns:
+        The entries in order, with segments' values as text. A missing time is NaN.
+
+    Example:
+        >>> write_squeeze_results([SqueezeResult(1, 0.5, [{"cdn": 2}])], "out.json")
+        >>> read_squeeze_results("out.json")
+        [SqueezeResult(timestamp=1, elapsed_time=0.5, root_cause=[{'cdn': '2'}])]
+    """
     content = read_file(path)
     try:
         records = json.loads(content)
@@ -45,10 +79,10 @@ def read_squeeze_results(path: Location) -> list[SqueezeResult]:
         raise RcaError(f"{path} is cut short, or is not JSON: {error}.") from error
     if not isinstance(records, list):
         raise RcaError(f"{path} must hold a list of timestamp, elapsed_time and root_cause.")
-    return [_result(record, f"{path}, entry {n}") for n, record in enumerate(records, 1)]
+    return [_result(record, f"{path}, entry {n}", parse) for n, record in enumerate(records, 1)]
 
 
-def _result(record: object, place: str) -> SqueezeResult:
+def _result(record: object, place: str, parse: _Parser) -> SqueezeResult:
     match record:
         case {"timestamp": int() | str() as timestamp, "root_cause": str() | None as causes}:
             seconds = record.get("elapsed_time")  # type: ignore[attr-defined]
@@ -57,21 +91,43 @@ def _result(record: object, place: str) -> SqueezeResult:
     if not isinstance(seconds, int | float | None):
         raise RcaError(f"{place}: elapsed_time must be a number of seconds; got {seconds!r}.")
     try:
-        segments = parse_causes(causes or "")
+        segments = parse(causes or "")
     except RcaError as error:
         raise RcaError(f"{place}: {error}") from error
     return SqueezeResult(timestamp, math.nan if seconds is None else float(seconds), segments)
 
 
 def write_riskloc_table(table: pd.DataFrame, path: Location) -> None:
-    """Write the columns Dataset, Folder, File, F1, TP, FP, FN and Time, as they are."""
+    """Write RiskLoc's table of cases.
+
+    Args:
+        table: Has the columns Dataset, Folder, File, F1, TP, FP, FN and Time.
+        path: The CSV file.
+
+    Example:
+        >>> row = ["B0", "layer_1", "17", 1.0, 1, 0, 0, 0.02]
+        >>> write_riskloc_table(pd.DataFrame([row], columns=RISKLOC_COLUMNS), "cases.csv")
+    """
     if missing := [name for name in RISKLOC_COLUMNS if name not in table]:
         raise RcaError(f"The table lacks the column {listing(missing)}.")
     write_text(path, table[list(RISKLOC_COLUMNS)].to_csv(index=False, lineterminator="\n"))
 
 
 def read_riskloc_table(path: Location) -> pd.DataFrame:
-    """A row for each case: names as text, counts as integers, and NaN for an empty F1 or Time."""
+    """Read RiskLoc's table of cases.
+
+    Args:
+        path: The CSV file.
+
+    Returns:
+        A row for each case: names as text, counts as integers, and NaN for an empty F1 or Time.
+
+    Example:
+        >>> row = ["B0", "layer_1", "17", 1.0, 1, 0, 0, 0.02]
+        >>> write_riskloc_table(pd.DataFrame([row], columns=RISKLOC_COLUMNS), "cases.csv")
+        >>> read_riskloc_table("cases.csv")["File"].tolist()
+        ['17']
+    """
     texts = read_table(path, required=RISKLOC_COLUMNS)[list(RISKLOC_COLUMNS)]
     table = texts[["Dataset", "Folder", "File"]].fillna("")
     for name in ("F1", "Time"):
