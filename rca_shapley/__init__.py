@@ -7,8 +7,16 @@ if TYPE_CHECKING:
     from rca_shapley.api.attribute import attribute
     from rca_shapley.api.explain import explain
     from rca_shapley.api.localize import localize
+    from rca_shapley.attributors.aumann import Aumann, Riemann
+    from rca_shapley.attributors.auto import Auto
     from rca_shapley.attributors.base import Attribution, Attributor
+    from rca_shapley.attributors.exact import Exact
+    from rca_shapley.attributors.kernel import Kernel
+    from rca_shapley.attributors.linear import LinearSplit
+    from rca_shapley.attributors.one_step import OneStep
+    from rca_shapley.attributors.permutation import Permutation
     from rca_shapley.cube import Cube
+    from rca_shapley.cube.cuboid import Cuboid
     from rca_shapley.cube.segments import Segment
     from rca_shapley.errors import RcaError, RcaWarning
     from rca_shapley.games.base import Game
@@ -16,19 +24,30 @@ if TYPE_CHECKING:
     from rca_shapley.results.localization import Cause, Localization
     from rca_shapley.scan.warehouse import warehouse_query
     from rca_shapley.search import Search
+    from rca_shapley.search.base import Alternative
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Alternative",
     "Attribution",
     "Attributor",
+    "Aumann",
+    "Auto",
     "Cause",
     "Cube",
+    "Cuboid",
+    "Exact",
     "Explanation",
     "Game",
+    "Kernel",
+    "LinearSplit",
     "Localization",
+    "OneStep",
+    "Permutation",
     "RcaError",
     "RcaWarning",
+    "Riemann",
     "Search",
     "Segment",
     "attribute",
@@ -39,15 +58,25 @@ __all__ = [
 
 # Names load on first use, so that `rca-shapley --help` does not wait for pandas.
 _HOMES = {
+    "Alternative": "search.base",
     "Attribution": "attributors.base",
     "Attributor": "attributors.base",
+    "Aumann": "attributors.aumann",
+    "Auto": "attributors.auto",
     "Cause": "results.localization",
     "Cube": "cube",
+    "Cuboid": "cube.cuboid",
+    "Exact": "attributors.exact",
     "Explanation": "results.explanation",
     "Game": "games.base",
+    "Kernel": "attributors.kernel",
+    "LinearSplit": "attributors.linear",
     "Localization": "results.localization",
+    "OneStep": "attributors.one_step",
+    "Permutation": "attributors.permutation",
     "RcaError": "errors",
     "RcaWarning": "errors",
+    "Riemann": "attributors.aumann",
     "Search": "search",
     "Segment": "cube.segments",
     "attribute": "api.attribute",

@@ -10,6 +10,7 @@ from rca_shapley.attributors.base import Attributor
 from rca_shapley.attributors.exact import Exact
 from rca_shapley.games.base import Players, player_shape
 from rca_shapley.measures.measure import Aggregator, MeasureLike
+from rca_shapley.measures.rows import WhereLike
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.registry import get_attributor
 from rca_shapley.results.explanation import Explanation
@@ -21,13 +22,16 @@ def explain(
     measure: MeasureLike | None = None,
     *,
     by: str | Sequence[str] | None = None,
-    period: str | None = None,
+    period: str | Sequence[str] | None = None,
     reference: Any = None,
     target: Any = None,
     previous: int | None = None,
     grain: str | None = None,
     timezone: str | None = None,
-    where: Mapping[str, Any] | None = None,
+    week_start: str | None = None,
+    fiscal_start: str | int | None = None,
+    like_for_like: bool = False,
+    where: WhereLike | None = None,
     bins: Mapping[str, int | Sequence[float]] | None = None,
     submeasures: Mapping[str, Aggregator] | None = None,
     read: Mapping[str, Any] | None = None,
@@ -67,7 +71,9 @@ def explain(
         submeasures=submeasures,
         by=by,
         period=period,
-        periods=PeriodRequest(reference, target, previous, grain, timezone),
+        periods=PeriodRequest(
+            reference, target, previous, grain, timezone, week_start, fiscal_start, like_for_like
+        ),
         where=where,
         bins=bins,
         closed_form_suffices=type(attributor) in (Auto, Exact),

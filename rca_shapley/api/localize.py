@@ -14,6 +14,7 @@ from rca_shapley.attributors.permutation import Permutation
 from rca_shapley.cube import DIRECTION_SIGNS, Cube, Direction
 from rca_shapley.errors import check_choice
 from rca_shapley.measures.measure import Aggregator, MeasureLike
+from rca_shapley.measures.rows import WhereLike
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.registry import get_search
 from rca_shapley.results.explanation import Explanation
@@ -21,21 +22,22 @@ from rca_shapley.results.localization import Localization
 from rca_shapley.scan.selection import Selection
 from rca_shapley.search import Search, run_search
 
-_EARLIER_PERIODS_TO_LOCALIZE = 4
-
 
 def localize(
     data: Any,
     measure: MeasureLike | None = None,
     *,
     by: str | Sequence[str] | None = None,
-    period: str | None = None,
+    period: str | Sequence[str] | None = None,
     reference: Any = None,
     target: Any = None,
     previous: int | None = None,
     grain: str | None = None,
     timezone: str | None = None,
-    where: Mapping[str, Any] | None = None,
+    week_start: str | None = None,
+    fiscal_start: str | int | None = None,
+    like_for_like: bool = False,
+    where: WhereLike | None = None,
     bins: Mapping[str, int | Sequence[float]] | None = None,
     submeasures: Mapping[str, Aggregator] | None = None,
     read: Mapping[str, Any] | None = None,
@@ -60,7 +62,15 @@ def localize(
     finder = get_search(search, scorer=scorer, params=params, seed=seed)
     check_choice("direction", direction, DIRECTION_SIGNS)
     periods = PeriodRequest(
-        reference, target, previous, grain, timezone, usual_previous=_EARLIER_PERIODS_TO_LOCALIZE
+        reference,
+        target,
+        previous,
+        grain,
+        timezone,
+        week_start,
+        fiscal_start,
+        like_for_like,
+        question="localize",
     )
     selection = Selection(
         measure=measure,
@@ -70,6 +80,7 @@ def localize(
         periods=periods,
         where=where,
         bins=bins,
+        for_search=True,
     )
     scanned = scan_source(data, read, selection)
     check_defined(scanned, each_reference=False)

@@ -26,6 +26,7 @@ def scan_source(data: Any, read: Mapping[str, Any] | None, selection: Selection)
             scanned = scan_leaf_table(table, dialect, selection)
         else:
             scanned = scan_period_table(table, dialect, selection, measure)
+        scanned = replace(scanned, where=selection.kept_rows(table).text)
     for message in scanned.warnings:
         warnings.warn(message, RcaWarning, stacklevel=3)
     return scanned
@@ -57,4 +58,6 @@ def labelled(explanation: Explanation, scanned: Scanned) -> Explanation:
         target_period=scanned.target,
         notes=(*scanned.notes, *scanned.warnings, *explanation.notes),
         exact=explanation.exact and scanned.exact,
+        where=scanned.where,
+        comparison=scanned.comparison,
     )

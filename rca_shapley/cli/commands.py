@@ -20,6 +20,7 @@ from rca_shapley.cli.options import (
     option,
 )
 from rca_shapley.cli.running import tell
+from rca_shapley.cli.settings import parse_params
 from rca_shapley.errors import RcaError
 
 # Plain help starts several times faster than rich's, and shows brackets as they are.
@@ -129,7 +130,7 @@ def localize(
     from rca_shapley.cli.delivery import deliver
 
     own: dict[str, Any] = {"search": search, "scorer": scorer, "direction": direction, "seed": seed}
-    own["params"] = arguments.search_parameters(param or [])
+    own["params"] = parse_params(param or [])
     work = partial(rca.localize, **_selection(files, question, slicing, reading), **own)
     deliver(work, showing, inputs=files, own_plot="history")
 
@@ -194,6 +195,7 @@ def query(
     given = arguments.question_arguments(question)
     if lacking := [f"--{name}" for name in ("measure", "by", "period") if given[name] is None]:
         raise RcaError(f"A query needs {' and '.join(lacking)}: it cannot look at the table.")
+    given = {name: value for name, value in given.items() if value is not None}
     print(rca.warehouse_query(table, dialect=dialect, **given))
 
 

@@ -30,37 +30,52 @@ class Question:
         str | None,
         option(
             "SQL",
-            "Such as 'sum(errors) / count(*)'. A real/predict file needs none.",
+            "Such as 'sum(errors) / count(*) as failures'. A real/predict file needs none.",
             "--measure",
             "-m",
         ),
+    ] = None
+    part: Annotated[
+        list[str] | None,
+        option("NAME=SQL", "A part that the measure uses by name. Repeat it for more."),
     ] = None
     by: Annotated[
         list[str] | None,
         option(
             "A,B",
-            "The dimensions; '' for none. Default: the columns with few values.",
+            "Columns, or such as 'weekday(date)'; '' for none. Default: chosen, and named.",
             "--by",
             "-b",
         ),
     ] = None
     period: Annotated[
         str | None,
-        option("COLUMN", "The column of dates, times or labels to compare.", "--period", "-p"),
+        option(
+            "COLUMN",
+            "The column of dates, times or labels; or several: year,month.",
+            "--period",
+            "-p",
+        ),
     ] = None
     reference: Annotated[
         list[str] | None,
-        option("VALUE", "A period, or a range a..b to pool. Repeat it to average over several."),
+        option(
+            "VALUE",
+            "A period; a range a..b to pool; an offset such as -7d; or expected. Repeat it to "
+            "average over several. With no measure, a column of values.",
+        ),
     ] = None
     target: Annotated[
-        str | None, option("VALUE", "The period or range in question. Default: the last.")
+        str | None, option("VALUE", "The period, range or column in question. Default: the last.")
     ] = None
     grain: Annotated[
         str | None, option("UNIT", "Bucket times: 5min, hour, day, week, month, quarter, year.")
     ] = None
     where: Annotated[
         list[str] | None,
-        option("COLUMN=VALUE", "Keep only these rows. Repeat it for more columns or values."),
+        option(
+            "CONDITION", "Keep only these rows: region=EU, or SQL such as 'price > 10'. Repeatable."
+        ),
     ] = None
 
 
@@ -68,13 +83,21 @@ class Question:
 class Slicing:
     previous: Annotated[
         int | None,
-        option(
-            "N", "Compare with the N periods before the target. Default: 1; up to 4 to localize."
-        ),
+        option("N", "Compare with the N periods before the target."),
     ] = None
     timezone: Annotated[
         str | None, option("ZONE", "Where days begin, such as Europe/Berlin. Default: UTC.")
     ] = None
+    week_start: Annotated[str | None, option("DAY", "The week's first day. Default: Monday.")] = (
+        None
+    )
+    fiscal_start: Annotated[
+        str | None, option("MONTH", "The first month of the year and its quarters, such as April.")
+    ] = None
+    like_for_like: Annotated[
+        bool,
+        Option("--like-for-like", help="Compare unequal or unfinished periods on equal terms."),
+    ] = False
     bins: Annotated[
         list[str] | None,
         option(
@@ -120,6 +143,15 @@ class Reading:
     sheet: Annotated[str | None, option("NAME", "A workbook's sheet, by name or number.")] = None
     missing: Annotated[
         list[str] | None, option("TEXT", "Text that stands for a missing number, such as n/a.")
+    ] = None
+    fill_down: Annotated[
+        list[str] | None, option("A,B", "Columns whose empty cells repeat the label above.")
+    ] = None
+    keep_totals: Annotated[
+        bool, Option("--keep-totals", help="Also count rows that add up other rows.")
+    ] = False
+    memory_limit: Annotated[
+        str | None, option("SIZE", "The most memory for the scan, such as 2GB.")
     ] = None
 
 

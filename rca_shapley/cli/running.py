@@ -2,14 +2,20 @@
 
 import io
 import os
+import signal
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
+
+from typer.core import TyperCommand
 
 from rca_shapley.errors import RcaError
 
 _USER_ERROR, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+_BY_SIGNAL = 128
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 def run_app(app: Callable[[], Any]) -> None:
@@ -17,8 +23,10 @@ def run_app(app: Callable[[], Any]) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+    for command in getattr(app, "registered_commands", ()):
+        command.cls = _EachFlagOnce
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _unwinding_when_ended():
             warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
             try:
                 app()
@@ -33,6 +41,42 @@ def run_app(app: Callable[[], Any]) -> None:
     except (RcaError, OSError, MemoryError) as error:
         tell(f"Error: {_reason(error)}")
         sys.exit(_USER_ERROR)
+
+
+class _EachFlagOnce(TyperCommand):
+    """Refuses a flag that is repeated but holds one value, where Typer would keep the last."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        *_, given = self.make_parser(ctx).parse_args(list(args))
+        for flag in given:
+            if given.count(flag) > 1 and not (flag.multiple or getattr(flag, "is_flag", False)):
+                raise RcaError(
+                    f"{max(flag.opts, key=len)} is given {given.count(flag)} times, and takes one "
+                    "value. Run the command once for each."
+                )
+        return super().parse_args(ctx, args)
+
+
+@contextmanager
+def _unwinding_when_ended() -> Iterator[None]:
+    """Turns a request to end into an exit that removes temporary files on its way."""
+    received: list[int] = []
+
+    def end(number: int, _: Any) -> None:
+        received.append(number)
+        sys.exit(_BY_SIGNAL + number)
+
+    # A signal that is ignored, as under nohup, stays so.
+    taken = [number for number in _ENDINGS if signal.getsignal(number) == signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, end)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
+        if received:  # An engine that was running a query reports it as an error of its own.
+            sys.exit(_BY_SIGNAL + received[0])
 
 
 def tell(text: str) -> None:

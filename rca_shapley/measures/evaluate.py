@@ -1,6 +1,6 @@
 """The part of a measure outside its aggregates, computed with NumPy. NULL is NaN."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -11,12 +11,14 @@ from sqlglot import exp
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.formula import Formula
 from rca_shapley.measures.functions import formula_of
-from rca_shapley.measures.syntax import Node, show
+from rca_shapley.measures.syntax import Node, calendar_part, show
 
 
 def _round(value: Any, digits: Any = 0) -> Any:
     """SQL rounds halves away from zero, where NumPy rounds them to even."""
-    return np.sign(value) * np.floor(np.abs(value) * 10.0**digits + 0.5) / 10.0**digits
+    # The nudge rounds a number as it is written: 1.005 is stored as a little less.
+    scale = 10.0**digits * (1 + 2.0**-51 * np.not_equal(digits, 0))
+    return np.sign(value) * np.floor(np.abs(value) * scale + 0.5) / 10.0**digits
 
 
 _OPERATIONS: dict[type, Any] = {
@@ -78,11 +80,18 @@ def compile_formula(tree: Node, names: Sequence[str], text: str) -> Formula:
     function = _Compiled(tree)
     with np.errstate(all="ignore"):
         function(*np.ones(len(names)))  # Refuses now what it could not compute later.
-    stepped = any(
-        isinstance(node, _STEPS) or (isinstance(node, exp.Cast) and _to_integer(node))
-        for node in tree.walk()
-    )
+    stepped = any(isinstance(n, _STEPS) or _kept_digits(n) is not None for n in tree.walk())
     return formula_of(function, names, text, stepped=stepped)
+
+
+def compose_formula(
+    function: Callable[..., Any], arguments: Sequence[Node], names: Sequence[str], text: str
+) -> Formula:
+    """The formula of a Python function whose arguments are themselves formulas."""
+    stepped = not all(compile_formula(tree, names, text).differentiable for tree in arguments)
+    if stepped:  # It is then called on arrays, whatever it was written for.
+        function = np.vectorize(function, otypes=[float])
+    return formula_of(_Composed(function, tuple(arguments)), names, text, stepped=stepped)
 
 
 @dataclass(frozen=True)
@@ -91,6 +100,15 @@ class _Compiled:
 
     def __call__(self, *values: Any) -> Any:
         return _evaluate(self.tree, values)
+
+
+@dataclass(frozen=True)
+class _Composed:
+    function: Callable[..., Any]
+    arguments: tuple[Node, ...]
+
+    def __call__(self, *values: Any) -> Any:
+        return self.function(*(_evaluate(tree, values) for tree in self.arguments))
 
 
 def _evaluate(node: Node, values: Sequence[Any]) -> Any:
@@ -105,14 +123,14 @@ def _evaluate(node: Node, values: Sequence[Any]) -> Any:
     if isinstance(node, exp.Is) and isinstance(node.expression, exp.Null):
         return 1.0 - np.isfinite(_evaluate(node.this, values))
     if isinstance(node, exp.Cast) and node.to.is_type(*exp.DataType.NUMERIC_TYPES):
-        value = _evaluate(node.this, values)
-        return _round(value) if _to_integer(node) else value
+        value, digits = _evaluate(node.this, values), _kept_digits(node)
+        return value if digits is None else _round(value, digits)
     if isinstance(node, exp.Div):
         return np.divide(_evaluate(node.this, values), _evaluate(_unguarded(node.right), values))
     if type(node) not in _OPERATIONS:
         raise RcaError(
             f"Outside its aggregates a measure works on numbers, so it cannot use "
-            f"{show(node) if isinstance(node, exp.Literal) else node.key.upper()} there."
+            f"{show(node) if node.is_string else calendar_part(node) or node.key.upper()} there."
         )
     operands = [node.args.get(name) for name in node.arg_types]
     flat = [one for each in operands for one in (each if isinstance(each, list) else [each])]
@@ -138,5 +156,14 @@ def _unguarded(divisor: Node) -> Node:
     return divisor
 
 
-def _to_integer(cast: exp.Cast) -> bool:
-    return cast.to.is_type(*exp.DataType.INTEGER_TYPES)
+def _kept_digits(node: Node) -> int | None:
+    """The decimals to which a cast rounds, if it does."""
+    if not isinstance(node, exp.Cast):
+        return None
+    if node.to.is_type(*exp.DataType.INTEGER_TYPES):
+        return 0
+    sizes = node.to.expressions if node.to.is_type("decimal") else []
+    # Beside a division, a cast to a decimal is SQL's way to ask for one that does not truncate.
+    if not sizes or isinstance(node.parent, exp.Div):
+        return None
+    return int(sizes[1].name) if len(sizes) > 1 else 0

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,12 @@ class Formula(ABC):
     def __init__(self, names: Sequence[str], text: str) -> None:
         self.names = tuple(names)
         self.text = text
+        self.name: str | None = None
+        """What the user called the measure, in `x as name`."""
+        self.factors: tuple[Factor, ...] = ()
+        """If it was typed as a product: the factors, in that order, whose product it is."""
+        self.bundles: dict[str, tuple[int, ...]] = {}
+        """The positions of sub-measures that move together as one player, by its name."""
 
     @property
     def differentiable(self) -> bool:
@@ -39,6 +46,14 @@ class Formula(ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.text!r})"
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One factor of a product. Its formula takes the same totals as the product's."""
+
+    name: str
+    formula: Formula
 
 
 class Linear(Formula):

@@ -12,7 +12,7 @@ from rca_shapley.measures.formula import Formula, Linear, Ratio
 from rca_shapley.measures.tracing import Dual, Fraction
 
 # What a function written for plain numbers raises when given something else.
-_UNTRACEABLE = (TypeError, ValueError, AttributeError, ArithmeticError)
+UNTRACEABLE = (TypeError, ValueError, AttributeError, ArithmeticError)
 _STENCIL = {1: 3 / 4, 2: -3 / 20, 3: 1 / 60}
 _RELATIVE_STEP = 2e-3
 
@@ -22,7 +22,7 @@ def formula_of(
 ) -> Formula:
     """The most specific formula for a function with an argument for each sub-measure."""
     *symbols, unit = np.eye(len(names) + 1)
-    with suppress(*_UNTRACEABLE), np.errstate(all="ignore"):
+    with suppress(*UNTRACEABLE), np.errstate(all="ignore"):
         form = function(*(Fraction(symbol, unit) for symbol in symbols))
         if isinstance(form, Fraction) and np.isfinite([form.top, form.bottom]).all():
             top, bottom = form.top[:-1], form.bottom[:-1]
@@ -88,7 +88,7 @@ class General(Formula):
             Dual(totals[..., column], np.broadcast_to(unit, totals.shape), divisors)
             for column, unit in enumerate(np.eye(len(self.names)))
         ]
-        with suppress(*_UNTRACEABLE), np.errstate(all="ignore"):
+        with suppress(*UNTRACEABLE), np.errstate(all="ignore"):
             result = self._function(*duals)
             return result if isinstance(result, Dual) else None
         return None

@@ -6,8 +6,9 @@ from sqlglot import exp
 
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.evaluate import compile_formula, slot
+from rca_shapley.measures.factors import factors_of
 from rca_shapley.measures.formula import Formula
-from rca_shapley.measures.syntax import AGGREGATES, Node, parse, show
+from rca_shapley.measures.syntax import AGGREGATES, Node, parse_named, show
 
 
 @lru_cache(maxsize=64)
@@ -16,6 +17,8 @@ def formula_of_totals(text: str) -> Formula:
     names: dict[str, int] = {}
 
     def visit(node: Node) -> Node:
+        if isinstance(node, exp.Alias):
+            return node.this.transform(visit)
         column = node.this if isinstance(node, exp.Sum) else node
         if isinstance(column, exp.Column):
             return slot(names.setdefault(column.name, len(names)))
@@ -26,7 +29,11 @@ def formula_of_totals(text: str) -> Formula:
             )
         return node
 
-    tree = parse(text).transform(visit)
+    tree, typed, name = parse_named(text)
+    slotted = tree.transform(visit)
     if not names:
         raise RcaError(f"The formula {text!r} names no column.")
-    return compile_formula(tree, list(names), " ".join(text.split()))
+    formula = compile_formula(slotted, list(names), typed)
+    formula.name = name
+    formula.factors = factors_of(tree, lambda node: node.transform(visit), formula.names)
+    return formula

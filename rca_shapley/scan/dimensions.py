@@ -1,27 +1,29 @@
-"""Choosing, binning and filtering dimensions."""
+"""Dimensions as SQL: plain, derived and binned ones, and the test for some of their values."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+from sqlglot import exp
 
 from rca_shapley.arrays import weighted_quantile
 from rca_shapley.cube.labels import plain_values
 from rca_shapley.cube.segments import parse_causes
 from rca_shapley.engines.base import Dialect, Table, is_fractional, value_kind
+from rca_shapley.engines.expressions import RowSql
 from rca_shapley.errors import RcaError, listing, unknown_name
+from rca_shapley.measures.rows import Derived, read_dimension
+from rca_shapley.measures.spellings import WEEKDAYS, calendar_part, weekday_number
 from rca_shapley.periods.timelines import as_number, match_label
+from rca_shapley.scan.partial import is_partial
 from rca_shapley.scan.value_counts import coarsened
 
 MAX_DIMENSIONS = 32
 MAX_BINS = 1000
-_MOST_VALUES_TO_CHOOSE = 100
-_MOST_CHOSEN = 8
-_SAMPLE_ROWS = 100_000
 _EDGE_PRECISION = 1e-4
 
 
@@ -31,68 +33,68 @@ class Dimension:
     sql: str
     restore: Callable[[list[Any]], list[Any]] = list
     """Turns the distinct values that the engine returns into the values shown."""
+    respell: Callable[[Any], Any] = lambda value: value
+    """Turns a value that the user typed into the one shown."""
 
 
 def as_list(by: Any) -> list[Any]:
     return list(by) if isinstance(by, Collection) and not isinstance(by, str) else [by]
 
 
+def has_column(table: Table, name: Any) -> bool:
+    try:
+        table.find(name)
+    except RcaError:
+        return False
+    return True
+
+
 def find_columns(table: Table, by: Any) -> list[str]:
-    names = [table.find(name) for name in as_list(by)]
+    """For each of `by`, the column that it names, or else the text of what it derives."""
+    names = [
+        name if not has_column(table, name) and read_dimension(name) else table.find(name)
+        for name in as_list(by)
+    ]
+    check_names(names)
+    return names
+
+
+def check_names(names: list[str]) -> None:
     if len(set(names)) < len(names):
         raise RcaError(f"A dimension is named twice in {names}.")
     if len(names) > MAX_DIMENSIONS:
         raise RcaError(f"There are {len(names)} dimensions, and the limit is {MAX_DIMENSIONS}.")
-    return names
+
+
+def is_nested(type_name: str) -> bool:
+    return type_name.endswith("]") or type_name.startswith(("STRUCT", "MAP", "ARRAY"))
 
 
 def plain_dimension(table: Table, column: str) -> Dimension:
-    if table.types[column].endswith("]") or table.types[column].startswith(("STRUCT", "MAP")):
+    if is_nested(table.types[column]):
         raise RcaError(f"The column {column!r} holds lists or records, and cannot be a dimension.")
     return Dimension(column, table.label(column), partial(table.restore_labels, column))
 
 
-def choose_columns(table: Table, taken: Sequence[str]) -> list[str]:
-    """The columns whose few values repeat: up to eight, those with the fewest values."""
-    candidates = [
-        column
-        for column in table.columns
-        if column not in taken
-        and value_kind(table.types[column]) != "time"
-        and not table.types[column].endswith("]")
-        and not table.types[column].startswith(("STRUCT", "MAP", "ARRAY", "BLOB"))
-    ]
-    # A sample rules out ids cheaply; the whole table then decides, so row order does not matter.
-    sample = f"(SELECT * FROM {table.sql} LIMIT {_SAMPLE_ROWS})"
-    candidates = list(_few_valued(table, sample, candidates, repeats=0))
-    counts = _few_valued(table, table.sql, candidates, repeats=2)
-    kept = sorted((c for c in counts if counts[c] > 1), key=counts.__getitem__)[:_MOST_CHOSEN]
-    return [column for column in candidates if column in kept]
+def derived_dimension(table: Table, sql: RowSql, derived: Derived) -> Dimension:
+    node = derived.node.unnest()
+    if is_partial(table) and has_column(table, derived.name):  # The warehouse has derived it.
+        dimension = plain_dimension(table, table.find(derived.name))
+    elif isinstance(node, exp.Column):
+        dimension = plain_dimension(table, table.find(node.name))
+    else:
+        dimension = Dimension(derived.name, f"({sql.label(node)})")
+    if calendar_part(node) == "weekday":
+        dimension = replace(dimension, restore=_weekday_names, respell=_weekday_name)
+    return replace(dimension, name=derived.name)
 
 
-def _few_valued(table: Table, source: str, columns: list[str], repeats: int) -> dict[str, int]:
-    figures = ["count(*)"]
-    for column in columns:
-        label = table.label(column)
-        figures.append(f"count(DISTINCT {label}) + max(CAST({label} IS NULL AS INT))")
-        figures.append(fractions_sql(table, column))
-    selected = ", ".join(f"{figure} AS f{number}" for number, figure in enumerate(figures))
-    rows, *found = (c[0].as_py() or 0 for c in table.query(f"SELECT {selected} FROM {source}"))
-    kept = {}
-    for column, values, fractional in zip(columns, found[::2], found[1::2], strict=True):
-        # Numbers that hardly repeat are measurements that this measure happens not to use.
-        needed = repeats if value_kind(table.types[column]) == "number" else min(repeats, 1)
-        repeated = values * needed <= rows and (values < rows or not repeats)
-        if values <= _MOST_VALUES_TO_CHOOSE and repeated and not fractional:
-            kept[column] = values
-    return kept
+def _weekday_names(values: list[Any]) -> list[Any]:
+    return [None if value is None else _weekday_name(int(float(value))) for value in values]
 
 
-def fractions_sql(table: Table, column: str) -> str:
-    """An aggregate that counts a column's numbers with a fractional part."""
-    if not is_fractional(table.types[column]):
-        return "0"
-    return f"count(CASE WHEN {table.number(column)} % 1 <> 0 THEN 1 END)"
+def _weekday_name(value: Any) -> str:
+    return WEEKDAYS[weekday_number(value) - 1]
 
 
 def binned_dimension(
@@ -172,11 +174,62 @@ def where_condition(table: Table, dialect: Dialect, dimension: Dimension, values
     for value in values:
         listed = isinstance(value, str) and match_label(value, shown) is None
         for each in value.split(",") if listed else plain_values([value]):
-            position = match_label(each, shown)
+            position = match_label(None if each is None else dimension.respell(each), shown)
+            if position is None and each == "":
+                position = match_label(None, shown)
             if position is None:
                 raise unknown_name(f"value of {dimension.name}:", each, sorted(map(str, shown)))
             chosen.append(present[position])
     return dialect.one_of(dimension.sql, chosen)
+
+
+# To go once period_table.py calls Selection.columns.
+_MOST_VALUES_TO_CHOOSE = 100
+_MOST_CHOSEN = 8
+_SAMPLE_ROWS = 100_000
+
+
+def choose_columns(table: Table, taken: Sequence[str]) -> list[str]:
+    """The columns whose few values repeat: up to eight, those with the fewest values."""
+    candidates = [
+        column
+        for column in table.columns
+        if column not in taken
+        and value_kind(table.types[column]) != "time"
+        and not table.types[column].endswith("]")
+        and not table.types[column].startswith(("STRUCT", "MAP", "ARRAY", "BLOB"))
+    ]
+    # A sample rules out ids cheaply; the whole table then decides, so row order does not matter.
+    sample = f"(SELECT * FROM {table.sql} LIMIT {_SAMPLE_ROWS})"
+    candidates = list(_few_valued(table, sample, candidates, repeats=0))
+    counts = _few_valued(table, table.sql, candidates, repeats=2)
+    kept = sorted((c for c in counts if counts[c] > 1), key=counts.__getitem__)[:_MOST_CHOSEN]
+    return [column for column in candidates if column in kept]
+
+
+def _few_valued(table: Table, source: str, columns: list[str], repeats: int) -> dict[str, int]:
+    figures = ["count(*)"]
+    for column in columns:
+        label = table.label(column)
+        figures.append(f"count(DISTINCT {label}) + max(CAST({label} IS NULL AS INT))")
+        figures.append(fractions_sql(table, column))
+    selected = ", ".join(f"{figure} AS f{number}" for number, figure in enumerate(figures))
+    rows, *found = (c[0].as_py() or 0 for c in table.query(f"SELECT {selected} FROM {source}"))
+    kept = {}
+    for column, values, fractional in zip(columns, found[::2], found[1::2], strict=True):
+        # Numbers that hardly repeat are measurements that this measure happens not to use.
+        needed = repeats if value_kind(table.types[column]) == "number" else min(repeats, 1)
+        repeated = values * needed <= rows and (values < rows or not repeats)
+        if values <= _MOST_VALUES_TO_CHOOSE and repeated and not fractional:
+            kept[column] = values
+    return kept
+
+
+def fractions_sql(table: Table, column: str) -> str:
+    """An aggregate that counts a column's numbers with a fractional part."""
+    if not is_fractional(table.types[column]):
+        return "0"
+    return f"count(CASE WHEN {table.number(column)} % 1 <> 0 THEN 1 END)"
 
 
 def chosen_note(columns: Sequence[str]) -> str:
