@@ -1,6 +1,7 @@
 """Turning a column of dimension values into integer codes and plain Python levels."""
 
-from datetime import datetime, time
+from collections.abc import Sequence
+from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any
 
@@ -9,6 +10,23 @@ import pandas as pd
 
 from rca_shapley.arrays import Ints
 from rca_shapley.cube.segments import value_text
+
+
+class Ranked(str):
+    """A label with a place in an order that its text does not show, such as a bin's."""
+
+    rank: int
+
+    def __new__(cls, text: str, rank: int = 0) -> "Ranked":
+        label = super().__new__(cls, text)
+        label.rank = rank
+        return label
+
+
+def is_ordered(levels: Sequence[Any]) -> bool:
+    """Whether neighbouring levels are neighbours in meaning. A missing value comes after them."""
+    kinds = int | float | date | Ranked
+    return all(isinstance(level, kinds) for level in levels if level is not None)
 
 
 def encode(column: Any) -> tuple[Ints, tuple[Any, ...]]:
@@ -59,6 +77,8 @@ def _plain(value: Any) -> Any:
 def _sort_key(value: Any) -> tuple[int, str, Any]:
     if value is None:
         return 2, "", 0
+    if isinstance(value, Ranked):
+        return 0, "", value.rank
     if isinstance(value, int | float):
         return 0, "", value
     return 1, type(value).__name__, value

@@ -1,53 +1,107 @@
 """The answer to "where did it change?"."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
 
 from rca_shapley.cube import Cube
 from rca_shapley.cube.segments import Segment
+from rca_shapley.results.door import Viewable, views
 from rca_shapley.results.explanation import Explanation
+from rca_shapley.results.history import history_table
+from rca_shapley.search import Span
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+Verdict = Literal["local", "everywhere", "usual"]
+
+MARGINAL_EVIDENCE = 2.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class Cause:
-    """A segment that a search names, with what it did to the measure."""
+    """A segment that a search names, with what it did to the measure.
+
+    Attributes:
+        segment: A mapping from dimension to value.
+        contribution: Its effect on the measure. A leaf inside several causes counts for the first.
+        share: The contribution over the change; None if the change is zero.
+        reference_value: The measure inside the segment; None where it is undefined.
+        target_value: The same in the target.
+        size: Its fraction of the actual denominator, of the forecast for a sum, or of rows.
+        leaves: How many leaves it holds.
+        status: "changed", "new" or "vanished".
+        evidence: The natural log of the odds against noise, from searches that model noise.
+        rate: For a ratio, the part of the contribution that its own rate made.
+        mix: The part that its share of the denominator made.
+        equivalents: Other descriptions that select the same leaves.
+        since: The period in which it left its usual range; None without a history.
+        unusual: Words such as "beyond any of the last 70 days"; None without a history.
+        span: The `(dimension, first, last)` of the neighbouring values that it was found with.
+
+    Example:
+        >>> import pandas as pd
+        >>> import rca_shapley as rca
+        >>> leaves = pd.DataFrame({"os": list("abc"), "predict": 900, "real": [905, 450, 897]})
+        >>> cause = rca.localize(leaves).causes[0]
+        >>> cause.segment, cause.contribution, cause.marginal
+        ({'os': 'b'}, -450.0, False)
+    """
 
     segment: Segment
     contribution: float
-    """A leaf inside several causes of one answer counts for the first."""
     share: float | None
-    """The contribution over the change; None if the change is zero."""
     reference_value: float | None
-    """The measure inside the segment; None where it is undefined."""
     target_value: float | None
     size: float
-    """The segment's fraction of the actual denominator, of the forecast for a sum, or of rows."""
     leaves: int
     status: Literal["changed", "new", "vanished"]
     evidence: float | None
-    """The natural log of the odds against noise, from searches that model noise."""
     rate: float | None
     mix: float | None
     equivalents: tuple[Segment, ...]
-    """Other descriptions that select the same leaves."""
+    since: str | None = None
+    unusual: str | None = None
+    span: Span | None = None
+
+    @property
+    def marginal(self) -> bool:
+        """Whether it only just stands out from the noise."""
+        return self.evidence is not None and self.evidence < MARGINAL_EVIDENCE
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class Localization:
-    """Ranked answers of a search, each a list of causes."""
+class Localization(Viewable):
+    """Ranked answers of a search, each a list of causes.
+
+    Attributes:
+        causes: The best answer, possibly empty.
+        alternatives: Every answer in rank order, starting with `causes` unless that is empty.
+        search: The search's name.
+        scorer: The scorer's name.
+        explanation: The change split over all leaves, from which causes take their contributions.
+        verdict: "local" if there are causes, "everywhere" if the whole moved together by more
+            than is usual, and otherwise "usual".
+
+    Example:
+        >>> import pandas as pd
+        >>> import rca_shapley as rca
+        >>> leaves = pd.DataFrame({"os": list("abc"), "predict": 900, "real": [451, 450, 447]})
+        >>> where = rca.localize(leaves)
+        >>> where.verdict, where.causes, where.change
+        ('everywhere', [], -1352.0)
+    """
 
     causes: list[Cause]
-    """The best answer, possibly empty."""
     alternatives: list[list[Cause]]
-    """Every answer in rank order, starting with `causes` unless that is empty."""
     search: str
     scorer: str
     explanation: Explanation
-    """The change split over all leaves, from which the causes take their contributions."""
+    verdict: Verdict = "local"
     _cube: Cube
 
     @property
@@ -80,30 +134,20 @@ class Localization:
         """The part of the change that lies outside the causes."""
         return self.change - sum(cause.contribution for cause in self.causes)
 
+    def history(self, *segments: Mapping[str, Any], outside: bool = False) -> pd.DataFrame | None:
+        """The measure in each period of the long history, and in the target.
+
+        Args:
+            segments: Taken together. By default, the whole.
+            outside: Whether to take the leaves outside them instead.
+
+        Returns:
+            A row for each period: `actual`, `expected`, the usual band from `low` to `high`, and
+            its `age` in periods. None without a history, or for a non-additive measure.
+        """
+        inside = np.logical_or.reduce([self._cube.mask(each) for each in segments or [{}]])
+        return history_table(self._cube, inside ^ outside, self.explanation.target_period)
+
     def plot(self, kind: str = "waterfall", *, ax: "Axes | None" = None) -> "Axes":
-        """Draw a `waterfall`, each cause's `history` against the rest, or `rate_mix`."""
-        from rca_shapley.reports.plots import plot_localization
-
-        return plot_localization(self, kind, ax=ax)
-
-    def to_html(self, path: str | PathLike[str] | None = None) -> str:
-        """One self-contained page, also written to `path` if given."""
-        from rca_shapley.reports.page import render_page
-
-        return render_page(self, path)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Plain values that are valid as strict JSON."""
-        from rca_shapley.reports.records import localization_record
-
-        return localization_record(self)
-
-    def __repr__(self) -> str:
-        from rca_shapley.reports.text import plain_text
-
-        return plain_text(self)
-
-    def _repr_html_(self) -> str:
-        from rca_shapley.reports.page import notebook_html
-
-        return notebook_html(self)
+        """Draw a `waterfall`, each cause's `history`, or `rate_mix`."""
+        return views().plot(self, kind, ax=ax)

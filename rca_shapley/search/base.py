@@ -2,23 +2,44 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, NamedTuple
 
 from rca_shapley.cube import Cube
 from rca_shapley.cube.segments import Segment
 from rca_shapley.errors import RcaError
 
 
+class Span(NamedTuple):
+    """Neighbouring values of an ordered dimension, both ends included."""
+
+    dimension: str
+    first: Any
+    last: Any
+
+
 @dataclass(frozen=True)
 class Alternative:
-    """One answer of a search. A plain list of mappings serves when there is no more to say."""
+    """One answer of a search. A plain list of mappings serves when there is no more to say.
+
+    Args:
+        segments: The causes.
+        evidence: For each segment, the natural log of the odds that it is more than noise.
+        groups: For each segment, the cluster or candidate that it came from.
+        spans: For each segment, the `(dimension, first, last)` that it was found with, or None.
+        everywhere: In an empty answer, whether the whole moved together by more than is usual.
+
+    Example:
+        >>> from rca_shapley import Alternative, Segment
+        >>> list(Alternative((Segment(os="ios"),), evidence=(7.5,)))
+        [{'os': 'ios'}]
+    """
 
     segments: tuple[Segment, ...]
     evidence: tuple[float, ...] = ()
-    """For each segment, the natural log of the odds that it is more than noise."""
     groups: tuple[int, ...] = ()
-    """For each segment, the cluster or candidate that it came from."""
+    spans: tuple[Span | None, ...] = field(default=(), kw_only=True)
+    everywhere: bool = field(default=False, kw_only=True)
 
     def __iter__(self) -> Iterator[Segment]:
         return iter(self.segments)
@@ -32,6 +53,17 @@ class Search(ABC):
 
     Parameters are keyword arguments of the constructor. One named `seed` receives the caller's
     seed, and an attribute named `scoring` declares the scoring module that a scorer replaces.
+
+    Example:
+        >>> import pandas as pd
+        >>> import rca_shapley as rca
+        >>> class LargestLeaf(rca.Search):
+        ...     def search(self, cube):
+        ...         leaf = abs(cube.actual - cube.forecast).argmax()
+        ...         return [[cube.labels().iloc[leaf].to_dict()]]
+        >>> leaves = pd.DataFrame({"os": ["a", "b"], "predict": [9, 9], "real": [9, 4]})
+        >>> rca.localize(leaves, search=LargestLeaf()).causes[0].segment
+        {'os': 'b'}
     """
 
     any_measure: ClassVar[bool] = False
