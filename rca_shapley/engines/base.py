@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any, Literal, Protocol
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from sqlglot import exp
+
+from rca_shapley.errors import RcaError
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -28,6 +31,10 @@ class Table(Protocol):
     @property
     def has_statistics(self) -> bool: ...
     @property
+    def is_lazy(self) -> bool: ...
+    @property
+    def keeps_totals(self) -> bool: ...
+    @property
     def pair_column(self) -> str | None: ...
     @property
     def notes(self) -> Sequence[str]: ...
@@ -38,6 +45,8 @@ class Table(Protocol):
     def period(self, column: str) -> tuple[str, str]: ...
     def read_period(self, column: str, text: str) -> Any: ...
     def restore_labels(self, column: str, values: list[Any]) -> list[Any]: ...
+    def label_order(self, column: str) -> list[Any] | None: ...
+    def filtered(self, condition: str) -> "Table": ...
     def query(self, sql: str) -> "pa.Table": ...
 
 
@@ -48,6 +57,11 @@ class Dialect:
     naive_timestamp: str
     instant: str
     epoch_seconds: str
+    wall_time: str
+    """An instant as the clocks of a `zone` show it, whatever the session's zone."""
+    instant_of_seconds: str
+    time_of_digits: str
+    """From a number such as 20240131093000."""
     sorted_list: str
     hashed: str
     hashed_part: str
@@ -83,6 +97,9 @@ DUCKDB = Dialect(
     naive_timestamp="TIMESTAMP",
     instant="TIMESTAMPTZ",
     epoch_seconds="epoch({})",
+    wall_time="timezone({zone}, {0})",
+    instant_of_seconds="to_timestamp({0})",
+    time_of_digits="strptime(CAST({0} AS TEXT), '%Y%m%d%H%M%S')",
     sorted_list="list_sort(list({}))",
     hashed="hash({})",
     hashed_part="{0}",
@@ -92,11 +109,25 @@ SPARK = Dialect(
     naive_timestamp="TIMESTAMP_NTZ",
     instant="TIMESTAMP",
     epoch_seconds="timestampdiff(SECOND, {epoch}, {})",
+    wall_time=(
+        "convert_timezone('UTC', {zone}, "
+        "TIMESTAMP_NTZ '1970-01-01' + make_dt_interval(0, 0, 0, unix_micros({0}) * 0.000001))"
+    ),
+    instant_of_seconds="timestamp_seconds({0})",
+    time_of_digits="to_timestamp_ntz(CAST({0} AS STRING), 'yyyyMMddHHmmss')",
     sorted_list="sort_array(collect_list({}))",
     hashed="xxhash64({})",
     # xxhash64 skips NULLs, so (NULL, 'a') would equal ('a', NULL).
     hashed_part="{0}, {0} IS NULL",
 )
+DIALECTS = {dialect.name: dialect for dialect in (DUCKDB, SPARK)}
+
+
+def time_zone(name: str | None) -> ZoneInfo:
+    try:
+        return ZoneInfo(name or "UTC")
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise RcaError(f"Unknown timezone {name!r}. Use a name such as Europe/Berlin.") from None
 
 
 def value_kind(type_name: str) -> ValueKind:
@@ -104,7 +135,8 @@ def value_kind(type_name: str) -> ValueKind:
         return "flag"
     if type_name.startswith(("DATE", "TIMESTAMP")):
         return "time"
-    return "number" if is_integer(type_name) or is_fractional(type_name) else "text"
+    numeric = is_integer(type_name) or is_fractional(type_name) or type_name == "INTERVAL"
+    return "number" if numeric else "text"
 
 
 def is_integer(type_name: str) -> bool:

@@ -1,4 +1,4 @@
-"""A measure's row expressions as SQL that means the same in every engine.
+"""Row expressions as SQL that means the same in every engine.
 
 Each column is read for the use that it has. A row on which an expression is undefined (a division
 by zero, the logarithm of a negative number) is NULL, so aggregates skip it.
@@ -6,190 +6,136 @@ by zero, the logarithm of a negative number) is NULL, so aggregates skip it.
 
 from sqlglot import exp
 
-from rca_shapley.engines.base import Table, ValueKind, value_kind
-from rca_shapley.measures.measure import SubMeasure
-from rca_shapley.measures.syntax import (
-    ARITHMETIC,
-    CHOICES,
-    COMPARISONS,
-    TEXT_FUNCTIONS,
-    TEXT_TESTS,
-    Node,
-)
+from rca_shapley.engines import functions
+from rca_shapley.engines.conditions import condition_sql
+from rca_shapley.engines.kinds import BRANCHING, stored_columns
+from rca_shapley.engines.operands import Operands
+from rca_shapley.measures.spellings import calendar_part
+from rca_shapley.measures.submeasures import SubMeasure
+from rca_shapley.measures.syntax import Node
 
-_IN_DOUBLES = (exp.Add, exp.Sub, exp.Mul, exp.Div)
-_TESTS = (*COMPARISONS, *TEXT_TESTS, exp.And, exp.Or, exp.Not, exp.Is, exp.In, exp.Between)
+_DEFAULT_DECIMAL_PLACES = 3
 
 
-class RowSql:
-    def __init__(self, table: Table, dialect: str) -> None:
-        self._table = table
-        self._dialect = dialect
-
+class RowSql(Operands):
     def arguments(self, part: SubMeasure) -> list[str]:
         """What a sub-measure aggregates: NULL on the rows that its FILTER leaves out."""
         if part.operation == "distinct":
-            nodes = [self._id(argument) for argument in part.arguments]
+            values = [self._id(argument) for argument in part.arguments]
         elif part.operation in ("count", "python"):
-            nodes = [self._as(argument, self._kind(argument)) for argument in part.arguments]
+            values = [self.label(argument) for argument in part.arguments]
         else:
-            nodes = [self._as(argument, "number") for argument in part.arguments]
-        nodes = nodes or [exp.Literal.number(1)]
-        if part.condition is not None:
-            nodes = [exp.case().when(self._as(part.condition, "flag"), node) for node in nodes]
-        return [node.sql(self._dialect) for node in nodes]
+            values = [self.number(argument) for argument in part.arguments]
+        values = values or ["1"]
+        if part.condition is None:
+            return values
+        return [f"CASE WHEN {self.condition(part.condition)} THEN {value} END" for value in values]
 
-    def _id(self, node: Node) -> Node:
-        """In a text file, 007 and 7 are different ids."""
-        return self._as(node, "text" if self._table.is_text else self._kind(node))
+    def condition(self, node: Node) -> str:
+        return self.read(node, "flag")
 
-    def _kind(self, node: Node) -> ValueKind | None:
-        """What a node gives, left to itself."""
+    def label(self, node: Node) -> str:
+        """A node in the kind that it has by itself."""
+        return self.read(node, self.kind(node))
+
+    def operation(self, node: Node) -> str:
+        if node.is_string:
+            return self.spelling.string(node.this)
+        if node.is_number:
+            return f"({node.sql()})" if isinstance(node, exp.Neg) else node.sql()
+        if isinstance(node, exp.Cast):
+            return self._cast(node)
+        if part := calendar_part(node):
+            return self._calendar(part, node.expressions[0])
+        if self.kind(node) == "flag":
+            return condition_sql(self, node)
+        return self._text(node) if self.kind(node) == "text" else self._arithmetic(node)
+
+    def _id(self, node: Node) -> str:
+        """Ids in a text file or a warehouse are text, so that none is rounded or loses a zero."""
         node = node.unnest()
+        if not (self.unseen or self.columns.is_text):
+            stored = isinstance(node, exp.Column)
+            return self.columns.as_stored(node.name) if stored else self.label(node)
         if isinstance(node, exp.Column):
-            return value_kind(self._table.types[self._table.find(node.name)])
-        if isinstance(node, exp.Null):
-            return None
-        if isinstance(node, exp.Cast):
-            return _cast_kind(node)
-        if isinstance(node, (exp.Boolean, *_TESTS)):
-            return "flag"
-        if node.is_string or isinstance(node, TEXT_FUNCTIONS):
-            return "text"
-        if isinstance(node, (exp.Case, exp.If, *CHOICES)):
-            return self._common_kind(_outcomes(node))
-        return "number"
+            return self.spelling.text.format(self.columns.as_stored(node.name))
+        picks = isinstance(node, BRANCHING) and not isinstance(node, exp.Greatest | exp.Least)
+        if picks and stored_columns(node):
+            return self.choice(node, "text", self._id)
+        if self.kind(node) == "number" and not node.is_number:
+            return self.spelling.text.format(f"({self.label(node)} + 0)")  # -0 is 0.
+        return self.read(node, "text")
 
-    def _common_kind(self, nodes: list[Node]) -> ValueKind | None:
-        """A literal or a function says how to read the columns that it is compared with."""
-        columns = [self._kind(node) for node in nodes if isinstance(node.unnest(), exp.Column)]
-        others = [self._kind(node) for node in nodes if not isinstance(node.unnest(), exp.Column)]
-        if "time" in columns:
-            return "time"
-        if "flag" in columns and "text" in others and not self._table.is_text:
-            return "flag"
-        if "number" in columns and "text" in others and not self._table.is_text:
-            return "number" if all(map(_could_be_number, nodes)) else "text"
-        return next((kind for kind in others + columns if kind), None)
+    def _arithmetic(self, node: Node) -> str:
+        if isinstance(node, exp.Length):
+            return self.spelling.length.format(self.read(node.this, "text"))
+        if isinstance(node, exp.Mod):
+            return self._modulo(node.left.unnest(), node.right.unnest())
+        if isinstance(node, exp.Round):
+            digits = node.args.get("decimals")
+            return self._rounded(node.this, 0 if digits is None else self._whole(digits))
+        operands = [self.double(n) for n in (node.this, node.expression) if n is not None]
+        return functions.arithmetic(self.spelling, node, *operands)
 
-    def _as(self, node: Node, wanted: ValueKind | None) -> Node:
-        if isinstance(node, exp.Paren):
-            return exp.paren(self._as(node.this, wanted), copy=False)
-        if isinstance(node, exp.Column):
-            return self._column(self._table.find(node.name), wanted)
-        if isinstance(node, (exp.Case, exp.If, *CHOICES)):
-            return self._choice(node, wanted or self._kind(node))
-        if node.is_string and wanted == "number" and _could_be_number(node):
-            return exp.Literal.number(node.this.strip())
-        built, kind = self._operation(node), self._kind(node)
-        if (kind, wanted) == ("flag", "number"):
-            return exp.case().when(built, "1").when(exp.not_(built), "0")
-        return (
-            exp.paren(built.neq(0), copy=False) if (kind, wanted) == ("number", "flag") else built
-        )
+    def _modulo(self, left: Node, right: Node) -> str:
+        """Whole numbers stay exact. The sign is the left one's."""
+        sql = self.spelling
+        if right.is_int and right.to_py():
+            divisor = abs(right.to_py())
+            if not self.unseen:
+                return sql.whole_modulo.format(self.number(left), divisor)
+            if isinstance(left, exp.Column):
+                return sql.whole_modulo.format(self.columns.as_stored(left.name), divisor)
+        return sql.modulo.format(self.number(left), f"NULLIF({self.number(right)}, 0)")
 
-    def _column(self, column: str, wanted: ValueKind | None) -> Node:
-        table = self._table
-        if wanted == "number":
-            return exp.var(table.number(column))
-        if wanted == "flag":
-            return exp.var(f"({table.flag(column)})")
-        if wanted == "time":
-            return exp.var(table.period(column)[0])
-        label = exp.var(table.label(column))
-        return (
-            label if table.is_text or table.types[column] == "VARCHAR" else exp.cast(label, "text")
-        )
+    def _rounded(self, node: Node, digits: int | str) -> str:
+        if digits == 0:
+            return self.spelling.round.format(self.number(node))
+        return functions.rounded(self.spelling, self.double(node), digits)
 
-    def _choice(self, node: Node, wanted: ValueKind | None) -> Node:
-        if isinstance(node, exp.Case):
-            subject, branches = node.this, node.args["ifs"]
-            tested: ValueKind | None = "flag"
-            if subject is not None:
-                tested = self._common_kind([subject, *(branch.this for branch in branches)])
-            default = node.args.get("default")
-            return exp.Case(
-                this=None if subject is None else self._as(subject, tested),
-                ifs=[
-                    exp.If(this=self._as(b.this, tested), true=self._as(b.args["true"], wanted))
-                    for b in branches
-                ],
-                default=None if default is None else self._as(default, wanted),
-            )
-        built = self._rebuilt(node, wanted)
-        if isinstance(node, exp.If):
-            built.set("this", self._as(node.this, "flag"))
-        return built
+    def _whole(self, node: Node) -> int | str:
+        node = node.unnest()
+        return node.to_py() if node.is_int else self.spelling.round.format(self.double(node))
 
-    def _operation(self, node: Node) -> Node:
-        if isinstance(node, exp.Is):
-            tested = "flag" if isinstance(node.expression, exp.Boolean) else self._kind(node.this)
-            return self._rebuilt(node, tested)
-        if isinstance(node, (*COMPARISONS, exp.In, exp.Between)):
-            return self._rebuilt(node, self._common_kind(list(node.iter_expressions())))
-        if isinstance(node, exp.And | exp.Or | exp.Not):
-            return self._rebuilt(node, "flag")
+    def _text(self, node: Node) -> str:
+        sql = self.spelling
+        if isinstance(node, exp.Concat):
+            texts = [f"COALESCE({self.read(each, 'text')}, '')" for each in node.expressions]
+            return functions.joined(texts)
+        text = self.read(node.this, "text")
+        if isinstance(node, exp.DPipe):
+            return functions.joined([text, self.read(node.expression, "text")])
+        if isinstance(node, exp.Trim):
+            characters = self.read(node.expression, "text") if node.expression else "' '"
+            if node.expression and not node.expression.is_string and self.dialect == "clickhouse":
+                raise self.refusal("trim with characters from a column", "it takes only a constant")
+            return functions.trimmed(sql, text, characters, node.args.get("position"))
         if isinstance(node, exp.Substring):
-            built = self._rebuilt(node, "number")
-            built.set("this", self._as(node.this, "text"))
-            return built
-        if isinstance(node, (*TEXT_FUNCTIONS, *TEXT_TESTS, exp.Length)):
-            return self._rebuilt(node, "text")
-        if isinstance(node, exp.Cast):
-            inner = self._as(node.this, _cast_kind(node))
-            # DuckDB rounds on the way to an integer and Spark truncates.
-            if node.to.is_type(*exp.DataType.INTEGER_TYPES):
-                return exp.Round(this=inner)
-            return exp.Cast(this=inner, to=node.to.copy())
-        if isinstance(node, ARITHMETIC):
-            return _guarded(self._rebuilt(node, "number"))
-        return node.copy()
+            start, length = node.args["start"], node.args.get("length")
+            size = None if length is None else self._whole(length)
+            return functions.substring(sql, text, self._whole(start), size)
+        return (sql.lower if isinstance(node, exp.Lower) else sql.upper).format(text)
 
-    def _rebuilt(self, node: Node, wanted: ValueKind | None) -> Node:
-        def convert(name: str, child: object) -> object:
-            if isinstance(child, list):
-                return [convert(name, each) for each in child]
-            # The caller reads these operands in another way.
-            if name == "this" and isinstance(node, exp.If | exp.Substring):
-                return None
-            return self._as(child, wanted) if isinstance(child, Node) else child
+    def _cast(self, node: exp.Cast) -> str:
+        if node.to.is_type(*exp.DataType.INTEGER_TYPES):
+            return self._rounded(node.this, 0)
+        if node.to.is_type("decimal"):
+            given = [int(parameter.name) for parameter in node.to.expressions]
+            return self._rounded(node.this, [*given, 0][1] if given else _DEFAULT_DECIMAL_PLACES)
+        kind = self.kind(node)
+        if kind == "number":
+            return self.double(node.this)
+        value = self.read(node.this, kind)
+        if kind != "time":
+            return value
+        return (self.spelling.date if node.to.is_type("date") else self.spelling.timestamp).format(
+            value
+        )
 
-        return type(node)(**{name: convert(name, child) for name, child in node.args.items()})
-
-
-def _guarded(node: Node) -> Node:
-    # Integer arithmetic overflows, and decimal arithmetic rounds, differently in each engine.
-    if isinstance(node, _IN_DOUBLES) and not isinstance(node.this, _IN_DOUBLES):
-        node.set("this", exp.cast(node.this, "double"))
-    if isinstance(node, exp.Div | exp.Mod):
-        node.set("expression", exp.Nullif(this=node.expression, expression=exp.Literal.number(0)))
-    if isinstance(node, exp.Ln | exp.Log | exp.Sqrt):
-        operand = node.args.get("expression") or node.this
-        allowed = operand >= 0 if isinstance(node, exp.Sqrt) else operand > 0
-        return exp.case().when(allowed, node)
-    return node
-
-
-def _outcomes(node: Node) -> list[Node]:
-    if isinstance(node, exp.Case):
-        values = [*(branch.args["true"] for branch in node.args["ifs"]), node.args.get("default")]
-    elif isinstance(node, exp.If):
-        values = [node.args["true"], node.args.get("false")]
-    else:
-        values = list(node.iter_expressions())
-    return [value for value in values if value is not None]
-
-
-def _cast_kind(cast: exp.Cast) -> ValueKind:
-    if cast.to.is_type(*exp.DataType.NUMERIC_TYPES):
-        return "number"
-    if cast.to.is_type(*exp.DataType.TEMPORAL_TYPES):
-        return "time"
-    return "flag" if cast.to.is_type("boolean") else "text"
-
-
-def _could_be_number(node: Node) -> bool:
-    if not node.is_string:
-        return isinstance(node, exp.Column) or node.is_number
-    whole, _, fraction = node.this.strip().partition(".")
-    return whole.isascii() and whole.isdigit() and (not fraction or fraction.isdigit())
+    def _calendar(self, part: str, node: Node) -> str:
+        template = self.spelling.date if part == "date" else self.spelling.calendar.get(part)
+        if template is None:
+            raise self.refusal(f"{part}()", "engines number it differently")
+        time = self.read(node, "time")
+        typeless = self.unseen and node.unnest().is_string
+        return template.format(self.spelling.timestamp.format(time) if typeless else time)

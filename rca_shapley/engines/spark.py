@@ -1,20 +1,25 @@
 """A Spark DataFrame as a table of the scan. Queries run in Spark and only their results return."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from copy import copy
 from typing import Any
 from uuid import uuid4
 
 import pyarrow as pa
 
-from rca_shapley.engines.base import is_integer, value_kind
-from rca_shapley.errors import RcaError, unknown_name
+from rca_shapley.engines.base import value_kind
+from rca_shapley.errors import RcaError
+from rca_shapley.reading.names import clean_names, find_name
 
 _TYPE_NAMES = {
     "INT": "INTEGER",
-    "STRING": "VARCHAR",
+    r"STRING.*|(VAR)?CHAR\(.*": "VARCHAR",
     "TIMESTAMP": "TIMESTAMP WITH TIME ZONE",
     "TIMESTAMP_NTZ": "TIMESTAMP",
+    "INTERVAL (DAY|HOUR|MINUTE|SECOND).*": "INTERVAL",
+    "ARRAY<.*": "ARRAY[]",
 }
 _PERIOD_KINDS = {"DATE": "date", "TIMESTAMP": "timestamp", "TIMESTAMP WITH TIME ZONE": "instant"}
 _PAIR_COLUMN = "rca_period"
@@ -22,49 +27,60 @@ _PAIR_COLUMN = "rca_period"
 
 class SparkTable:
     is_text = False
+    is_lazy = True
     has_statistics = False
-    notes: tuple[str, ...] = ()
 
-    def __init__(self, frame: Any, view: str, pair_column: str | None) -> None:
-        self.sql = view
-        self.pair_column = pair_column
-        self.columns = list(frame.columns)
-        if len(set(self.columns)) < len(self.columns):
-            raise RcaError(f"The Spark DataFrame repeats a column name: {self.columns}.")
-        self.types = {name: _TYPE_NAMES.get(t.upper(), t.upper()) for name, t in frame.dtypes}
+    def __init__(self, frame: Any, pair_column: str | None, *, keeps_totals: bool) -> None:
+        self.pair_column, self.keeps_totals = pair_column, keeps_totals
+        self.notes: list[str] = []
         self._session = frame.sparkSession
-        # Numbered columns keep users' names out of the SQL altogether.
-        self._names = {name: f"column_{number}" for number, name in enumerate(self.columns)}
-        frame.toDF(*self._names.values()).createOrReplaceTempView(view)
+        # Numbered columns keep users' names out of the SQL wherever they can.
+        numbered = [f"column_{number}" for number in range(len(frame.columns))]
+        fields = [
+            found
+            for field, sql in zip(frame.schema.fields, numbered, strict=True)
+            for found in _flattened(field.name, sql, field.dataType)
+        ]
+        self.columns, self._repeated = clean_names(name for name, _, _ in fields)
+        self._names = {name: field[1] for name, field in zip(self.columns, fields, strict=True)}
+        self.types = {name: field[2] for name, field in zip(self.columns, fields, strict=True)}
+        self._text_periods: dict[str, tuple[str, str]] = {}
+        self.sql = f"rca_shapley_{uuid4().hex}"
+        # Dropping a view uncaches every DataFrame with the same result. The constant sets it apart.
+        apart = frame.toDF(*numbered).selectExpr("*", f"'{self.sql}' AS rca_view")
+        apart.createOrReplaceTempView(self.sql)
 
     def close(self) -> None:
         self._session.catalog.dropTempView(self.sql)
 
+    def filtered(self, condition: str) -> "SparkTable":
+        table = copy(self)
+        table.sql = f"(SELECT * FROM {self.sql} WHERE {condition})"
+        return table
+
     def find(self, name: str) -> str:
-        if name in self._names:
-            return name
-        alike = [c for c in self.columns if c.strip().casefold() == str(name).strip().casefold()]
-        if len(alike) != 1:
-            raise unknown_name("column", name, self.columns)
-        return alike[0]
+        return find_name(name, self.columns, self._repeated)
 
     def label(self, column: str) -> str:
-        name = self._names[column]
-        return f"nanvl({name}, NULL)" if self.types[column] in ("FLOAT", "DOUBLE") else name
+        name, kind = self._names[column], self.types[column]
+        if kind == "FLOAT":  # Through text, 0.1 stays 0.1.
+            return f"nanvl(CAST(CAST({name} AS STRING) AS DOUBLE), NULL)"
+        return f"nanvl({name}, NULL)" if kind == "DOUBLE" else name
 
     def number(self, column: str) -> str:
         name, kind = self._names[column], self.types[column]
         if kind == "BOOLEAN":
             return f"CAST({name} AS INT)"
-        if is_integer(kind):
-            # Spark's sum of BIGINT overflows where DuckDB's widens.
-            return f"CAST({name} AS DECIMAL(20, 0))" if kind == "BIGINT" else name
+        if kind == "BIGINT":  # Spark's sum of these overflows where DuckDB's widens.
+            return f"CAST({name} AS DECIMAL(20, 0))"
+        if kind == "INTERVAL":
+            return f"CAST(CAST({name} AS INTERVAL SECOND) AS DECIMAL(20, 6))"
         if value_kind(kind) != "number":
             raise RcaError(
-                f"The column {column!r} has the type {kind}, and the measure uses it as a number. "
+                f"The column {column!r} has the type {kind}, and is used as a number. "
                 "Cast it in Spark first."
             )
-        return self.label(column)
+        return f"nanvl(CAST({name} AS DOUBLE), NULL)" if kind in ("FLOAT", "DOUBLE") else name
 
     def flag(self, column: str) -> str:
         if self.types[column] == "BOOLEAN":
@@ -73,8 +89,10 @@ class SparkTable:
 
     def period(self, column: str) -> tuple[str, str]:
         kind = self.types[column]
-        if kind == "VARCHAR":
-            return self._text_period(column)
+        if kind == "VARCHAR" and column != self.pair_column:
+            if column not in self._text_periods:
+                self._text_periods[column] = self._text_period(column)
+            return self._text_periods[column]
         other = "number" if value_kind(kind) == "number" else "label"
         return self.label(column), _PERIOD_KINDS.get(kind, other)
 
@@ -89,34 +107,86 @@ class SparkTable:
     def read_period(self, column: str, text: str) -> Any:
         return None
 
+    def label_order(self, column: str) -> list[Any] | None:
+        return None
+
     def restore_labels(self, column: str, values: list[Any]) -> list[Any]:
         return values
 
     def query(self, sql: str) -> pa.Table:
-        from pyspark.errors import PySparkException
-
-        try:
+        with _errors_told():
             # Spark expands ${…} even inside quotes, and only string literals hold a dollar sign.
-            return self._session.sql(sql.replace("$", r"\u0024")).toArrow()
-        except PySparkException as error:
-            raise RcaError(f"Spark could not run the scan: {str(error).splitlines()[0]}") from error
+            return _collected(self._session.sql(sql.replace("$", r"\u0024")))
 
 
 @contextmanager
 def open_spark(data: Any, read: Mapping[str, Any] | None) -> Iterator[SparkTable]:
     from pyspark.sql.functions import lit
 
-    if read:
-        raise RcaError("read= describes files, and does not apply to a Spark DataFrame.")
-    pair_column = None
-    if isinstance(data, tuple):
-        if len(data) != 2 or not all(hasattr(side, "sparkSession") for side in data):
-            raise RcaError("A (reference, target) pair must be two Spark DataFrames, or none.")
-        pair_column = _PAIR_COLUMN
-        reference = data[0].withColumn(pair_column, lit("reference"))
-        data = reference.unionByName(data[1].withColumn(pair_column, lit("target")))
-    table = SparkTable(data, f"rca_shapley_{uuid4().hex}", pair_column)
+    if {key for key, value in (read or {}).items() if value is not None} - {"keep_totals"}:
+        raise RcaError("read= describes files: only keep_totals applies to a Spark DataFrame.")
+    sides = data if isinstance(data, tuple) else (data,)
+    if len(sides) != 1 + isinstance(data, tuple) or not all(map(_is_frame, sides)):
+        raise RcaError(
+            "On Spark, data is a pyspark.sql DataFrame or a (reference, target) pair of them; got "
+            f"{', '.join(type(side).__name__ for side in sides)}."
+        )
+    with _errors_told():
+        if any(side.isStreaming for side in sides):
+            raise RcaError("A streaming DataFrame has no end to compare. Read it as a batch.")
+        pair_column = _PAIR_COLUMN if len(sides) == 2 else None
+        if pair_column:
+            reference = data[0].withColumn(pair_column, lit("reference"))
+            data = reference.unionByName(data[1].withColumn(pair_column, lit("target")))
+        table = SparkTable(data, pair_column, keeps_totals=bool((read or {}).get("keep_totals")))
     try:
         yield table
     finally:
-        table.close()
+        with _errors_told():
+            table.close()
+
+
+def _is_frame(data: Any) -> bool:
+    return hasattr(type(data), "createOrReplaceTempView")
+
+
+def _flattened(name: str, sql: str, kind: Any) -> Iterator[tuple[str, str, str]]:
+    """A column's name, SQL and type; for a struct, those of its fields, named with dots."""
+    if kind.typeName() == "struct":
+        for field in kind.fields:
+            quoted = "`" + field.name.replace("`", "``") + "`"
+            yield from _flattened(f"{name}.{field.name}", f"{sql}.{quoted}", field.dataType)
+        return
+    spelt = kind.simpleString().upper()
+    ours = (ours for theirs, ours in _TYPE_NAMES.items() if re.fullmatch(theirs, spelt))
+    yield name, sql, next(ours, spelt)
+
+
+def _collected(result: Any) -> pa.Table:
+    if hasattr(type(result), "toArrow"):
+        return result.toArrow()
+    if not hasattr(type(result), "_collect_as_arrow"):
+        raise RcaError("Spark Connect needs PySpark 4.0 or later. Upgrade, or use a plain session.")
+    # PySpark 3.5 has only the private method behind toPandas, which would round large integers.
+    from pyspark.sql.pandas.types import to_arrow_schema
+
+    schema = to_arrow_schema(result.schema)
+    batches = result._collect_as_arrow()
+    return pa.Table.from_batches(batches).cast(schema) if batches else schema.empty_table()
+
+
+@contextmanager
+def _errors_told() -> Iterator[None]:
+    from py4j.protocol import Py4JError
+    from pyspark.errors import PySparkException
+
+    try:
+        yield
+    except (PySparkException, Py4JError) as error:
+        lines = str(error).strip().splitlines() or [type(error).__name__]
+        # A failed job is wrapped in several others, and its cause comes last.
+        causes = [
+            line for line in lines if re.match(r"Caused by: |[\w.]+(Error|Exception): ", line)
+        ]
+        cause = re.sub(r"^Caused by: ", "", (causes or lines[:1])[-1])
+        raise RcaError(f"Spark could not run the scan: {cause:.500}") from error

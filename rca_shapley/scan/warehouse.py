@@ -1,46 +1,31 @@
 """The aggregate query for a warehouse, whose result `explain` and `localize` take as data."""
 
 import re
-from collections import defaultdict
+import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from datetime import date
+from decimal import Decimal
+from typing import Any
 
 import pandas as pd
 import sqlglot
-from sqlglot import exp
 from sqlglot.dialects import Dialects
 from sqlglot.errors import ErrorLevel, SqlglotError
 
-from rca_shapley.engines.base import DUCKDB, Table
+from rca_shapley.cube.labels import plain_values
+from rca_shapley.engines.columns import ROWS_ALIAS, UnseenColumns
 from rca_shapley.engines.expressions import RowSql
-from rca_shapley.errors import RcaError, check_choice
+from rca_shapley.engines.spelling import TESTED, Spelling
+from rca_shapley.errors import RcaError, RcaWarning, check_choice
 from rca_shapley.measures.measure import build_measure
+from rca_shapley.measures.rows import WhereLike, read_dimension, read_where
 from rca_shapley.periods.clock import named_grain
 from rca_shapley.periods.grain import Grain
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.periods.timelines import as_number
-from rca_shapley.scan.dimensions import where_terms
-from rca_shapley.scan.partial import partial_columns
+from rca_shapley.scan import partial
 
-_SQLITE_UNITS = {"second": 19, "minute": 16, "hour": 13, "day": 10}
-
-
-class _UnseenTable:
-    """A table known only by name: each column is taken to have the type that its use needs."""
-
-    is_text = False
-    types: Mapping[str, str] = defaultdict(lambda: "VARCHAR")
-
-    def find(self, name: str) -> str:
-        return name
-
-    def label(self, column: str) -> str:
-        return exp.column(column, quoted=not _is_bare(column)).sql("duckdb")
-
-    number = flag = label
-
-    def period(self, column: str) -> tuple[str, str]:
-        return self.label(column), "timestamp"
+_ISO_WIDTHS = {"second": 19, "minute": 16, "hour": 13, "day": 10}
 
 
 def warehouse_query(
@@ -48,74 +33,163 @@ def warehouse_query(
     measure: str,
     *,
     by: str | Sequence[str],
-    period: str,
+    period: str | Sequence[str],
     dialect: str,
     reference: Any = None,
     target: Any = None,
     grain: str | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: WhereLike | None = None,
+    submeasures: Mapping[str, str] | None = None,
 ) -> str:
     """Write the one GROUP BY that a measure needs, in a warehouse's own SQL.
 
-    Give its result to `explain` or `localize` with the same measure, `by`, `period` and `grain`.
-    Periods are filtered only if both `reference` and `target` are given.
+    Nothing is run. Run the query yourself, and give its result, as a frame or a file, to
+    `explain` or `localize` with the same measure, `by` and `period`.
+
+    Args:
+        table: The table's name, such as "shop.orders".
+        measure: A SQL aggregate expression, or a formula of `submeasures`.
+        by: The dimensions: columns, or expressions such as "weekday(date)".
+        period: The column, or columns, that tell the reference from the target.
+        dialect: "clickhouse", "duckdb", "postgres", "spark", "sqlite", or any other dialect of
+            sqlglot, such as "bigquery" or "snowflake".
+        reference: One period, a range "a..b" or a list. Rows are filtered by period only if this
+            and `target` name every period: an offset or "expected" keeps the whole history.
+        target: The period, or range, to explain.
+        grain: The bucket for times, such as "15min", "day" or "month". The result can be read
+            with this grain, its default, or a coarser one.
+        where: A SQL condition, or for some columns the value or values to keep.
+        submeasures: Names for SQL aggregates that `measure` then uses.
+
+    Returns:
+        The query's text.
+
+    Warns:
+        RcaWarning: If no test runs the dialect. The query then ends with a comment that says so.
+
+    Examples:
+        >>> import sqlite3
+        >>> import pandas as pd
+        >>> import rca_shapley as rca
+        >>> warehouse = sqlite3.connect(":memory:")
+        >>> rows = pd.DataFrame({"week": [1, 1, 2, 2], "os": list("abab"), "ms": [10, 20, 10, 50]})
+        >>> _ = rows.to_sql("requests", warehouse)
+        >>> asked = {"by": "os", "period": "week"}
+        >>> sql = rca.warehouse_query("requests", "avg(ms)", dialect="sqlite", **asked)
+        >>> rca.explain(pd.read_sql(sql, warehouse), "avg(ms)", **asked).change
+        15.0
+        >>> warehouse.close()
     """
     check_choice("dialect", dialect, sorted(each.value for each in Dialects if each.value))
-    if not isinstance(measure, str):
+    if not all(isinstance(each, str) for each in [measure, *(submeasures or {}).values()]):
         raise RcaError("A warehouse cannot run a Python function. Write the measure in SQL.")
-    unseen = _UnseenTable()
-    selected, grouped = partial_columns(
-        build_measure(measure), RowSql(cast(Table, unseen), "duckdb")
+    built, rows = build_measure(measure, submeasures), RowSql(None, dialect)
+    columns, sql = UnseenColumns(dialect), rows.spelling
+    periods, request = (
+        _names(period),
+        PeriodRequest(reference=reference, target=target, grain=grain),
     )
-    dimensions = [unseen.label(column) for column in ([by] if isinstance(by, str) else by)]
-    request = PeriodRequest(reference=reference, target=target, grain=grain)
-    time = unseen.label(period)
-    tests = [DUCKDB.one_of(unseen.label(c), values) for c, values in where_terms(where).items()]
-    if reference is not None and target is not None:
-        spans = [_period_test(time, value, grain) for value in [*request.references, target]]
-        tests.append("(" + " OR ".join(spans) + ")")
-    rows = f"FROM {_table_name(table)}" + (" WHERE " + " AND ".join(tests) if tests else "")
-    first = time if grain is None else f"max({time}) AS {time}"
-    tick = time if grain is None else _truncated(f"rca_source.{time}", Grain.parse(grain), dialect)
-    query = (
-        f"SELECT {', '.join([first, *dimensions, *selected])} {rows} "
-        f"GROUP BY {', '.join(dict.fromkeys([tick, *dimensions, *grouped]))}"
-    )
-    try:
-        tree = sqlglot.parse_one(query, "duckdb")
-        if grain is not None:
-            # Inside WHERE and GROUP BY, some engines would take the bare name for the alias.
-            for column in tree.find_all(exp.Column):
-                if column.name == period:
-                    column.set("table", exp.to_identifier("rca_source"))
-            next(tree.find_all(exp.Table)).set("alias", exp.TableAlias(this="rca_source"))
-        return tree.sql(dialect, pretty=True, unsupported_level=ErrorLevel.RAISE)
-    except SqlglotError as error:
-        raise RcaError(f"This query cannot be written for {dialect}: {error}") from None
+    if grain is not None and len(periods) != 1:
+        raise RcaError("In a warehouse query, a grain needs one period column of dates or times.")
+
+    keys = {name: columns.bare(name) for name in periods} | _dimensions(by, periods, rows)
+    figures, grouped = partial.partial_columns(built, rows)
+    grouped = [*keys.values(), *grouped]
+    time = keys[periods[0]]
+    if grain is not None:
+        bucket = bucket_of(Grain.parse(grain)).unit
+        figures.append(f"{sql.string(grain)} AS {partial.GRAIN}")
+        # first and last need every moment of a period.
+        if not any(part.timed for part in built.submeasures):
+            grouped[0] = sql.bucket.format(time, unit=bucket, width=_ISO_WIDTHS[bucket])
+            keys[periods[0]] = f"MAX({time})"
+            figures.append(f"MIN({time}) AS {partial.EARLIEST}")
+    figures.append(f"NULLIF(1, 1) AS {partial.NULL_PROBE}")
+
+    kept = read_where(where)
+    tests = [_one_of(sql, columns.bare(name), values) for name, values in kept.terms.items()]
+    tests += map(rows.condition, kept.conditions)
+    if len(periods) == 1 and _names_every_period(request):
+        spans = [_period_test(sql, time, value, request) for value in [*request.references, target]]
+        tests.append(f"({' OR '.join(spans)})")
+    clauses = [
+        _clause("SELECT", [*(f"{v} AS {columns.quoted(k)}" for k, v in keys.items()), *figures]),
+        f"FROM {_table_name(table, columns)} AS {ROWS_ALIAS}",
+        *([_clause("WHERE", tests, " AND")] if tests else []),
+        _clause("GROUP BY", grouped),
+    ]
+    query = "\n".join(clauses)
+    return query if dialect in TESTED else _translated(query, sql, dialect)
 
 
-def _is_bare(name: str) -> bool:
-    """Whether a name needs no quotes, which lets each warehouse fold its case as usual."""
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
-        return False
-    return name.upper() not in sqlglot.Tokenizer.KEYWORDS and name.lower() != "user"
+def bucket_of(grain: Grain) -> Grain:
+    """What the warehouse groups times by. Anything coarser is made of these on reading."""
+    return Grain(grain.unit if grain.unit in _ISO_WIDTHS else "day")
 
 
-def _table_name(name: str) -> str:
+def _names(given: str | Sequence[str]) -> list[str]:
+    return [given] if isinstance(given, str) else list(map(str, given))
+
+
+def _dimensions(by: str | Sequence[str], periods: list[str], rows: RowSql) -> dict[str, str]:
+    if not periods:
+        raise RcaError("Name the period column: a query cannot look at the table.")
+    found: dict[str, str] = {}
+    for text in _names(by):
+        derived = read_dimension(text)
+        name = derived.name if derived else text
+        if name in found or name in periods:
+            raise RcaError(f"{name!r} stands twice among the period and the dimensions.")
+        found[name] = rows.label(derived.node) if derived else rows.columns.bare(name)
+    return found
+
+
+def _clause(keyword: str, items: Sequence[str], separator: str = ",") -> str:
+    return f"{keyword}\n  " + f"{separator}\n  ".join(dict.fromkeys(items))
+
+
+def _table_name(name: str, columns: UnseenColumns) -> str:
     parts = name.split(".")
     if not all(parts) or len(parts) > 3:
         raise RcaError(f"Expected a table name such as schema.table; got {name!r}.")
-    return ".".join(_UnseenTable().label(part) for part in parts)
+    return ".".join(map(columns.quoted, parts))
 
 
-def _truncated(time: str, grain: Grain, dialect: str) -> str:
-    unit = grain.unit if grain.unit in _SQLITE_UNITS else "day"
-    if dialect == "sqlite":  # It keeps times as ISO text.
-        return f"substring({time}, 1, {_SQLITE_UNITS[unit]})"
-    return f"date_trunc('{unit}', {time})"
+def _translated(query: str, sql: Spelling, dialect: str) -> str:
+    try:
+        tree = sqlglot.parse_one(query, sql.dialect)
+        query = tree.sql(dialect, pretty=True, unsupported_level=ErrorLevel.RAISE)
+    except (SqlglotError, RecursionError) as error:
+        raise RcaError(f"This query cannot be written for {dialect}: {error}") from None
+    caution = f"The {dialect} dialect is untested: no test runs its queries. Check a total."
+    warnings.warn(caution, RcaWarning, stacklevel=3)
+    return f"{query}\n/* {caution} */"
 
 
-def _period_test(time: str, value: Any, grain: str | None) -> str:
+def _literal(sql: Spelling, value: Any) -> str:
+    """A time is left as text, which the warehouse reads in its column's type."""
+    (value,) = plain_values([value])
+    if isinstance(value, int | float | Decimal):
+        return str(value).upper() if isinstance(value, bool) else str(value)
+    return sql.string(
+        str(value).removesuffix(" 00:00:00") if isinstance(value, date) else str(value)
+    )
+
+
+def _one_of(sql: Spelling, column: str, values: Sequence[Any]) -> str:
+    values = plain_values(list(values))
+    listed = ", ".join(_literal(sql, value) for value in values if value is not None)
+    tests = [f"{column} IN ({listed})"] * bool(listed) + [f"{column} IS NULL"] * (None in values)
+    return f"({' OR '.join(tests)})"
+
+
+def _names_every_period(request: PeriodRequest) -> bool:
+    relative = any(re.match(r"\s*-\d+\s*[a-z]+$|expected$", str(v)) for v in request.references)
+    return request.reference is not None and request.target is not None and not relative
+
+
+def _period_test(sql: Spelling, time: str, value: Any, request: PeriodRequest) -> str:
+    grain = request.grain
     ends = [end.strip() for end in value.split("..", 1)] if isinstance(value, str) else [value]
     dated = all(re.match(r"\d{4}-(\d\d|Q\d)", str(end)) for end in ends)
     unit = named_grain(ends[-1]) if grain is None else Grain.parse(grain)
@@ -123,11 +197,10 @@ def _period_test(time: str, value: Any, grain: str | None) -> str:
         first, last = (unit.starts(pd.DatetimeIndex([end])) for end in (ends[0], ends[-1]))
         whole = named_grain(ends[-1]) or unit
         after = max(unit.ends(last)[0], whole.ends(pd.DatetimeIndex([ends[-1]]))[0])
-        start, end = (str(edge).removesuffix(" 00:00:00") for edge in (first[0], after))
-        return f"({time} >= {DUCKDB.literal(start)} AND {time} < {DUCKDB.literal(end)})"
+        return f"({time} >= {_literal(sql, first[0])} AND {time} < {_literal(sql, after)})"
     if grain is not None:
         raise RcaError(f"With a grain, write the period {value!r} as 2024-01-31 or the like.")
-    low, high = (DUCKDB.literal(_typed(end)) for end in (ends[0], ends[-1]))
+    low, high = (_literal(sql, _typed(end)) for end in (ends[0], ends[-1]))
     return f"{time} = {low}" if low == high else f"{time} BETWEEN {low} AND {high}"
 
 

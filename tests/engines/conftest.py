@@ -1,35 +1,50 @@
 import os
-import sys
 
 import pytest
 
+from . import warehouses
 
-def on_loopback(master, folder):
-    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", SPARK_LOCAL_HOSTNAME="localhost")
-    os.environ["PYSPARK_PYTHON"] = sys.executable
-    from pyspark.find_spark_home import _find_spark_home
-    from pyspark.sql import SparkSession
-
-    os.environ.update(SPARK_HOME=_find_spark_home(), SPARK_SCALA_VERSION="2.13")
-    os.environ["SPARK_WORKER_DIR"] = str(folder)
-    settings = {
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.bindAddress": "127.0.0.1",
-        "spark.ui.enabled": "false",
-        "spark.sql.shuffle.partitions": "2",
-        "spark.sql.session.timeZone": "America/St_Johns",
-        "spark.sql.warehouse.dir": str(folder),
-    }
-    return SparkSession.builder.master(master).config(map=settings).getOrCreate()
+ODD_ZONE = "America/St_Johns"
 
 
 @pytest.fixture(scope="session")
-def start_spark():
-    return on_loopback
+def spark_session(tmp_path_factory):
+    """One JVM for all tests. Set RCA_SPARK_MASTER=local-cluster[2,1,1024] for real executors."""
+    master = os.environ.get("RCA_SPARK_MASTER", "local[2]")
+    session = warehouses.spark_session(master, tmp_path_factory.mktemp("spark"))
+    yield session
+    session.stop()
 
 
 @pytest.fixture
-def spark(tmp_path):
-    session = on_loopback("local[2]", tmp_path)
-    yield session
-    session.stop()
+def spark(spark_session):
+    """In a time zone that shows whatever depends on the session's."""
+    spark_session.conf.set("spark.sql.session.timeZone", ODD_ZONE)
+    yield spark_session
+    assert not [t for t in spark_session.catalog.listTables() if t.name.startswith("rca_")]
+
+
+@pytest.fixture(
+    scope="session",
+    params=[
+        "duckdb",
+        "sqlite",
+        pytest.param("postgres", marks=pytest.mark.warehouse),
+        pytest.param("clickhouse", marks=pytest.mark.warehouse),
+        pytest.param("spark", marks=pytest.mark.spark),
+    ],
+)
+def started_warehouse(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp(request.param)
+    if request.param == "spark":
+        yield warehouses.Spark(request.getfixturevalue("spark_session"), folder)
+    else:
+        with getattr(warehouses, f"start_{request.param}")(folder) as started:
+            yield started
+
+
+@pytest.fixture
+def warehouse(started_warehouse):
+    if started_warehouse.dialect == "spark":
+        started_warehouse.session.conf.set("spark.sql.session.timeZone", "UTC")
+    return started_warehouse

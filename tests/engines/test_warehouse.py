@@ -1,92 +1,124 @@
-import sqlite3
-from pathlib import Path
+"""Queries run on real warehouses, and their results read back as frames and as CSV files."""
 
-import duckdb
+from datetime import date
+
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 import pytest
 import sqlglot
 from numpy.testing import assert_allclose
 
 import rca_shapley as rca
 
-ODD = 'it\'s \\ `b` "c"; --'
-WAREHOUSE = ["avg(x) * sum(n)", "stddev(x) filter (where n > 0)", "max(x) - count(distinct id)"]
-WAREHOUSE += ["quantile(x, 0.9) / sum(case when kind = 'a' then n else 0 end)"]
+from .suite import BIG, FRAME, ODD, SUITE, TABLE
+
+pytestmark = pytest.mark.filterwarnings("ignore::rca_shapley.RcaWarning")
 
 
-@pytest.fixture(scope="module")
-def stored():
-    rng = np.random.default_rng(0)
-    size = 300
-    minutes = pd.to_timedelta(rng.integers(0, 72 * 60, size), "min")
-    return pd.DataFrame(
-        {
-            "wall": (pd.Timestamp("2024-03-30") + minutes).as_unit("us"),
-            "order": rng.choice(np.array([ODD, "移动", None]), size),
-            "kind": rng.choice(["a", "b"], size),
-            "x": np.where(rng.random(size) < 0.1, np.nan, rng.gamma(2, 10, size).round(1)),
-            "n": rng.integers(0, 4, size),
-            "id": rng.integers(0, 90, size),
-        }
-    )
+@pytest.fixture(scope="session")
+def loaded(started_warehouse):
+    started_warehouse.load("Events", TABLE)
 
 
-def check_round_trip(stored, dialect, run):
-    periods = {"grain": "day", "reference": ["2024-03-30", "2024-03-31"], "target": "2024-04-01"}
-    options = {"by": ["order", "kind"], "period": "wall", **periods}
-    for measure in WAREHOUSE:
-        result = run(rca.warehouse_query("events", measure, dialect=dialect, **options))
-        expected = rca.explain(stored, measure, **options).contributions
-        pd.testing.assert_frame_equal(
-            rca.explain(result, measure, **options).contributions, expected
+@pytest.fixture(params=["frame", "csv"])
+def fetch(request, warehouse, loaded, tmp_path):
+    if (warehouse.dialect, request.param) == ("spark", "csv"):
+        pytest.skip("Spark's result is read as a frame")
+
+    def result(measure, table="Events", **options):
+        sql = rca.warehouse_query(table, measure, dialect=warehouse.dialect, **options)
+        if request.param == "frame":
+            return warehouse.frame(sql)
+        warehouse.write_csv(sql, tmp_path / "result.csv")
+        return tmp_path / "result.csv"
+
+    return result
+
+
+def check_round_trip(fetch, measure, **options):
+    result = fetch(measure, **options)
+    expected = rca.explain(TABLE, measure, **options)
+    options.pop("where", None)
+    why = rca.explain(result, measure, **options)
+    assert why.target_period == expected.target_period
+    assert why.by_segment.to_dict() == pytest.approx(expected.by_segment.to_dict())
+
+
+@pytest.mark.parametrize("measure", SUITE)
+def test_the_suite(fetch, warehouse, measure):
+    if warehouse.dialect == "sqlite" and "Share" in measure:
+        pytest.skip("SQLite has no 32-bit floats")
+    options = {"by": ["code", "n"], "period": "day"}
+    why = rca.explain(fetch(measure, **options), measure, previous=2, **options)
+    *before, after = (SUITE[measure](rows) for _, rows in FRAME.groupby("day"))
+    assert [why.reference_value, why.target_value] == pytest.approx([np.mean(before), after], 1e-11)
+    assert list(why.contributions.index.levels[0]) == [BIG + 1, BIG + 2, None]
+    expected = rca.explain(TABLE, measure, previous=2, **options).contributions
+    assert_allclose(why.contributions, expected, atol=1e-11 * abs(after))
+
+
+@pytest.mark.parametrize(
+    "periods",
+    [
+        {"period": "wall", "grain": "day"},
+        {"period": "at", "grain": "6h"},
+        {"period": "day", "grain": "month"},
+        {"period": "at", "grain": "day", "reference": ["2024-03-30"], "target": "2024-04-01"},
+        {"period": "wall", "grain": "hour", "reference": "-1d", "target": "2024-04-01 09:00"},
+        {"period": "day", "reference": "expected"},
+        {"period": "n", "reference": "0..1", "target": 3},
+    ],
+    ids=lambda periods: "-".join(map(str, periods.values())),
+)
+def test_periods(fetch, periods):
+    check_round_trip(fetch, "avg(price)", by="code", **periods)
+
+
+def test_closing_balances(fetch):
+    check_round_trip(fetch, "last(price) - first(x)", by="code", period="wall", grain="day")
+
+
+@pytest.mark.parametrize(
+    "where",
+    [
+        {ODD: [ODD, "移动", None], "day": [date(2024, 3, 30), date(2024, 4, 1)], "ok": True},
+        "x > 15 and not ok and \"user\" != 'a' or n in (2, 3)",
+    ],
+    ids=["mapping", "condition"],
+)
+def test_conditions_derived_dimensions_and_named_parts(fetch, where):
+    options = {"by": ["weekday(wall)", "floor(hour(at) / 8) as shift"], "where": where}
+    periods = {"period": "day", "reference": "2024-03-30", "target": "2024-04-01"}
+    parts = {"cost": "sum(price)", "orders": "count(*)"}
+    check_round_trip(fetch, "cost / orders", submeasures=parts, **options, **periods)
+
+
+def test_names_and_values_stay_text(fetch):
+    check_round_trip(fetch, "sum(n)", by=ODD, period="day", where={ODD: [ODD, "移动", None]})
+
+
+def test_a_sum_of_32_bit_floats_is_taken_in_doubles(fetch, warehouse):
+    values = np.repeat(np.float32([100.1, 100.1002]), 20_000)
+    warehouse.load("reals", pa.table({"p": np.repeat([1, 2], 20_000), "v": values}))
+    why = rca.explain(fetch("sum(v)", "reals", by=[], period="p"), "sum(v)", period="p")
+    assert why.change == pytest.approx(20_000 * (float(values[-1]) - float(values[0])))
+
+
+@pytest.mark.filterwarnings("error::rca_shapley.RcaWarning")
+@pytest.mark.parametrize("dialect", ["bigquery", "snowflake", "redshift", "mysql", "trino", "tsql"])
+def test_an_untested_dialect_says_so_and_keeps_text_as_text(dialect):
+    with pytest.warns(rca.RcaWarning, match=f"{dialect} dialect is untested"):
+        query = rca.warehouse_query(
+            "t", "sum(log(x))", by="a; --", period="p", where={"k": ODD}, dialect=dialect
         )
-
-
-def test_warehouse_query_on_duckdb(stored):
-    with duckdb.connect() as connection:
-        connection.register("events", stored)
-        check_round_trip(stored, "duckdb", lambda sql: connection.sql(sql).to_arrow_table())
-
-
-def test_warehouse_query_on_sqlite(stored):
-    connection = sqlite3.connect(":memory:")
-    stored.to_sql("events", connection)
-    check_round_trip(stored, "sqlite", lambda sql: pd.read_sql(sql, connection))
-    connection.close()
-
-
-@pytest.mark.spark
-def test_warehouse_query_on_spark(stored, spark, tmp_path):
-    spark.conf.set("spark.sql.session.timeZone", "UTC")
-    stored.to_parquet(tmp_path / "events.parquet")
-    spark.read.parquet(str(tmp_path / "events.parquet")).createTempView("events")
-    check_round_trip(stored, "spark", lambda sql: spark.sql(sql).toArrow())
-
-
-def test_a_warehouse_result_comes_back_as_a_file_with_folded_names(stored, tmp_path):
-    query = rca.warehouse_query("stored", "avg(x)", by="kind", period="n", dialect="duckdb")
-    duckdb.sql(query).df().rename(columns=str.upper).to_csv(tmp_path / "result.csv", index=False)
-    why = rca.explain(tmp_path / "result.csv", "avg(x)", period="n")
-    assert_allclose(
-        why.contributions, rca.explain(stored, "avg(x)", by="kind", period="n").contributions
-    )
-    with pytest.raises(rca.RcaError, match="another measure"):
-        rca.explain(tmp_path / "result.csv", "avg(id)", period="n")
-
-
-@pytest.mark.parametrize("dialect", ["bigquery", "snowflake", "postgres", "mysql", "trino", "tsql"])
-def test_text_stays_text_in_other_dialects(dialect):
-    query = rca.warehouse_query(
-        "t", "sum(x)", by="a; --", period="p", where={"k": ODD}, dialect=dialect
-    )
+    assert "untested" in query.splitlines()[-1]
     (tree,) = sqlglot.parse(query, dialect)
-    assert [node.this for node in tree.find_all(sqlglot.exp.Literal)] == [ODD]
+    assert [n.this for n in tree.find_all(sqlglot.exp.Literal) if n.is_string] == [ODD]
     assert "a; --" in {column.name for column in tree.find_all(sqlglot.exp.Column)}
+    assert {node.this.name for node in tree.find_all(sqlglot.exp.Log)} == {"10"}
 
 
-def test_a_stored_result_of_format_1_still_opens():
-    stored = Path(__file__).parent / "samples" / "warehouse-1.csv"
-    measure = "sum(x) filter (where x > 1) + count(*) + max(x) + median(x) + count(distinct id)"
-    why = rca.explain(stored, measure, by="g", period="t")
-    assert (why.reference_value, why.target_value) == (3 + 2 + 3 + 2 + 1, 12 + 2 + 7 + 6 + 2)
+@pytest.mark.filterwarnings("error::rca_shapley.RcaWarning")
+def test_a_tested_dialect_has_no_caution(warehouse):
+    query = rca.warehouse_query("t", "sum(x)", by=[], period="p", dialect=warehouse.dialect)
+    assert "untested" not in query

@@ -1,0 +1,108 @@
+"""Every function on the allow-list gives the documented answer on every engine, row by row."""
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+from sqlglot import exp
+
+import rca_shapley as rca
+from rca_shapley.engines.expressions import RowSql
+from rca_shapley.engines.opening import open_source
+from rca_shapley.measures import spellings, syntax
+
+from .generated import TABLE, cases
+
+BATCHES = {"plain": cases(1, 0), "nested": cases(2, 1), "deep": cases(3, 2)}
+batches = pytest.mark.parametrize("batch", BATCHES.values(), ids=BATCHES)
+
+
+def parsed(text):
+    return syntax.parse(text, syntax.DIMENSION)
+
+
+def check(batch, rows, fetch):
+    read = {
+        "flag": rows.condition,
+        "text": rows.label,
+        "number": rows.number,
+        "smooth": rows.number,
+    }
+    selected = [f"{read[kind](parsed(text))} AS e{n}" for n, (kind, text, _) in enumerate(batch)]
+    result = fetch(", ".join([f"{rows.label(exp.column('row'))} AS place", *selected]))
+    result = result.to_dict("list") if isinstance(result, pd.DataFrame) else result.to_pydict()
+    wrong = {}
+    for n, (kind, text, expected) in enumerate(batch):
+        for place, value in zip(result["place"], result[f"e{n}"], strict=True):
+            right = expected[place]
+            if kind in ("number", "smooth") and None not in (value, right):
+                value, right = float(value), pytest.approx(right, rel=1e-12, abs=1e-12)
+            if value != right:
+                wrong[text] = (value, right, TABLE.slice(place, 1).to_pylist()[0])
+    assert len(result["place"]) == len(TABLE)
+    assert not wrong
+
+
+def check_directly(batch, data):
+    with open_source(data, None) as (table, dialect):
+        rows = RowSql(table, dialect.name)
+        check(batch, rows, lambda columns: table.query(f"SELECT {columns} FROM {table.sql}"))
+
+
+@batches
+def test_on_duckdb(batch):
+    check_directly(batch, TABLE)
+
+
+@batches
+@pytest.mark.spark
+def test_on_spark(batch, spark, tmp_path):
+    pq.write_table(TABLE, tmp_path / "rows.parquet")
+    check_directly(batch, spark.read.parquet(str(tmp_path / "rows.parquet")))
+
+
+@batches
+def test_in_a_warehouse(batch, warehouse):
+    warehouse.load("operands", TABLE)
+    rows = RowSql(None, warehouse.dialect)
+    check(batch, rows, lambda columns: warehouse.frame(f"SELECT {columns} FROM operands AS t"))
+
+
+def test_the_generator_leaves_no_function_out():
+    nodes = [node for _, text, _ in BATCHES["plain"] for node in parsed(text).walk()]
+    scalars = [*syntax.ARITHMETIC, *syntax.CHOICES, *syntax.COMPARISONS]
+    scalars += [*syntax.TEXT_FUNCTIONS, *syntax.TEXT_TESTS]
+    assert set(scalars) <= set(map(type, nodes))
+    assert set(spellings.CALENDAR_PARTS) <= set(map(spellings.calendar_part, nodes))
+
+
+@pytest.mark.parametrize(
+    ("measure", "dialect", "named"),
+    [
+        ("count(distinct trim(s, t))", "clickhouse", "trim"),
+        ("count_if(concat(s, x / 2) = 'a1')", "postgres", "x / 2 as text"),
+        ("count_if(week(day) = 1)", "bigquery", r"week\(\)"),
+    ],
+)
+def test_what_an_engine_cannot_do_is_refused_by_name(measure, dialect, named):
+    with pytest.raises(rca.RcaError, match=f"{named}.* on {dialect}"):
+        rca.warehouse_query("rows", measure, by=[], period="p", dialect=dialect)
+
+
+def test_nesting_that_would_blow_the_query_up_is_refused():
+    measure = "sum(" + "round(" * 25 + "x" + ", 1)" * 25 + ")"
+    with pytest.raises(rca.RcaError, match="nested too deeply"):
+        rca.warehouse_query("rows", measure, by=[], period="p", dialect="postgres")
+
+
+@pytest.mark.parametrize("kind", ["uint8", "uint32", "uint64", "int8", "int32", "int64"])
+def test_arithmetic_on_integers_never_overflows(kind):
+    bits = int(kind.lstrip("uint"))
+    edge = 2**bits - 1 if kind.startswith("u") else -(2 ** (bits - 1))
+    rows = pa.table({"p": [1, 2, 2], "v": pa.array([1, edge, edge], kind)})
+    answers = {"-v": -edge, "abs(v)": abs(edge), "v * v": edge**2, "0 - v - v": -2 * edge}
+    answers |= {"v % -1": 0, "v % 10": abs(edge) % 10 * (1 if edge > 0 else -1)}
+    answers |= {"v % (p - 3)": 0, "round(v, -1)": round(edge, -1), "least(v, -1)": min(edge, -1)}
+    for text, answer in answers.items():
+        why = rca.explain(rows, f"sum({text})", by=[], period="p")
+        assert why.target_value == pytest.approx(2 * answer, rel=1e-14), text

@@ -1,0 +1,207 @@
+"""Real engines behind one face: load a table, then fetch a query as a frame or as a CSV file."""
+
+import os
+import shutil
+import socket
+import sqlite3
+import subprocess
+import sys
+import tempfile
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+
+def as_frame(cursor):
+    """Without pandas' guess at types, which would round large ids."""
+    return pd.DataFrame(cursor.fetchall(), columns=[c[0] for c in cursor.description], dtype=object)
+
+
+class DuckDb:
+    dialect = "duckdb"
+
+    def __init__(self, connection):
+        self.connection = connection
+        connection.execute("SET TimeZone = 'UTC'")
+
+    def load(self, name, table):
+        self.connection.register(name, table)
+
+    def frame(self, sql):
+        return self.connection.sql(sql).to_arrow_table()
+
+    def write_csv(self, sql, path):
+        self.connection.sql(sql).write_csv(str(path))
+
+
+class Sqlite:
+    dialect = "sqlite"
+
+    def __init__(self, connection):
+        self.connection = connection
+
+    def load(self, name, table):
+        """SQLite has no decimals, 32-bit floats or times."""
+        rows = [[self._stored(value) for value in row.values()] for row in table.to_pylist()]
+        frame = pd.DataFrame(rows, columns=table.column_names, dtype=object)
+        frame.to_sql(name, self.connection, index=False, if_exists="replace")
+
+    @staticmethod
+    def _stored(value):
+        if hasattr(value, "isoformat"):
+            return str(value).removesuffix("+00:00")
+        return float(value) if hasattr(value, "quantize") else value
+
+    def frame(self, sql):
+        return as_frame(self.connection.execute(sql))
+
+    def write_csv(self, sql, path):
+        self.frame(sql).to_csv(path, index=False)
+
+
+class Postgres:
+    dialect = "postgres"
+
+    def __init__(self, connection, client):
+        self.connection, self._client = connection, client
+
+    def load(self, name, table):
+        from psycopg.sql import SQL, Identifier
+
+        types = {"double": "float8", "float": "real", "int32": "int", "int64": "bigint"}
+        types |= {"string": "text", "bool": "bool", "date32[day]": "date", "uint32": "bigint"}
+        types |= {"timestamp[us]": "timestamp", "timestamp[us, tz=UTC]": "timestamptz"}
+        columns = SQL(", ").join(
+            Identifier(field.name) + SQL(" " + types.get(str(field.type), "numeric"))
+            for field in table.schema
+        )
+        create = SQL("DROP TABLE IF EXISTS {0}; CREATE TABLE {0} ({1})")
+        self.connection.execute(create.format(Identifier(name), columns))
+        with self.connection.cursor().copy(
+            SQL("COPY {} FROM STDIN").format(Identifier(name))
+        ) as to:
+            for row in table.to_pylist():
+                to.write_row(list(row.values()))
+
+    def frame(self, sql):
+        return as_frame(self.connection.execute(sql))
+
+    def write_csv(self, sql, path):
+        subprocess.run([*self._client, "--csv", "-o", path], input=sql.encode(), check=True)
+
+
+class ClickHouse:
+    dialect = "clickhouse"
+
+    def __init__(self, session, folder):
+        self.session, self._folder = session, folder
+        session.query("SET session_timezone = 'UTC'")
+
+    def load(self, name, table):
+        pq.write_table(table, path := self._folder / f"{name}.parquet")
+        rows = f"SELECT * FROM file('{path}')"
+        self.session.query(f"CREATE OR REPLACE TABLE `{name}` ENGINE = Memory AS {rows}")
+
+    def frame(self, sql):
+        return pa.ipc.open_file(self.session.query(sql, "Arrow").bytes()).read_all()
+
+    def write_csv(self, sql, path):
+        path.write_bytes(self.session.query(sql, "CSVWithNames").bytes())
+
+
+class Spark:
+    dialect = "spark"
+
+    def __init__(self, session, folder):
+        self.session, self._folder = session, folder
+
+    def load(self, name, table):
+        pq.write_table(table, path := self._folder / f"{name}.parquet")
+        self.session.read.parquet(str(path)).createOrReplaceTempView(name)
+
+    def frame(self, sql):
+        self.session.sql(sql).coalesce(1).write.parquet(str(self._folder / "out"), "overwrite")
+        return pq.read_table(self._folder / "out")
+
+    def write_csv(self, sql, path):
+        writer = self.session.sql(sql).coalesce(1).write
+        writer.csv(str(self._folder / "out"), "overwrite", header=True, escape='"')
+        shutil.move(next((self._folder / "out").glob("*.csv")), path)
+
+
+@contextmanager
+def start_duckdb(folder):
+    with duckdb.connect() as connection:
+        yield DuckDb(connection)
+
+
+@contextmanager
+def start_sqlite(folder):
+    with closing(sqlite3.connect(":memory:")) as connection:
+        yield Sqlite(connection)
+
+
+@contextmanager
+def start_clickhouse(folder):
+    from chdb.session import Session
+
+    with closing(Session(str(folder / "clickhouse"))) as session:
+        yield ClickHouse(session, folder)
+
+
+@contextmanager
+def start_postgres(folder):
+    """A server of our own on loopback. It refuses to run as root, who cannot share `folder`."""
+    import psycopg
+
+    debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+    initdb = debian[-1] if debian else shutil.which("initdb")
+    assert initdb, "PostgreSQL's programs are not installed"
+    programs, user = Path(initdb).resolve().parent, "postgres" if os.geteuid() == 0 else None
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    with tempfile.TemporaryDirectory() as home:
+        if user:
+            shutil.chown(home, user)
+
+        def run(program, *arguments):
+            command = [programs / program, "-D", f"{home}/data", *arguments]
+            subprocess.run(command, user=user, cwd=home, check=True, stdout=subprocess.DEVNULL)
+
+        password = os.urandom(16).hex()
+        Path(home, "password").write_text(password)
+        access = ["-U", "tests", "-A", "scram-sha-256", "--pwfile", f"{home}/password"]
+        run("initdb", *access, "-E", "UTF8", "--locale", "C.UTF-8", "--no-sync")
+        options = f"-h 127.0.0.1 -p {port} -k '' -F -c timezone=UTC -c jit=off"
+        run("pg_ctl", "-o", options, "-l", f"{home}/log", "-w", "start")
+        address = f"host=127.0.0.1 port={port} user=tests password={password} dbname=postgres"
+        try:
+            with psycopg.connect(address, autocommit=True) as connection:
+                yield Postgres(connection, [programs / "psql", "-Xv", "ON_ERROR_STOP=1", address])
+        finally:
+            run("pg_ctl", "-m", "immediate", "stop")
+
+
+def spark_session(master, folder):
+    os.environ.update(SPARK_LOCAL_IP="127.0.0.1", SPARK_LOCAL_HOSTNAME="localhost")
+    os.environ["PYSPARK_PYTHON"] = sys.executable
+    from pyspark.find_spark_home import _find_spark_home
+    from pyspark.sql import SparkSession
+
+    home = _find_spark_home()
+    scala = next(Path(home, "jars").glob("spark-core_*")).name.split("_")[1].split("-")[0]
+    os.environ.update(SPARK_HOME=home, SPARK_SCALA_VERSION=scala, SPARK_WORKER_DIR=str(folder))
+    settings = {
+        "spark.driver.host": "127.0.0.1",
+        "spark.driver.bindAddress": "127.0.0.1",
+        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1",  # Halves the work of starting.
+        "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
+        "spark.sql.shuffle.partitions": "2",
+        "spark.sql.warehouse.dir": str(folder),
+    }
+    return SparkSession.builder.master(master).config(map=settings).getOrCreate()
