@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 
 ODD = 'it\'s ${x} \\ `b` "c"; --'
-BIG = 2**62
+BIG = 2**59
 
 
 def make_table():
@@ -30,8 +30,8 @@ def make_table():
             "x": pa.array(x, mask=rng.random(size) < 0.1),
             "n": pa.array(rng.integers(0, 4, size), pa.int32()),
             "price": pa.array([Decimal(int(c)) / 100 for c in rng.integers(1, 9999, size)]),
-            "bytes": BIG // 8 * rng.integers(1, 9, size),
-            "id": BIG + rng.integers(0, 90, size),
+            "bytes": BIG * rng.integers(1, 9, size),
+            "id": 8 * BIG + rng.integers(0, 90, size),
             "ok": pa.array(rng.random(size) < 0.7, mask=rng.random(size) < 0.1),
             "Share": pa.array(rng.integers(0, 5, size) / 10, pa.float32()),
             "user": rng.choice(np.array(["NULL", "\\N", "007", "7", "a", None]), size).tolist(),
@@ -76,7 +76,7 @@ SUITE = {
     'count(distinct "user") + count(distinct case when n > 1 then id end)': lambda f: (
         f.user.nunique() + f.id[f.n > 1].nunique()
     ),
-    "count_if(hour(at) < 6 and weekday(day) > 0) + count_if(at >= '2024-03-31 12:00')": lambda f: (
+    "count_if(hour(at) < 6 and weekday(day) != 2) + count_if(at >= '2024-03-31 12:00')": lambda f: (
         (f["at"].dt.hour < 6).sum() + (f["at"] >= "2024-03-31 12:00Z").sum()
     ),
 }
