@@ -24,20 +24,19 @@ _OPERATORS: dict[np.ufunc, type[exp.Binary]] = {
 def factors_of(
     tree: Node, to_slots: Callable[[Node], Node], names: Sequence[str]
 ) -> tuple[Factor, ...]:
-    """None unless at least two factors vary. `to_slots` readies a tree for `compile_formula`."""
+    """Empty unless at least two factors vary. `to_slots` readies a tree for `compile_formula`."""
     while isinstance(tree, exp.Paren | exp.Alias):
         tree = tree.this
-    by_name: dict[str, Node] = {}
+    # One quantity is one player, however often it is multiplied.
+    distinct: dict[str, Node] = {}
     for node in _split(tree):
         name = _name(node)
-        if name in by_name:  # One quantity is one player, however often it is multiplied.
-            node = exp.Mul(this=by_name.pop(name), expression=node)
-            name = _name(node)
-        by_name[name] = node
-    if len(by_name) < 2:
+        distinct[name] = exp.Mul(this=distinct[name], expression=node) if name in distinct else node
+    if len(distinct) < 2:
         return ()
     return tuple(
-        Factor(name, compile_formula(to_slots(node), names, name)) for name, node in by_name.items()
+        Factor(_name(node), compile_formula(to_slots(node), names, _name(node)))
+        for node in distinct.values()
     )
 
 
