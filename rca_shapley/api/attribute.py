@@ -50,6 +50,17 @@ def attribute(
         budget: The most coalitions that a sampler evaluates for each reference.
         seed: Seeds the sampler.
         players: "both", "segments" or "submeasures".
+
+    Returns:
+        An `Explanation`, whose `contributions` have the rows and columns of the tables.
+
+    Raises:
+        RcaError: If the tables do not fit each other or the formula.
+
+    Example:
+        >>> why = attribute([[10, 100], [30, 100]], [[40, 150], [20, 50]], "a / b")
+        >>> why.contributions.round(4).to_numpy().tolist()
+        [[0.15, -0.0625], [-0.05, 0.0625]]
     """
     attributor = get_attributor(method, budget=budget, seed=seed)
     several = isinstance(reference, list | tuple) and _holds_frames(reference)

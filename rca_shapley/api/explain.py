@@ -42,27 +42,55 @@ def explain(
 ) -> Explanation:
     """Split the change in a measure over segments and sub-measures.
 
+    The games are those of Zhou et al., "Explaining the 'Why': A Unified Framework for the Additive
+    Attribution of Changes in Arbitrary Measures".
+
     Args:
         data: A pandas, Polars or Arrow table, a file path or glob, a DuckDB relation, a Spark
             DataFrame, or a (reference, target) tuple of two of them.
-        measure: A SQL aggregate expression, a function of the rows, or a formula of
-            `submeasures`. A table with `real` and `predict` columns needs none.
-        by: The dimensions; [] for none. By default, the columns with few values.
-        period: The column that tells the reference from the target.
-        reference: One period, a range "a..b" to pool, or a list to average over.
-        target: The period, or range, to explain. By default the last.
-        previous: Instead of `reference`, this many periods before the target. By default 1.
+        measure: A SQL aggregate expression, perhaps ending in `as name`; a function of the rows;
+            or a formula of `submeasures`. A table with `real` and `predict` columns needs none.
+        by: The dimensions: columns, or expressions such as "weekday(date)"; [] for none. By
+            default the columns with few values, which a note names.
+        period: The column that tells the reference from the target, or several (year, month).
+        reference: One period, a range "a..b" to pool, an offset such as "-7d", a list to average
+            over, or "expected" for a forecast. By default the period before the target. With no
+            measure, a column of values.
+        target: The period or range to explain; by default the last. With no measure, a column.
+        previous: Instead of `reference`, this many periods before the target.
         grain: The bucket for times, such as "15min", "day" or "month".
         timezone: The zone of buckets and of times given without one. By default UTC.
-        where: For some columns, the value or values to keep.
+        week_start: The name of the week's first day. By default Monday.
+        fiscal_start: The first month of the year and its quarters, by name or from 1 to 12.
+        like_for_like: Whether to compare unequal or unfinished periods per day or to date.
+        where: The rows to keep: a SQL condition, a mapping from columns to a value or values, or
+            a list of these.
         bins: For some numeric columns, a number of bins or their edges. Each becomes a dimension.
-        submeasures: Names for aggregates, each SQL, a function of the rows, or a
-            (column, function) pair, that `measure` then uses.
-        read: How to read a file, where it is ambiguous.
+        submeasures: Named parts that `measure` uses. Each is SQL (an aggregate, a ratio or any
+            formula), a function of the rows, or a (column, function) pair.
+        read: How to read a file, where it is ambiguous: such as {"decimal": ","}.
         method: An attributor's name, or an `Attributor`.
         budget: The most coalitions that a sampler evaluates for each reference.
         seed: Seeds the sampler.
-        players: "both", "segments" or "submeasures".
+        players: What to split over: "both", "segments" or "submeasures".
+
+    Returns:
+        An `Explanation`. Its `effects` give each segment's part of the change, and its
+        `contributions` the Shapley value of each segment and sub-measure.
+
+    Raises:
+        RcaError: If the data or an argument cannot be used. The message names the cause.
+
+    Example:
+        >>> import pandas as pd
+        >>> sales = pd.DataFrame({
+        ...     "month": ["2024-04", "2024-04", "2024-05", "2024-05"],
+        ...     "region": ["EU", "US", "EU", "US"],
+        ...     "revenue": [400, 600, 410, 400],
+        ... })
+        >>> why = explain(sales, "sum(revenue)", by="region", period="month")
+        >>> why.change, why.effects.to_dict()
+        (-190.0, {'EU': 10.0, 'US': -200.0})
     """
     attributor = get_attributor(method, budget=budget, seed=seed)
     player_shape(players, 1, 1)

@@ -49,15 +49,52 @@ def localize(
 ) -> Localization:
     """Find the few segments behind the change in a measure.
 
-    The data is selected as in `explain`, except that `previous` defaults to up to 4 periods. The
-    forecast is the mean of the references.
-
     Args:
+        data: A pandas, Polars or Arrow table, a file path or glob, a DuckDB relation, a Spark
+            DataFrame, or a (reference, target) tuple of two of them.
+        measure: A SQL aggregate expression, perhaps ending in `as name`; a function of the rows;
+            or a formula of `submeasures`. A table with `real` and `predict` columns needs none.
+        by: The dimensions: columns, or expressions such as "hour(time)". By default the columns
+            that are no ids or measurements, which a note names.
+        period: The column that tells the reference from the target, or several (year, month).
+        reference: By default "expected", a forecast from the history. Else one period, a range
+            "a..b", an offset such as "-7d", or a list, whose mean is the forecast. With no
+            measure, a column of values.
+        target: The period or range to search; by default the last. With no measure, a column.
+        previous: Instead of `reference`, the mean of this many periods before the target.
+        grain: The bucket for times, such as "15min", "day" or "month".
+        timezone: The zone of buckets and of times given without one. By default UTC.
+        week_start: The name of the week's first day. By default Monday.
+        fiscal_start: The first month of the year and its quarters, by name or from 1 to 12.
+        like_for_like: As in `explain`. A search compares equal lengths with or without it.
+        where: The rows to keep: a SQL condition, a mapping from columns to a value or values, or
+            a list of these.
+        bins: For some numeric columns, a number of bins or their edges. Each becomes a dimension.
+        submeasures: Named parts that `measure` uses. Each is SQL (an aggregate, a ratio or any
+            formula), a function of the rows, or a (column, function) pair.
+        read: How to read a file, where it is ambiguous: such as {"decimal": ","}.
         search: A search's name, or a `Search`.
         scorer: "original", or an attributor that replaces the search's scoring module.
         params: Parameters for a search given by name.
         direction: Whether to name causes that push the measure "up", "down" or "any" way.
         seed: Seeds the search and the scorer.
+
+    Returns:
+        A `Localization`. Its `causes` are the best answer, which may be empty, and its `verdict`
+        is "local", "everywhere" or "usual".
+
+    Raises:
+        RcaError: If the data or an argument cannot be used. The message names the cause.
+
+    Example:
+        >>> import pandas as pd
+        >>> log = pd.DataFrame(
+        ...     (day, cdn, os, 400 if (day, cdn) == (14, "b") else 1000)
+        ...     for day in range(1, 15) for cdn in "abcd" for os in ("ios", "web")
+        ... ).set_axis(["day", "cdn", "os", "plays"], axis=1)
+        >>> where = localize(log, "sum(plays)", by=["cdn", "os"], period="day")
+        >>> [(str(cause.segment), round(cause.contribution)) for cause in where.causes]
+        [('cdn=b', -1200)]
     """
     finder = get_search(search, scorer=scorer, params=params, seed=seed)
     check_choice("direction", direction, DIRECTION_SIGNS)

@@ -10,6 +10,7 @@ from typer import Argument, Exit, Option, Typer
 import rca_shapley as rca
 from rca_shapley.cli import arguments
 from rca_shapley.cli.options import (
+    ExitCode,
     Files,
     Question,
     Reading,
@@ -22,6 +23,8 @@ from rca_shapley.cli.options import (
 from rca_shapley.cli.running import tell
 from rca_shapley.cli.settings import parse_params
 from rca_shapley.errors import RcaError
+
+_FOUND = 1
 
 # Plain help starts several times faster than rich's, and shows brackets as they are.
 app = Typer(
@@ -67,7 +70,8 @@ def explain(
         str,
         option(
             "NAME",
-            "auto (default), linear, aumann, riemann, exact, permutation, kernel or one-step.",
+            "auto (default), linear, aumann, riemann, exact, permutation, kernel, one-step or "
+            "rate-mix.",
         ),
     ] = "auto",
     players: Annotated[
@@ -115,6 +119,7 @@ def localize(
         str, option("NAME", "original (default), or a method that replaces the search's score.")
     ] = "original",
     param: Annotated[list[str] | None, option("NAME=VALUE", "A parameter of the search.")] = None,
+    exit_code: ExitCode = False,
     seed: Seed = 0,
     showing: Showing,
     reading: Reading,
@@ -132,7 +137,9 @@ def localize(
     own: dict[str, Any] = {"search": search, "scorer": scorer, "direction": direction, "seed": seed}
     own["params"] = parse_params(param or [])
     work = partial(rca.localize, **_selection(files, question, slicing, reading), **own)
-    deliver(work, showing, inputs=files, own_plot="history")
+    where = deliver(work, showing, inputs=files, own_plot="history")
+    if exit_code and where.causes:
+        raise Exit(_FOUND)
 
 
 @app.command()

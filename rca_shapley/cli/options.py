@@ -22,6 +22,9 @@ Files = Annotated[
     ),
 ]
 Seed = Annotated[int, option("N", "Seeds whatever is sampled. Default: 0.", "--seed")]
+ExitCode = Annotated[
+    bool, Option("--exit-code", help="Exit with 1 if anything is found: for cron and CI.")
+]
 
 
 @dataclass(frozen=True)

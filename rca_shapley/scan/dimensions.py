@@ -11,7 +11,7 @@ import numpy as np
 from sqlglot import exp
 
 from rca_shapley.arrays import weighted_quantile
-from rca_shapley.cube.labels import plain_values
+from rca_shapley.cube.labels import Ranked, plain_values
 from rca_shapley.cube.segments import parse_causes
 from rca_shapley.engines.base import Dialect, Table, is_fractional, value_kind
 from rca_shapley.engines.expressions import RowSql
@@ -94,7 +94,8 @@ def _weekday_names(values: list[Any]) -> list[Any]:
 
 
 def _weekday_name(value: Any) -> str:
-    return WEEKDAYS[weekday_number(value) - 1]
+    number = weekday_number(value)
+    return Ranked(WEEKDAYS[number - 1], number)
 
 
 def binned_dimension(
@@ -108,7 +109,8 @@ def binned_dimension(
         edges = _given_edges(column, bins)
     texts = [np.format_float_positional(edge, trim="-") for edge in edges]
     inner = [f"[{low}, {high})" for low, high in pairwise(texts)]
-    names = [f"< {texts[0]}", *inner, f">= {texts[-1]}"]
+    ranges = [f"< {texts[0]}", *inner, f">= {texts[-1]}"]
+    names = [Ranked(text, rank) for rank, text in enumerate(ranges)]
     cases = " ".join(f"WHEN {number} < {dialect.literal(e)} THEN {n}" for n, e in enumerate(edges))
     return Dimension(
         column,
