@@ -4,32 +4,28 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rca_shapley.search.base import Alternative
-    from rca_shapley.attributors.base import Attribution
-    from rca_shapley.attributors.base import Attributor
-    from rca_shapley.attributors.aumann import Aumann
-    from rca_shapley.attributors.auto import Auto
-    from rca_shapley.results.localization import Cause
-    from rca_shapley.cube import Cube
-    from rca_shapley.cube.cuboid import Cuboid
-    from rca_shapley.attributors.exact import Exact
-    from rca_shapley.results.explanation import Explanation
-    from rca_shapley.games.base import Game
-    from rca_shapley.attributors.kernel import Kernel
-    from rca_shapley.attributors.linear import LinearSplit
-    from rca_shapley.results.localization import Localization
-    from rca_shapley.attributors.one_step import OneStep
-    from rca_shapley.attributors.permutation import Permutation
-    from rca_shapley.attributors.rate_mix import RateMix
-    from rca_shapley.errors import RcaError
-    from rca_shapley.errors import RcaWarning
-    from rca_shapley.attributors.aumann import Riemann
-    from rca_shapley.search import Search
-    from rca_shapley.cube.segments import Segment
     from rca_shapley.api.attribute import attribute
     from rca_shapley.api.explain import explain
     from rca_shapley.api.localize import localize
+    from rca_shapley.attributors.aumann import Aumann, Riemann
+    from rca_shapley.attributors.auto import Auto
+    from rca_shapley.attributors.base import Attribution, Attributor
+    from rca_shapley.attributors.exact import Exact
+    from rca_shapley.attributors.kernel import Kernel
+    from rca_shapley.attributors.linear import LinearSplit
+    from rca_shapley.attributors.one_step import OneStep
+    from rca_shapley.attributors.permutation import Permutation
+    from rca_shapley.attributors.rate_mix import RateMix
+    from rca_shapley.cube import Cube
+    from rca_shapley.cube.cuboid import Cuboid
+    from rca_shapley.cube.segments import Segment
+    from rca_shapley.errors import RcaError, RcaWarning
+    from rca_shapley.games.base import Game
+    from rca_shapley.results.explanation import Explanation
+    from rca_shapley.results.localization import Cause, Localization
     from rca_shapley.scan.warehouse import warehouse_query
+    from rca_shapley.search import Search
+    from rca_shapley.search.base import Alternative
 
 __version__ = "0.1.0"
 

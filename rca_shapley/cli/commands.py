@@ -25,6 +25,7 @@ from rca_shapley.cli.settings import parse_params
 from rca_shapley.errors import RcaError
 
 _FOUND = 1
+_LOCALIZE_PLOTS = ("waterfall", "rate_mix", "history")
 
 # Plain help starts several times faster than rich's, and shows brackets as they are.
 app = Typer(
@@ -94,7 +95,7 @@ def explain(
 
     own: dict[str, Any] = {"method": method, "players": players, "budget": budget, "seed": seed}
     work = partial(rca.explain, **_selection(files, question, slicing, reading), **own)
-    deliver(work, showing, inputs=files, own_plot="heatmap")
+    deliver(work, showing, inputs=files, plots=("waterfall", "rate_mix", "heatmap"))
 
 
 @app.command()
@@ -137,7 +138,7 @@ def localize(
     own: dict[str, Any] = {"search": search, "scorer": scorer, "direction": direction, "seed": seed}
     own["params"] = parse_params(param or [])
     work = partial(rca.localize, **_selection(files, question, slicing, reading), **own)
-    where = deliver(work, showing, inputs=files, own_plot="history")
+    where = deliver(work, showing, inputs=files, plots=_LOCALIZE_PLOTS)
     if exit_code and where.causes:
         raise Exit(_FOUND)
 
@@ -172,7 +173,7 @@ def demo(
         note = "The data is simulated: a shop's week, with wallet payments failing on Android."
         return replace(where, explanation=replace(where.explanation, notes=(note, *where.notes)))
 
-    deliver(work, showing, inputs=[], own_plot="history")
+    deliver(work, showing, inputs=[], plots=_LOCALIZE_PLOTS)
     if save is not None:
         write_text(save, csv_text(week))
         tell(f"Wrote {save}")
@@ -202,7 +203,6 @@ def query(
     given = arguments.question_arguments(question)
     if lacking := [f"--{name}" for name in ("measure", "by", "period") if given[name] is None]:
         raise RcaError(f"A query needs {' and '.join(lacking)}: it cannot look at the table.")
-    given = {name: value for name, value in given.items() if value is not None}
     print(rca.warehouse_query(table, dialect=dialect, **given))
 
 

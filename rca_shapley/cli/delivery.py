@@ -7,36 +7,40 @@ from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from rca_shapley.cli.destinations import check_destinations
 from rca_shapley.cli.options import Showing
 from rca_shapley.cli.running import tell
 from rca_shapley.errors import RcaError, check_choice
 from rca_shapley.output import write_figure, write_text
-from rca_shapley.reports.tables import Result, explanation_of
-from rca_shapley.results.localization import Localization
+from rca_shapley.reports.tables import Result
+from rca_shapley.results.explanation import Explanation
 
 _FORMATS = ("table", "json", "csv")
 _IMAGES = ("png", "svg", "pdf", "jpg", "jpeg")
 _TABLE_ROWS = 10
 
+_Result = TypeVar("_Result", bound=Result)
+
 
 def deliver(
-    work: Callable[[], Result], showing: Showing, *, inputs: list[str], own_plot: str
-) -> None:
-    """`own_plot` is the kind of plot that only this command's results can draw."""
+    work: Callable[[], _Result], showing: Showing, *, inputs: list[str], plots: tuple[str, ...]
+) -> _Result:
+    """`plots` are the kinds that the result can draw, the default first."""
+    kind = showing.plot_kind or plots[0]
+    check_choice("kind of plot", kind, plots)
     output = None if showing.output == "-" else showing.output
-    form = _checked_format(showing, own_plot)
+    form = _checked_format(showing)
     check_destinations(
         {"--output": output, "--report": showing.report, "--plot": showing.plot}, inputs
     )
     result, warned = _with_warnings(work)
-    _write_extras(result, showing)
+    _write_extras(result, showing, kind)
     notes = tuple(note for note in result.notes if note not in warned)
     if form == "table" and output is None:
         _print_table(_with_notes(result, notes), showing.top)
-        return
+        return result
     for note in notes:
         tell(f"Note: {note}")
     text = _text(result, form, showing.top)
@@ -45,6 +49,7 @@ def deliver(
     else:
         write_text(output, text)
         tell(f"Wrote {output}")
+    return result
 
 
 def print_utf8(text: str) -> None:
@@ -54,11 +59,10 @@ def print_utf8(text: str) -> None:
     sys.stdout.write(text)
 
 
-def _checked_format(showing: Showing, own_plot: str) -> str:
+def _checked_format(showing: Showing) -> str:
     ending = _ending(showing.output or "")
     form = (showing.format or (ending if ending in _FORMATS else "table")).lower()
     check_choice("format", form, _FORMATS)
-    check_choice("kind of plot", showing.plot_kind, ("waterfall", "rate_mix", own_plot))
     if showing.plot is not None and _ending(showing.plot) not in _IMAGES:
         raise RcaError(f"--plot takes a file ending in .png, .svg or .pdf; got {showing.plot!r}.")
     if ending in ("html", *_IMAGES, "xlsx", "parquet"):
@@ -75,7 +79,7 @@ def _ending(path: str) -> str:
     return Path(path).suffix.lower().removeprefix(".")
 
 
-def _with_warnings(work: Callable[[], Result]) -> tuple[Result, set[str]]:
+def _with_warnings(work: Callable[[], _Result]) -> tuple[_Result, set[str]]:
     """The result, and the warnings that were shown on the way to it."""
     shown, show = set(), warnings.showwarning
 
@@ -89,16 +93,17 @@ def _with_warnings(work: Callable[[], Result]) -> tuple[Result, set[str]]:
 
 
 def _with_notes(result: Result, notes: tuple[str, ...]) -> Result:
-    why = replace(explanation_of(result), notes=notes)
-    return replace(result, explanation=why) if isinstance(result, Localization) else why
+    if isinstance(result, Explanation):
+        return replace(result, notes=notes)
+    return replace(result, explanation=replace(result.explanation, notes=notes))
 
 
-def _write_extras(result: Result, showing: Showing) -> None:
+def _write_extras(result: Result, showing: Showing, kind: str) -> None:
     if showing.plot is not None:
         rows: dict[str, Any] = (
-            {} if isinstance(result, Localization) else {"top": showing.top or _TABLE_ROWS}
+            {"top": showing.top or _TABLE_ROWS} if isinstance(result, Explanation) else {}
         )
-        axes: Any = result.plot(showing.plot_kind, **rows)
+        axes: Any = result.plot(kind, **rows)
         write_figure(showing.plot, axes.figure)
         tell(f"Wrote {showing.plot}")
     if showing.report is not None:

@@ -126,9 +126,9 @@ class Showing:
     report: Annotated[str | None, option("FILE.html", "Also write a self-contained page.")] = None
     plot: Annotated[str | None, option("FILE.png", "Also draw a PNG, SVG or PDF.")] = None
     plot_kind: Annotated[
-        str,
+        str | None,
         option("KIND", "waterfall (default), rate_mix, heatmap (explain) or history (localize)."),
-    ] = "waterfall"
+    ] = None
 
 
 @dataclass(frozen=True)

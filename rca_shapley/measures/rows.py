@@ -55,6 +55,11 @@ class Where:
     text: str | None
     """All of it, for a reader."""
 
+    @property
+    def columns(self) -> list[str]:
+        tested = [column.name for node in self.conditions for column in node.find_all(exp.Column)]
+        return [*self.terms, *tested]
+
 
 def read_where(where: Any, is_column: Callable[[str], bool] | None = None) -> Where:
     """Read a mapping, a text, or a list of them. `is_column` is None if the table is not seen."""

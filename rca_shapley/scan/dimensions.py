@@ -1,6 +1,6 @@
 """Dimensions as SQL: plain, derived and binned ones, and the test for some of their values."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -12,12 +12,12 @@ from sqlglot import exp
 
 from rca_shapley.arrays import weighted_quantile
 from rca_shapley.cube.labels import Ranked, plain_values
-from rca_shapley.cube.segments import parse_causes
 from rca_shapley.engines.base import Dialect, Table, is_fractional, value_kind
 from rca_shapley.engines.expressions import RowSql
 from rca_shapley.errors import RcaError, listing, unknown_name
 from rca_shapley.measures.rows import Derived, read_dimension
 from rca_shapley.measures.spellings import WEEKDAYS, calendar_part, weekday_number
+from rca_shapley.measures.syntax import Node
 from rca_shapley.periods.timelines import as_number, match_label
 from rca_shapley.scan.partial import is_partial
 from rca_shapley.scan.value_counts import coarsened
@@ -149,20 +149,17 @@ def _even_edges(table: Table, number: str, bins: int, weight: str) -> list[float
     return np.unique(exact.round(1 - int(np.floor(np.log10(smallest))))).tolist()
 
 
-def where_terms(where: Any) -> dict[str, list[Any]]:
-    if isinstance(where, str):
-        segments = parse_causes(where)
-        where = segments[0] if len(segments) == 1 else where
-    if where is not None and not isinstance(where, Mapping):
-        raise RcaError(f"where maps each column to a value or a list of values; got {where!r}.")
-    terms = {
-        column: list(values) if isinstance(values, list | tuple | set | np.ndarray) else [values]
-        for column, values in (where or {}).items()
-    }
-    for column, values in terms.items():
-        if not values:
-            raise RcaError(f"where lists no value for the column {column!r}.")
-    return terms
+def sql_condition(table: Table, sql: RowSql, node: Node) -> str:
+    for column in node.find_all(exp.Column):
+        try:
+            table.find(column.name)
+        except RcaError as error:
+            compared = isinstance(column.parent, exp.Predicate) and column.arg_key != "this"
+            hint = f" If it is a value, put it in single quotes: '{column.name}'." * compared
+            raise RcaError(f"{error}{hint}") from None
+    if isinstance(node, exp.Column) and value_kind(table.types[table.find(node.name)]) != "flag":
+        raise RcaError(f"where takes COLUMN=VALUE or a condition; got only {node.name!r}.")
+    return f"({sql.condition(node)})"
 
 
 def where_condition(table: Table, dialect: Dialect, dimension: Dimension, values: list[Any]) -> str:

@@ -22,6 +22,7 @@ from rca_shapley.scan.dimensions import (
     find_columns,
     has_column,
     plain_dimension,
+    sql_condition,
     where_condition,
 )
 
@@ -87,21 +88,21 @@ class Selection:
             column: binned_dimension(table, dialect, column, bins, partial.weight(table) or "1")
             for column, bins in self.binned_columns(table).items()
         }
-
-        def sql() -> RowSql:
-            return RowSql(table, dialect.name, timezone=self.periods.timezone)
+        sql = RowSql(table, dialect.name, timezone=self.periods.timezone)
 
         def dimension(name: str) -> Dimension:
             if has_column(table, name) or (derived := read_dimension(name)) is None:
                 return binned.get(table.find(name)) or plain_dimension(table, table.find(name))
-            return derived_dimension(table, sql(), derived)
+            return derived_dimension(table, sql, derived)
 
         where, texts = self.kept_rows(table), self._derived_names(table)
+        if partial.is_partial(table):
+            _check_still_there(table, where, texts)
         tests = [
             where_condition(table, dialect, dimension(texts.get(name, name)), values)
             for name, values in where.terms.items()
         ]
-        tests += [f"({sql().condition(node)})" for node in where.conditions]
+        tests += [sql_condition(table, sql, node) for node in where.conditions]
         # A header's case and stray spaces should not show in the result.
         given = [*(self.bins or {}), *([] if self.by is None else as_list(self.by))]
         typed = {table.find(name): str(name).strip() for name in given if has_column(table, name)}
@@ -114,6 +115,15 @@ class Selection:
         """The text of each derived dimension in `by`, by its name."""
         texts = [t for t in as_list(() if self.by is None else self.by) if not has_column(table, t)]
         return {derived.name: text for text in texts if (derived := read_dimension(text))}
+
+
+def _check_still_there(table: Table, where: Where, derived: Mapping[str, str]) -> None:
+    for name in where.columns:
+        if name not in derived and not has_column(table, name):
+            raise RcaError(
+                f"where uses {name!r}, which this result of a warehouse query does not hold. Give "
+                "where to the query, and leave it out here."
+            )
 
 
 def _is_call(text: str) -> bool:
