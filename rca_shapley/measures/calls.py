@@ -3,6 +3,7 @@
 Calls are checked as typed, because the parser drops some surplus arguments without a word.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from math import inf
 
@@ -10,7 +11,7 @@ from sqlglot import TokenType
 from sqlglot.dialects.duckdb import DuckDB
 from sqlglot.tokens import Token
 
-from rca_shapley.errors import RcaError, unknown_name
+from rca_shapley.errors import RcaError, listing, unknown_name
 
 CALENDAR_PARTS = ("year", "quarter", "month", "week", "day", "weekday", "hour", "minute", "date")
 
@@ -47,6 +48,7 @@ SYNONYMS = {
     "variance_pop": "var_pop",
     "variance_samp": "variance",
 }
+_ABOUT_TIME = re.compile("date|time|year|month|week|day|dow$")
 _PARSED_AS_CALLS = {*DuckDB.parser_class.FUNCTIONS, *DuckDB.parser_class.FUNCTION_PARSERS}
 
 
@@ -63,6 +65,8 @@ def check_calls(tokens: Sequence[Token]) -> None:
 
 
 def unknown_function(name: str) -> RcaError:
+    if _ABOUT_TIME.search(name.lower()):
+        return RcaError(f"Unknown function {name!r}. For times use: {listing(CALENDAR_PARTS)}.")
     return unknown_name("function", name, FUNCTIONS)
 
 

@@ -91,7 +91,8 @@ def _listed(column: str, values: Any) -> list[Any]:
 
 
 def _term_text(column: str, values: list[Any]) -> str:
-    return " or ".join(f"{column}={'(missing)' if v in (None, '') else v}" for v in values)
+    shown = ("" if value is None else str(value).strip() for value in values)
+    return " or ".join(f"{column}={text or '(missing)'}" for text in shown)
 
 
 def _read_text(text: str, is_column: Callable[[str], bool] | None) -> Mapping[str, Any] | Node:

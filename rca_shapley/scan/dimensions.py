@@ -157,7 +157,7 @@ def sql_condition(table: Table, sql: RowSql, node: Node) -> str:
             compared = isinstance(column.parent, exp.Predicate) and column.arg_key != "this"
             hint = f" If it is a value, put it in single quotes: '{column.name}'." * compared
             raise RcaError(f"{error}{hint}") from None
-    if isinstance(node, exp.Column) and value_kind(table.types[table.find(node.name)]) != "flag":
+    if isinstance(node, exp.Column) and value_kind(table.types[table.find(node.name)]) == "text":
         raise RcaError(f"where takes COLUMN=VALUE or a condition; got only {node.name!r}.")
     return f"({sql.condition(node)})"
 

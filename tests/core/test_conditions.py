@@ -126,6 +126,7 @@ def test_a_derived_segment_can_be_drilled_into(trips):
         ({"where": "line"}, "got only 'line'"),
         ({"where": 3}, "where is a SQL condition"),
         ({"by": "getenv('HOME')"}, "Unknown function"),
+        ({"by": "dayofweek(ts)"}, "For times use: .*weekday"),
         ({"by": "sum(km)"}, "about one row"),
         ({"by": "abs(1)"}, "uses no column"),
         ({"by": "lines"}, "Did you mean 'line'"),
