@@ -43,6 +43,9 @@ def dummy(attributor: Attributor) -> None:
     for name, family in _accepted(attributor):
         reference, target = _tables()
         target[1] = reference[1]
+        if getattr(attributor, "fixed_volume", False):
+            # There a segment is unchanged only if its share of the volume is, too.
+            target[-1, -1] += reference[:, -1].sum() - target[:, -1].sum()
         result = _attribute(attributor, AdditiveGame(reference, target, family(1, 2)))
         values, errors = _by_segment(result)
         _expect_zero(values[1], errors[1], values, f"On {name}, an unchanged player has a part")

@@ -14,8 +14,9 @@ _LEVELS: dict[str, list] = {
     "plan": [10, 20, 30, 40, 50],
     "device": ["phone", "tablet", "tv"],
 }
+PLAIN_FAULT = {"region": "north"}
 _FAULTS: dict[str, list[dict]] = {
-    "one cause": [{"region": "north"}],
+    "one cause": [PLAIN_FAULT],
     "a cause in two dimensions": [{"plan": 20, "device": "tv"}],
     "two causes": [{"region": "west", "device": "phone"}, {"plan": 40}],
 }
@@ -30,12 +31,16 @@ def faulty_cubes() -> dict[str, Cube]:
     }
 
 
+def plain_cubes() -> dict[str, Cube]:
+    """A sum and a ratio that tripled in `PLAIN_FAULT`, and moved by 2% of noise elsewhere."""
+    return {kind: _cube([PLAIN_FAULT], kind, 0) for kind in ("sum", "ratio")}
+
+
 def degenerate_cubes() -> dict[str, Cube]:
     cubes: dict[str, Cube] = {}
-    for kind in ("sum", "ratio"):
-        cube = _cube(_FAULTS["one cause"], kind, 0)
+    for kind, cube in plain_cubes().items():
         bare = replace(cube, history=None)
-        outside = ~cube.mask(_FAULTS["one cause"][0])[:, None]
+        outside = ~cube.mask(PLAIN_FAULT)[:, None]
         zeros = np.zeros_like(cube.target)
         signs = np.ones_like(cube.target)
         signs[::3, 0] = -1

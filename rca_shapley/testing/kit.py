@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any
+from unittest import SkipTest
 
 from rca_shapley import registry
 from rca_shapley.errors import RcaError, check_choice, unknown_name
@@ -12,7 +13,23 @@ _Checks = Mapping[str, Callable[[Any], None]]
 
 
 class ConformanceError(AssertionError):
-    """A plug-in failed checks. `failures` maps each check's name to what went wrong."""
+    """A plug-in failed some checks.
+
+    Args:
+        message: A line for each failure.
+        failures: What went wrong, by the check's name. It is kept as an attribute.
+
+    Example:
+        >>> from rca_shapley import Search
+        >>> class Silent(Search):
+        ...     def search(self, cube):
+        ...         return []
+        >>> try:
+        ...     check_search(Silent)
+        ... except ConformanceError as error:
+        ...     print(error.failures)
+        {'plain-fault': 'On a sum that tripled in region=north, it named nothing.'}
+    """
 
     def __init__(self, message: str, failures: Mapping[str, str] | None = None) -> None:
         super().__init__(message)
@@ -20,10 +37,23 @@ class ConformanceError(AssertionError):
 
 
 def check_search(search: Any, *, exceptions: Mapping[str, str] | None = None) -> dict[str, str]:
-    """Check a search, given by name, class or object. Raises `ConformanceError` if it fails.
+    """Run every check of a search.
 
-    `exceptions`, like a class attribute `conformance_exceptions`, maps the checks that may fail to
-    the reason. The result maps each check to `passed`, or to `excepted: ` and that reason.
+    Args:
+        search: A name, a class or an object.
+        exceptions: The checks that may fail, each with its reason. They add to the class's own
+            `conformance_exceptions`.
+
+    Returns:
+        For each check: `passed`, `skipped` if it does not apply, or `excepted: ` and the reason.
+
+    Raises:
+        ConformanceError: If any other check fails.
+
+    Example:
+        >>> outcomes = check_search("sift")
+        >>> outcomes["plain-fault"], outcomes["scoring-module"]
+        ('passed', 'skipped')
     """
     return _run_all(registry.get_search(search), searches.CHECKS, exceptions)
 
@@ -31,14 +61,39 @@ def check_search(search: Any, *, exceptions: Mapping[str, str] | None = None) ->
 def check_attributor(
     attributor: Any, *, exceptions: Mapping[str, str] | None = None
 ) -> dict[str, str]:
-    """Check an attributor, as `check_search` checks a search."""
+    """Run every check of an attributor.
+
+    Args:
+        attributor: A name, a class or an object.
+        exceptions: The checks that may fail, each with its reason.
+
+    Returns:
+        Each check's outcome, as from `check_search`.
+
+    Raises:
+        ConformanceError: If any other check fails.
+
+    Example:
+        >>> check_attributor("aumann")["symmetry"]
+        'passed'
+    """
     return _run_all(registry.get_attributor(attributor), attributors.CHECKS, exceptions)
 
 
 def parametrize_with_checks(plugins: Iterable[Any]) -> Any:
-    """A pytest decorator that gives a test a `check` to call, for each plug-in and each check.
+    """Make each check of each plug-in a pytest test of its own.
 
-    A declared exception is an expected failure.
+    Args:
+        plugins: Searches and attributors, as names, classes or objects.
+
+    Returns:
+        A decorator that gives a test a `check` to call. A declared exception is an expected
+        failure, and a check that does not apply is skipped.
+
+    Example:
+        >>> @parametrize_with_checks(["sift", "aumann"])
+        ... def test_conformance(check):
+        ...     check()
     """
     import pytest
 
@@ -73,6 +128,8 @@ def _run_all(plugin: Any, checks: _Checks, given: Mapping[str, str] | None) -> d
         try:
             check(plugin)
             outcomes[name] = "passed"
+        except SkipTest:
+            outcomes[name] = "skipped"
         except Exception as error:
             if name in excepted:
                 outcomes[name] = f"excepted: {excepted[name]}"

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import fields, replace
 from functools import partial
 from typing import Any
+from unittest import SkipTest
 
 import numpy as np
 
@@ -12,10 +13,28 @@ from rca_shapley.cube import Cube
 from rca_shapley.cube.segments import Segment, format_causes
 from rca_shapley.registry import get_search
 from rca_shapley.search import Search, run_search
-from rca_shapley.testing.cubes import degenerate_cubes, faulty_cubes, rebuilt
+from rca_shapley.testing.cubes import (
+    PLAIN_FAULT,
+    degenerate_cubes,
+    faulty_cubes,
+    plain_cubes,
+    rebuilt,
+)
 from rca_shapley.testing.probes import expect, without_global_chance
 
 _Answers = list[frozenset[Segment]]
+
+
+def plain_fault(search: Search) -> None:
+    fault = Segment(PLAIN_FAULT)
+    for kind, cube in plain_cubes().items():
+        name = f"a {kind} that tripled in {fault}"
+        best = next(iter(_answers(search, name, cube)), frozenset())
+        expect(best, f"On {name}, it named nothing.")
+        expect(
+            any(fault.items() <= segment.items() for segment in best),
+            f"On {name}, its best answer is {format_causes(sorted(best, key=str))}.",
+        )
 
 
 def valid_segments(search: Search) -> None:
@@ -73,11 +92,13 @@ def untouched_input(search: Search) -> None:
 
 
 def scoring_module(search: Search) -> None:
-    if getattr(search, "scoring", None) is not None:
-        valid_segments(get_search(search, scorer="aumann"))
+    if getattr(search, "scoring", None) is None:
+        raise SkipTest("It declares no scoring module.")
+    valid_segments(get_search(search, scorer="aumann"))
 
 
 CHECKS: dict[str, Callable[[Search], None]] = {
+    "plain-fault": plain_fault,
     "valid-segments": valid_segments,
     "degenerate-cubes": degenerate,
     "determinism": determinism,

@@ -72,6 +72,16 @@ class BlamesEverything(Search):
         return [[{}]]
 
 
+class NamesNothing(Search):
+    def search(self, cube):
+        return []
+
+
+class NamesTheCalmest(Largest):
+    def pick(self, cube):
+        return cube.cuboid(cube.dimensions).index[np.abs(cube.actual - cube.forecast).argmin()]
+
+
 class HasAnUnknownModule(Largest):
     scoring = type("Module", (), {"kind": "hunch"})()
 
@@ -79,6 +89,8 @@ class HasAnUnknownModule(Largest):
 @pytest.mark.parametrize(
     ("search", "check"),
     [
+        (NamesNothing, "plain-fault"),
+        (NamesTheCalmest, "plain-fault"),
         (Remembers, "determinism"),
         (Reseeds, "determinism"),
         (TakesTheFirstRow, "row-order"),
@@ -138,16 +150,18 @@ def test_a_faulty_attributor_is_rejected(alter, check):
 
 
 def test_sound_plugins_pass():
-    assert set(check_search(Largest).values()) == {"passed"}
+    outcomes = check_search(Largest)
+    assert outcomes.pop("scoring-module") == "skipped"
+    assert set(outcomes.values()) == {"passed"}
     assert set(check_attributor(Altered(lambda values, _: values)).values()) == {"passed"}
 
 
 def test_an_exception_excuses_only_its_own_check():
-    outcomes = check_search(TakesTheFirstValue, exceptions={"renamed-values": "By design."})
-    assert outcomes["renamed-values"] == "excepted: By design."
+    outcomes = check_search(NamesNothing, exceptions={"plain-fault": "By design."})
+    assert outcomes["plain-fault"] == "excepted: By design."
     with pytest.raises(ConformanceError) as caught:
-        check_search(TakesTheFirstValue, exceptions={"row-order": "By design."})
-    assert list(caught.value.failures) == ["renamed-values"]
+        check_search(NamesNothing, exceptions={"row-order": "By design."})
+    assert list(caught.value.failures) == ["plain-fault"]
 
 
 def test_an_exception_needs_a_known_check_and_a_reason():
