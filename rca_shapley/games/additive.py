@@ -6,6 +6,8 @@ import numpy as np
 
 from rca_shapley.arrays import Floats, Ints, Mask
 from rca_shapley.games.base import Game, Players, player_shape
+from rca_shapley.games.players import column_members, player_columns
+from rca_shapley.games.rounding import arrived, cancelling_terms
 from rca_shapley.measures.formula import Formula, Linear
 
 # NumPy is slow along a short last axis, so tall tables are viewed this many rows abreast.
@@ -22,7 +24,7 @@ class AdditiveGame(Game):
         self.target = target
         self.formula = formula
         self.players = players
-        self.shape = player_shape(players, *reference.shape)
+        self.shape = player_shape(players, len(reference), len(player_columns(formula)))
         self.n_players = self.shape[0] * self.shape[1]
         self.reference_totals = column_sums(reference)
         self.target_totals = column_sums(target)
@@ -36,12 +38,12 @@ class AdditiveGame(Game):
         if self.players == "segments":
             return change
         if self.players == "submeasures":
-            return np.diag(change.sum(axis=0))
-        return (change[:, :, None] * np.eye(change.shape[1])).reshape(-1, change.shape[1])
+            change = change.sum(axis=0, keepdims=True)
+        return (change[:, None] * column_members(self.formula)).reshape(-1, change.shape[1])
 
     def weighted_changes(self, slopes: Floats) -> Floats:
         """Each player's change, with each sub-measure multiplied by its slope."""
-        if self.players != "both":
+        if self.players != "both" or self.formula.bundles:
             return self.moves @ slopes
         changes = np.subtract(self.target, self.reference, order="C")
         wide, rest = _abreast(changes)
@@ -50,17 +52,19 @@ class AdditiveGame(Game):
         return changes.ravel()
 
     def __call__(self, coalitions: Mask) -> Floats:
-        return self._measure(coalitions.astype(float) @ self.moves)
+        everyone = (coalitions | ~self._moving).all(axis=1)
+        return self._measure(coalitions.astype(float) @ self.moves, everyone)
 
     def ends(self) -> tuple[float, float]:
         return self._ends
 
     def active(self) -> Ints:
-        return np.flatnonzero(self.moves.any(axis=1))
+        return np.flatnonzero(self._moving)
 
     def walk(self, orders: Ints) -> Floats:
         moved = np.cumsum(self.moves.T.take(orders, axis=1), axis=2)
-        return self._measure(np.moveaxis(moved, 0, -1))
+        everyone = np.s_[:, np.count_nonzero(self._moving) - 1 :]
+        return self._measure(np.moveaxis(moved, 0, -1), everyone)
 
     def closed_form(self) -> Floats | None:
         if isinstance(self.formula, Linear):
@@ -68,18 +72,22 @@ class AdditiveGame(Game):
         return None
 
     def magnitude(self) -> float:
-        if not self.formula.differentiable:
-            return 0.0
-        slopes = np.abs(
-            self.formula.gradient(np.stack([self.reference_totals, self.target_totals]))
-        )
-        sizes = np.stack([column_sums(np.abs(side)) for side in (self.reference, self.target)])
-        return float(np.sum(slopes * sizes, where=np.isfinite(slopes)))
+        ends = np.stack([self.reference_totals, self.target_totals])
+        return cancelling_terms(self.formula, ends, self._sizes)
 
-    def _measure(self, moved: Floats) -> Floats:
+    @cached_property
+    def _moving(self) -> Mask:
+        return self.moves.any(axis=1)
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return np.stack([column_sums(np.abs(side)) for side in (self.reference, self.target)])
+
+    def _measure(self, moved: Floats, everyone: Mask | tuple[slice, slice]) -> Floats:
         totals = moved + self.reference_totals
         # A total that cancels to rounding error is zero; dividing by it would give 1e16.
         totals[np.abs(totals) <= 1e-14 * np.abs(self.reference_totals)] = 0.0
+        totals[everyone] = arrived(totals[everyone], self.target_totals, self._sizes.sum(axis=0))
         return self.formula(totals)
 
 

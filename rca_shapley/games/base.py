@@ -18,7 +18,21 @@ BATCH_CELLS = 1 << 21
 class Game(ABC):
     """A batch of coalitions in, their values out.
 
-    A player in a coalition takes its target value; the others keep their reference values.
+    A player in a coalition takes its target value; the others keep their reference values. This is
+    the game of Zhou et al., *Explaining the "Why"*. A subclass needs only `n_players` and
+    `__call__`; the other methods are short cuts that it may speed up.
+
+    Example:
+        >>> import numpy as np
+        >>> from rca_shapley.attributors.exact import Exact
+        >>> class Gloves(Game):
+        ...     n_players = 3  # One left glove and two right ones; a pair is worth 6.
+        ...     def __call__(self, coalitions):
+        ...         return 6.0 * (coalitions[:, 0] & coalitions[:, 1:].any(axis=1))
+        >>> Gloves().ends()
+        (0.0, 6.0)
+        >>> Exact().attribute(Gloves()).values.round(9).tolist()
+        [4.0, 1.0, 1.0]
     """
 
     n_players: int

@@ -9,6 +9,8 @@ import numpy as np
 from rca_shapley.arrays import Floats, Ints, Mask
 from rca_shapley.games.base import Game, Players, player_shape
 from rca_shapley.games.cells.base import Cells
+from rca_shapley.games.players import column_members
+from rca_shapley.games.rounding import arrived, cancelling_terms
 from rca_shapley.measures.formula import Formula, Linear
 
 
@@ -19,22 +21,25 @@ class CellGame(Game):
         self._cells = cells
         self._formula = formula
         self._players = players
-        self._shape = player_shape(players, cells[0].size, len(cells))
+        self._members = column_members(formula)
+        self._shape = player_shape(players, cells[0].size, len(self._members))
         self.n_players = self._shape[0] * self._shape[1]
         self.costly = any(part.costly for part in cells)
         self._ends = np.stack([part.ends() for part in cells], axis=1)
+        self._sizes = np.fmax(np.abs(self._ends), np.transpose([c.cancelling() for c in cells]))
+        self._moving = self._by_player(np.stack([part.changed for part in cells], axis=1)) > 0
 
     def __call__(self, coalitions: Mask) -> Floats:
         switched = self._by_cell(coalitions)
         totals = [part.mixed(switched[..., j]) for j, part in enumerate(self._cells)]
-        return self._measure(np.stack(totals, axis=-1))
+        return self._measure(np.stack(totals, axis=-1), (coalitions | ~self._moving).all(axis=1))
 
     def ends(self) -> tuple[float, float]:
         before, after = self._formula(self._ends)
         return float(before), float(after)
 
     def active(self) -> Ints:
-        return np.flatnonzero(self._by_player(np.stack([c.changed for c in self._cells], axis=1)))
+        return np.flatnonzero(self._moving)
 
     def walk(self, orders: Ints) -> Floats:
         steps = orders.shape[1]
@@ -42,16 +47,15 @@ class CellGame(Game):
         for order, walked in zip(orders, totals, strict=True):
             times = np.full(self.n_players, steps)
             times[order] = np.arange(steps)
-            for j, part in enumerate(self._cells):
-                walked[:, j] = part.walk(self._by_cell(times)[:, j], steps)
-        return self._measure(totals)
+            for j, (part, own) in enumerate(zip(self._cells, self._by_cell(times).T, strict=True)):
+                walked[:, j] = part.walk(own, steps)
+        return self._measure(totals, np.s_[:, np.count_nonzero(self._moving) - 1 :])
 
     def closed_form(self) -> Floats | None:
         return self._closed_form
 
     def magnitude(self) -> float:
-        weights = self._formula.weights if isinstance(self._formula, Linear) else 0.0
-        return float(np.abs(self._ends * weights).sum())
+        return cancelling_terms(self._formula, self._ends, self._sizes)
 
     def fallback_used(self) -> bool:
         return self._players != "submeasures" and any(part.can_be_empty for part in self._cells)
@@ -61,7 +65,7 @@ class CellGame(Game):
         if not isinstance(self._formula, Linear):
             return None
         if self._players == "submeasures":
-            return (self._ends[1] - self._ends[0]) * self._formula.weights
+            return self._members @ ((self._ends[1] - self._ends[0]) * self._formula.weights)
         values = [part.shapley() for part in self._cells]
         solved = [each for each in values if each is not None]
         if len(solved) < len(values):
@@ -71,14 +75,18 @@ class CellGame(Game):
     def _by_cell(self, by_player: np.ndarray) -> np.ndarray:
         batch = by_player.shape[:-1]
         table = by_player.reshape(*batch, *self._shape)
+        if self._players != "segments":
+            table = table[..., self._members.argmax(axis=0)]
         return np.broadcast_to(table, (*batch, self._cells[0].size, len(self._cells)))
 
     def _by_player(self, table: np.ndarray) -> np.ndarray:
+        table = table @ self._members.T
         if self._players == "both":
             return table.ravel()
         return table.sum(axis=1 if self._players == "segments" else 0)
 
-    def _measure(self, totals: Floats) -> Floats:
+    def _measure(self, totals: Floats, everyone: Mask | tuple[slice, slice]) -> Floats:
+        totals[everyone] = arrived(totals[everyone], self._ends[1], self._sizes.sum(axis=0))
         return self._formula(np.where(np.isnan(totals), self._ends[0], totals))
 
 
@@ -127,16 +135,6 @@ class CellSummaries:
     def game(self, players: Players) -> Game:
         games = self.games(players)
         return games[0] if len(games) == 1 else MeanGame(games)
-
-    def rescaled(self, weights: Sequence[float]) -> "CellSummaries | None":
-        """With a weight on the target's rows for each reference; None if a part takes none."""
-        if any(part.degree is None for part in self.cells[0]):
-            return None
-        scaled = [
-            [part.rescaled(weight) for part in parts]
-            for parts, weight in zip(self.cells, weights, strict=True)
-        ]
-        return CellSummaries(scaled, self.formula)
 
     def series(self, leaves: Mask) -> Floats:
         chosen = np.kron(np.eye(2, dtype=bool), leaves)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 import rca_shapley as rca
 from rca_shapley.games.base import walk_by_coalitions
 from rca_shapley.games.cells.quantile import QuantileCells
-from rca_shapley.games.general import CellSummaries
+from rca_shapley.games.general import CellGame
 from rca_shapley.measures.formula import Linear
 
 pytestmark = pytest.mark.filterwarnings("ignore::rca_shapley.RcaWarning")
@@ -45,7 +45,7 @@ def quantile_cells(rows, level):
 def test_the_one_changed_segment_takes_the_whole_change(changed, median, method):
     rows = rows_of(a=changed, b=([10, 20], [20, 10]))
     before, after = rows.groupby("t").x.median()
-    why = rca.explain(rows, by="g", period="t", method=method, **MEDIANS[median])
+    why = rca.explain(rows, by="g", period="t", method=method, budget=16, **MEDIANS[median])
     assert before != after
     assert why.by_segment.to_dict() == {"a": after - before, "b": 0}
 
@@ -68,8 +68,7 @@ def test_a_weight_on_the_target_leaves_both_ends(level, weight):
     rng = np.random.default_rng(0)
     rows = pd.DataFrame(rng.integers(0, [2, 5, 40], (90, 3)), columns=["t", "g", "x"])
     rows["x"] -= 10.0
-    summaries = CellSummaries([[quantile_cells(rows, level)]], Linear(["q"]))
-    game = summaries.rescaled([weight]).game("both")
+    game = CellGame([quantile_cells(rows, level).rescaled(weight)], Linear(["q"]), "both")
     assert_allclose(game.ends(), rows.groupby("t").x.quantile(level))
     orders = rng.permuted(np.tile(np.arange(5), (4, 1)), axis=1)
     assert_allclose(game.walk(orders), walk_by_coalitions(game, orders, 5))

@@ -57,4 +57,7 @@ def test_other_players(rows, measure, players, on_rows):
 
 
 def test_a_spread_is_one_column(rows):
-    assert list(explain(rows, "median(y) / stddev(x)", 0).contributions) == ["median(y)", "stddev(x)"]
+    assert list(explain(rows, "median(y) / stddev(x)", 0).contributions) == [
+        "median(y)",
+        "stddev(x)",
+    ]

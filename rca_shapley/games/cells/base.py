@@ -34,6 +34,10 @@ class Cells(ABC):
     def ends(self) -> Floats:
         return self.mixed(np.repeat([[False], [True]], self.size, axis=1))
 
+    def cancelling(self) -> Floats:
+        """The size of the terms that are added up in the reference, and in the target."""
+        return np.zeros(2)
+
     def walk(self, times: Ints, steps: int) -> Floats:
         """The aggregate after each step, given the step at which each segment switches.
 

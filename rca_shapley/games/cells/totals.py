@@ -18,6 +18,9 @@ class SumCells(Cells):
     def value(self, chosen: Mask) -> Floats:
         return chosen @ self._totals
 
+    def cancelling(self) -> Floats:
+        return np.abs(self._totals).reshape(2, -1).sum(axis=1)
+
     def walk(self, times: Ints, steps: int) -> Floats:
         moves = np.bincount(times, self._change, steps + 1)[:steps]
         return self._totals[: self.size].sum() + np.cumsum(moves)
