@@ -15,6 +15,21 @@ from rca_shapley.measures.formula import Linear, Ratio
 
 @dataclass(frozen=True)
 class Aumann(Attributor):
+    """Aumann–Shapley values, for a differentiable formula of sums and counts.
+
+    Each player gets its change times the formula's mean slope on the straight path from reference
+    to target: in closed form for a ratio, else by adaptive quadrature. Splitting a segment splits
+    its contribution. From Aumann and Shapley, *Values of Non-Atomic Games* (1974), as applied to
+    measures by Zhou et al., *Explaining the "Why"*.
+
+    Example:
+        >>> import rca_shapley as rca
+        >>> before, after = [[10, 100], [30, 100]], [[40, 150], [20, 50]]
+        >>> why = rca.attribute(before, after, "a / b", method=Aumann())
+        >>> why.by_segment.round(4).tolist()
+        [0.0875, 0.0125]
+    """
+
     def attribute(self, game: Game) -> Attribution:
         game = _smooth(game, "aumann")
         formula, start, end = game.formula, game.reference_totals, game.target_totals
@@ -32,7 +47,20 @@ class Aumann(Attributor):
 
 @dataclass(frozen=True, kw_only=True)
 class Riemann(Attributor):
-    """The paper's sum over `budget` right end points. It misses the total by O(1 / budget)."""
+    """Aumann–Shapley values by a Riemann sum, as Zhou et al., *Explaining the "Why"*, give them.
+
+    The sum is over right end points, so it misses the change by O(1 / budget).
+
+    Args:
+        budget: The number of steps.
+
+    Example:
+        >>> import rca_shapley as rca
+        >>> before, after = [[10, 100], [30, 100]], [[40, 150], [20, 50]]
+        >>> why = rca.attribute(before, after, "a / b", method=Riemann(budget=1))
+        >>> why.by_segment.round(4).tolist()
+        [0.075, 0.025]
+    """
 
     complete = False
     budget: int = 1000

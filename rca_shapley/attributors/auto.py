@@ -19,6 +19,23 @@ _AFFORDABLE_COSTLY_COALITIONS = 1 << 13
 
 @dataclass(frozen=True, kw_only=True)
 class Auto(Sampler):
+    """The cheapest exact method, or sampling when there is none.
+
+    In turn: `LinearSplit`, `Aumann`, `Exact`, `Permutation`.
+
+    Args:
+        budget: The most coalitions to evaluate. By default it enumerates up to 16 changed players,
+            or 13 where a coalition is costly.
+        seed: Seeds the sampling.
+
+    Example:
+        >>> import rca_shapley as rca
+        >>> before, after = [[10, 100], [30, 100]], [[40, 150], [20, 50]]
+        >>> why = rca.attribute(before, after, "a / b", method=Auto())
+        >>> why.method, why.exact
+        ('aumann', True)
+    """
+
     def attribute(self, game: Game) -> Attribution:
         if isinstance(game, AdditiveGame):
             if isinstance(game.formula, Linear):

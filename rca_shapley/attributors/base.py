@@ -16,26 +16,53 @@ _SECONDS_BEFORE_PROGRESS = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Attribution:
-    """A contribution for each player, with how it was found and what it cost."""
+    """What an attributor returns: a contribution for each player, and how it was found.
+
+    Args:
+        values: One contribution for each player.
+        stderr: Their standard errors, such that a value ± 1.96 errors is a 95% interval. NaN where
+            too little was sampled to know, and None if nothing was sampled.
+        evaluations: How many coalitions were evaluated.
+        method: The method's name; by default, that of the attributor's class.
+        exact: Whether the values are free of sampling and discretisation error.
+        undefined: Whether a coalition left the measure undefined, and so at its reference value.
+
+    Example:
+        >>> import numpy as np
+        >>> Attribution(np.array([2.0, -0.5]), exact=True).values.tolist()
+        [2.0, -0.5]
+    """
 
     values: Floats
     stderr: Floats | None = None
-    """Standard errors; None where nothing was sampled."""
     evaluations: int = 0
     method: str = ""
     exact: bool = False
     undefined: bool = False
-    """Whether a coalition left the measure undefined, and so at its reference value."""
 
 
 class Attributor(ABC):
-    """A game in; contributions, standard errors and evaluations spent out."""
+    """A way to split a game's change over its players. Subclass it, and pass it as `method`.
+
+    Example:
+        >>> import numpy as np
+        >>> import rca_shapley as rca
+        >>> class InOrder(Attributor):
+        ...     def attribute(self, game):
+        ...         steps = game.walk(np.arange(game.n_players)[None])[0]
+        ...         return rca.Attribution(np.diff(steps, prepend=game.ends()[0]))
+        >>> rca.attribute([[1, 2]], [[3, 4]], "a * b", method=InOrder()).by_submeasure.tolist()
+        [4.0, 6.0]
+    """
 
     complete: ClassVar[bool] = True
     """Whether contributions add up to the change. If so, that is checked at run time."""
+    fixed_volume: ClassVar[bool] = False
+    """Whether it scales the target to the reference's volume, so that shares of it matter."""
 
     @abstractmethod
-    def attribute(self, game: Game) -> Attribution: ...
+    def attribute(self, game: Game) -> Attribution:
+        """Give each of the `game`'s players its contribution, or refuse with an `RcaError`."""
 
 
 @dataclass(frozen=True, kw_only=True)

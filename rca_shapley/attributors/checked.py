@@ -7,10 +7,9 @@ import numpy as np
 from rca_shapley.attributors.base import Attribution, Attributor
 from rca_shapley.errors import RcaError
 from rca_shapley.games.base import Game
+from rca_shapley.games.rounding import ROUNDING
 
 RELATIVE_TOLERANCE = 1e-9
-# A change near zero is the difference of larger numbers, and is no more precise than they are.
-_ROUNDING = 1e-12
 
 
 def run_attributor(attributor: Attributor, game: Game) -> Attribution:
@@ -32,8 +31,9 @@ def run_attributor(attributor: Attributor, game: Game) -> Attribution:
         raise RcaError(f"The method {result.method!r} gave contributions that are not finite.")
     excess = abs(total - change) - RELATIVE_TOLERANCE * abs(change)
     if getattr(attributor, "complete", True) and excess > 0:
+        # A change near zero is the difference of larger numbers, and no more precise than they.
         size = abs(before) + abs(after) + np.abs(result.values).sum()
-        if excess > _ROUNDING * (size + game.magnitude()):
+        if excess > ROUNDING * (size + game.magnitude()):
             raise RcaError(
                 f"The contributions from {result.method!r} add up to {total!r}, but the change "
                 f"is {change!r}."

@@ -15,6 +15,19 @@ MAX_PLAYERS = 22
 
 @dataclass(frozen=True)
 class Exact(Attributor):
+    """Classic Shapley values, from Shapley, "A Value for n-Person Games" (1953).
+
+    Weighted sums of sums, distinct counts, minima and maxima have a closed form. Any other game is
+    enumerated, up to 22 changed players.
+
+    Example:
+        >>> import rca_shapley as rca
+        >>> before, after = [[10, 100], [30, 100]], [[40, 150], [20, 50]]
+        >>> why = rca.attribute(before, after, "a / b", method=Exact())
+        >>> why.by_segment.round(4).tolist()
+        [0.0856, 0.0144]
+    """
+
     def attribute(self, game: Game) -> Attribution:
         values = game.closed_form()
         if values is not None:

@@ -14,6 +14,7 @@ from rca_shapley.arrays import Floats, Mask
 from rca_shapley.attributors.base import Attribution, Sampler, Worth
 from rca_shapley.attributors.exact import MAX_PLAYERS as MAX_ENUMERATED
 from rca_shapley.attributors.exact import enumerate_coalitions
+from rca_shapley.attributors.intervals import widened
 from rca_shapley.errors import RcaError
 from rca_shapley.games.base import Game
 
@@ -23,6 +24,26 @@ _ERROR_GROUPS = 32
 
 @dataclass(frozen=True, kw_only=True)
 class Kernel(Sampler):
+    """Classic Shapley values, by a weighted regression on coalitions (KernelSHAP).
+
+    From Lundberg and Lee, "A Unified Approach to Interpreting Model Predictions" (2017), with the
+    paired sampling of Covert and Lee, "Improving KernelSHAP" (2021). It takes up to 10,000 changed
+    players, and is exact when the budget covers every coalition.
+
+    Args:
+        budget: The most coalitions to evaluate, for n changed players: at least 2n + 4, and by
+            default the larger of 4,096 and 4n + 2,048. Under 4n + 30 the standard errors are
+            unknown (NaN).
+        seed: Seeds the sampling.
+
+    Example:
+        >>> import rca_shapley as rca
+        >>> before, after = [[10, 100], [30, 100]], [[40, 150], [20, 50]]
+        >>> why = rca.attribute(before, after, "a / b", method=Kernel())
+        >>> why.by_segment.round(4).tolist(), why.exact
+        ([0.0856, 0.0144], True)
+    """
+
     def attribute(self, game: Game) -> Attribution:
         worth = Worth(game)
         n = worth.n
@@ -74,7 +95,7 @@ def _regress(worth: Worth, pairs: int, generator: np.random.Generator) -> tuple[
     freedom = n - ridge * np.mean(np.sum(probes * solved[:, groups:], axis=0))
     shifts = solved[:, :groups] - solved[:, :groups].mean(axis=0)
     stderr = np.sqrt(groups * shifts.var(axis=1, ddof=1)) / max(1 - freedom / pairs, 0.1)
-    return values + worth.change / n, stderr
+    return values + worth.change / n, widened(stderr, min(groups - 1, pairs - n))
 
 
 def _sizes_to_list(n: int, mass: Floats, pairs: int) -> int:

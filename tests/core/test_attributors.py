@@ -121,7 +121,7 @@ def test_one_step_replaces_one_player():
 def test_samplers_converge_with_honest_errors(tables, method):
     exact = values(*tables, "admitted / applicants", method="exact")
     errors = []
-    for budget in (200, 3200):
+    for budget in (400, 4000):
         runs = [
             rca.attribute(*tables, "admitted / applicants", method=method, budget=budget, seed=seed)
             for seed in range(20)
@@ -175,7 +175,7 @@ def test_kernel_works_at_its_smallest_budget(n):
     why = rca.attribute(
         reference, target, "a / b", method="kernel", budget=2 * n + 4, players="segments"
     )
-    assert np.isfinite(why.stderr.to_numpy()).all()
+    assert why.exact or why.stderr.isna().all(axis=None)
     exact = values(reference, target, "a / b", method="exact", players="segments")
     assert_allclose(why.contributions, exact, atol=0.1 * np.abs(exact).max())
 

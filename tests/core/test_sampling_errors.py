@@ -67,7 +67,8 @@ def test_intervals_cover_the_truth_or_are_unknown(games, game, sampler, least):
 
 
 @pytest.mark.parametrize(
-    ("sampler", "budget", "most"), [(Permutation, 9000, 1.2), (Kernel, 2000, 1.2), (Kernel, 110, 1.6)]
+    ("sampler", "budget", "most"),
+    [(Permutation, 9000, 1.2), (Kernel, 2000, 1.2), (Kernel, 110, 1.6)],
 )
 def test_errors_are_neither_too_small_nor_padded(games, sampler, budget, most):
     errors, claimed = errors_and_claims(games["even ratio"], sampler, budget)
