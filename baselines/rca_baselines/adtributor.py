@@ -14,13 +14,31 @@ from rca_shapley.search import Alternative
 
 @dataclass(frozen=True, kw_only=True)
 class Adtributor(Baseline):
+    """Names the most surprising values of single dimensions that explain enough.
+
+    Bhagwan et al., "Adtributor: Revenue Debugging in Advertising Systems", NSDI 2014.
+
+    Args:
+        value_threshold: The power that a value must pass to be named.
+        total_threshold: The power that a dimension's named values must pass together.
+        candidates: The most dimensions to name.
+        stacked: Whether powers add up to 1 over all dimensions together, or within each.
+        scoring: Gives each value's power.
+
+    Example:
+        >>> import pandas as pd
+        >>> import rca_shapley as rca
+        >>> from rca_baselines import Adtributor
+        >>> leaves = pd.DataFrame({"cdn": list("aabbccdd"), "isp": list("xyxyxyxy")})
+        >>> leaves = leaves.assign(predict=100, real=[101, 98, 30, 30, 103, 99, 100, 102])
+        >>> rca.localize(leaves, search=Adtributor()).causes[0].segment
+        {'cdn': 'b'}
+    """
+
     value_threshold: float = parameter(0.1, 0)
-    """The power that a value must pass to be named."""
     total_threshold: float = parameter(0.1, 0)
-    """The power that a dimension's named values must pass together."""
     candidates: int = parameter(3, 1)
     stacked: bool = parameter(True)
-    """Whether powers add up to 1 over all dimensions together, or within each."""
     scoring: SegmentPower = field(default=ExplanatoryPower())
 
     def _search(self, cube: Cube) -> list[Alternative]:

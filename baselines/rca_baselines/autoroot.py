@@ -28,10 +28,29 @@ class NewPotentialScore(SetScore):
 
 @dataclass(frozen=True, kw_only=True)
 class AutoRoot(Baseline):
+    """Clusters the deviating leaves by density, and names one segment for each cluster.
+
+    Jing et al., "AutoRoot: A Novel Fault Localization Schema of Multi-dimensional Root Causes",
+    IEEE WCNC 2021.
+
+    Args:
+        deviation_threshold: Only leaves that deviate by more are clustered.
+        overlap_threshold: A segment must hold more than this fraction of a cluster, and the cluster
+            of the segment.
+        scoring: Scores a segment.
+
+    Example:
+        >>> import pandas as pd
+        >>> import rca_shapley as rca
+        >>> from rca_baselines import AutoRoot
+        >>> leaves = pd.DataFrame({"cdn": list("aabbccdd"), "isp": list("xyxyxyxy")})
+        >>> leaves = leaves.assign(predict=100, real=[101, 98, 30, 30, 103, 99, 100, 102])
+        >>> rca.localize(leaves, search=AutoRoot()).causes[0].segment
+        {'cdn': 'b'}
+    """
+
     deviation_threshold: float = parameter(0.2, 0, 2)
-    """Only leaves that deviate by more are clustered."""
     overlap_threshold: float = parameter(0.25, 0, 1)
-    """A segment must hold more than this fraction of a cluster, and the cluster of the segment."""
     scoring: SetScore = field(default=NewPotentialScore())
 
     def _search(self, cube: Cube) -> list[Alternative]:

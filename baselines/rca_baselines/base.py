@@ -35,6 +35,14 @@ class Baseline(Search):
                 _check(each.name, value, each.default, *each.metadata["bounds"])
 
     def search(self, cube: Cube) -> list[Alternative]:
+        """Search a cube.
+
+        Args:
+            cube: A sum or a ratio. Only its reference and target are read.
+
+        Returns:
+            The ranked answers; none if nothing changed.
+        """
         check_sum_or_ratio(self, cube)
         cube = cube.simplified()
         if not cube.dimensions or np.array_equal(cube.reference, cube.target):

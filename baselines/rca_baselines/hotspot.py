@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 from math import inf, log, sqrt
 from random import Random
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from rca_baselines.base import Baseline, parameter
+from rca_baselines.limits import MEMORY_GB, layers
 from rca_baselines.scores import GeneralisedPotentialScore, ripple
 from rca_shapley.arrays import Floats, Mask
 from rca_shapley.cube import Cube
@@ -45,15 +47,37 @@ class _PotentialScorer(SummedScorer):
 
 @dataclass(frozen=True, kw_only=True)
 class HotSpot(Baseline):
+    """Runs a Monte Carlo tree search over the sets of each cuboid's segments.
+
+    Sun et al., "HotSpot: Anomaly Localization for Additive KPIs with Multi-Dimensional Attributes",
+    IEEE Access, 2018.
+
+    Args:
+        iterations: The most steps of the tree search in one cuboid.
+        score_threshold: The first set that scores this much is the answer.
+        exploration: The constant of the upper confidence bound.
+        potential_score: Use the first published score, and search only below what shallower cuboids
+            chose.
+        seed: Seeds the random choices.
+        memory_gb: The search is refused if the cuboids that it keeps would take more.
+        scoring: Scores a set of segments.
+
+    Example:
+        >>> import pandas as pd
+        >>> import rca_shapley as rca
+        >>> from rca_baselines import HotSpot
+        >>> leaves = pd.DataFrame({"cdn": list("aabbccdd"), "isp": list("xyxyxyxy")})
+        >>> leaves = leaves.assign(predict=100, real=[101, 98, 30, 30, 103, 99, 100, 102])
+        >>> rca.localize(leaves, search=HotSpot()).causes[0].segment
+        {'cdn': 'b'}
+    """
+
     iterations: int = parameter(200, 1)
-    """The most steps of the tree search in one cuboid."""
     score_threshold: float = parameter(0.8)
-    """The first set that scores this much is the answer."""
     exploration: float = parameter(sqrt(2), 0)
-    """The constant of the upper confidence bound."""
     potential_score: bool = parameter(False)
-    """Use the first published score, and search only below what shallower cuboids chose."""
     seed: int = parameter(0, 0)
+    memory_gb: float = parameter(MEMORY_GB, 0)
     scoring: SetScore = field(default=GeneralisedPotentialScore())
 
     def __post_init__(self) -> None:
@@ -65,7 +89,8 @@ class HotSpot(Baseline):
         scorer, chance = self.scoring.prepare(cube), Random(int(self.seed)).random
         chosen: dict[tuple[int, ...], Mask] = {}
         found = []
-        for cuboid in cube.cuboids():
+        by_layer = (cube.cuboids(layer=layer) for layer in layers(cube, self, self.memory_gb))
+        for cuboid in chain.from_iterable(by_layer):
             order = np.argsort(-scorer.each(cuboid), kind="stable")
             if self.potential_score and cuboid.layer > 1:
                 order = order[_below_chosen(cuboid, chosen)[order]]

@@ -19,11 +19,29 @@ _Candidates = list[list[Segment]]
 
 @dataclass(frozen=True, kw_only=True)
 class RAdtributor(Baseline):
+    """Applies Adtributor again inside each value that it names.
+
+    Persson and Rudenius, master's thesis, 2018.
+
+    Args:
+        value_threshold: The power that a value must pass to be named.
+        candidates: The most dimensions to follow at each step.
+        stacked: Whether powers add up to 1 over all dimensions together, or within each.
+        scoring: Gives each value's power.
+
+    Example:
+        >>> import pandas as pd
+        >>> import rca_shapley as rca
+        >>> from rca_baselines import RAdtributor
+        >>> leaves = pd.DataFrame({"cdn": list("aabbccdd"), "isp": list("xyxyxyxy")})
+        >>> leaves = leaves.assign(predict=100, real=[101, 98, 30, 30, 103, 99, 100, 102])
+        >>> rca.localize(leaves, search=RAdtributor()).causes[0].segment
+        {'cdn': 'b'}
+    """
+
     value_threshold: float = parameter(0.2, 0)
-    """The power that a value must pass to be named."""
     candidates: int = parameter(3, 1)
     stacked: bool = parameter(True)
-    """Whether powers add up to 1 over all dimensions together, or within each."""
     scoring: SegmentPower = field(default=ExplanatoryPower())
 
     def _search(self, cube: Cube) -> list[Alternative]:

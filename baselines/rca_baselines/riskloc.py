@@ -15,11 +15,30 @@ from rca_shapley.search import Alternative
 
 @dataclass(frozen=True, kw_only=True)
 class RiskLoc(Baseline):
+    """Takes out the riskiest segment of the shallowest layer, and looks again.
+
+    Kalander, "RiskLoc: Localization of Multi-dimensional Root Causes by Weighted Risk",
+    arXiv:2205.10004, 2022.
+
+    Args:
+        risk_threshold: The least risk of a cause.
+        power_threshold: The fraction of the abnormal leaves' power that a cause must pass.
+        outliers: The distinct deviations at each end that do not count in setting the cut.
+        scoring: Gives each leaf's power.
+
+    Example:
+        >>> import pandas as pd
+        >>> import rca_shapley as rca
+        >>> from rca_baselines import RiskLoc
+        >>> leaves = pd.DataFrame({"cdn": list("aabbccdd"), "isp": list("xyxyxyxy")})
+        >>> leaves = leaves.assign(predict=100, real=[101, 98, 30, 30, 103, 99, 100, 102])
+        >>> rca.localize(leaves, search=RiskLoc(outliers=0)).causes[0].segment
+        {'cdn': 'b'}
+    """
+
     risk_threshold: float = parameter(0.5, 0, 1)
     power_threshold: float = parameter(0.02, 0, 1)
-    """The fraction of the abnormal leaves' power that a cause must pass."""
     outliers: int = parameter(5, 0)
-    """The distinct deviations at each end that do not count in setting the cut."""
     scoring: LeafPower = field(default=OneStepEffect())
 
     def _search(self, cube: Cube) -> list[Alternative]:

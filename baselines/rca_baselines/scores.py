@@ -14,7 +14,19 @@ from rca_shapley.scoring import LeafPower, SegmentPower, SetScore, SetScorer, Su
 
 @dataclass(frozen=True)
 class GeneralisedPotentialScore(SetScore):
-    """How much of the mean residual goes once each chosen segment is scaled to its actual total."""
+    """How much of the mean residual goes once each chosen segment is scaled to its actual total.
+
+    The score of Li et al., "Generic and Robust Localization of Multi-Dimensional Root Causes",
+    ISSRE 2019.
+
+    Example:
+        >>> import pandas as pd
+        >>> from rca_baselines import GeneralisedPotentialScore
+        >>> from rca_shapley import Cube
+        >>> cube = Cube.from_leaves(pd.DataFrame({"cdn": ["a", "b"]}), [10, 10], [10, 4])
+        >>> GeneralisedPotentialScore().prepare(cube).each(cube.cuboid(["cdn"])).tolist()
+        [0.0, 1.0]
+    """
 
     def prepare(self, cube: Cube) -> SetScorer:
         return ResidualScorer(cube, 1.0)
@@ -54,7 +66,18 @@ def ripple(cuboid: Cuboid, actual: Floats, forecast: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class ExplanatoryPower(SegmentPower):
-    """Adtributor's power: the effect of changing one value alone, scaled to add up to 1."""
+    """Adtributor's power: the effect of changing one value alone, scaled to add up to 1.
+
+    Bhagwan et al., "Adtributor: Revenue Debugging in Advertising Systems", NSDI 2014.
+
+    Example:
+        >>> import pandas as pd
+        >>> from rca_baselines import ExplanatoryPower
+        >>> from rca_shapley import Cube
+        >>> cube = Cube.from_leaves(pd.DataFrame({"cdn": ["a", "b"]}), [10, 10], [8, 4])
+        >>> ExplanatoryPower().powers(cube)[0].tolist()
+        [0.25, 0.75]
+    """
 
     def powers(self, cube: Cube, *, stacked: bool = False) -> list[Floats]:
         tables = value_totals(cube)
@@ -67,7 +90,19 @@ class ExplanatoryPower(SegmentPower):
 
 @dataclass(frozen=True)
 class OneStepEffect(LeafPower):
-    """How far the measure moves when one leaf alone takes its actual values."""
+    """How far the measure moves when one leaf alone takes its actual values.
+
+    RobustSpot's contribution ability (Sun et al., 2023) and RiskLoc's explanatory power
+    (Kalander, 2022) are this effect, each on its own scale.
+
+    Example:
+        >>> import pandas as pd
+        >>> from rca_baselines import OneStepEffect
+        >>> from rca_shapley import Cube
+        >>> cube = Cube.from_leaves(pd.DataFrame({"cdn": ["a", "b"]}), [10, 10], [8, 4])
+        >>> OneStepEffect().effects(cube).tolist()
+        [-2.0, -6.0]
+    """
 
     def effects(self, cube: Cube) -> Floats:
         return _one_step(cube.reference, cube.target)

@@ -10,6 +10,7 @@ import numpy as np
 
 from rca_baselines.base import Baseline, deviation, grouped, parameter
 from rca_baselines.curves import gaussian_density, knee
+from rca_baselines.limits import MEMORY_GB, layers
 from rca_baselines.scores import potential
 from rca_shapley.arrays import Floats, Ints, Mask, divide
 from rca_shapley.cube import Cube
@@ -58,18 +59,39 @@ class _ClusterScorer(SetScorer):
 
 @dataclass(frozen=True, kw_only=True)
 class Squeeze(Baseline):
+    """Clusters the leaves by deviation, then finds each cluster's segments.
+
+    Li et al., "Generic and Robust Localization of Multi-Dimensional Root Causes", ISSRE 2019.
+
+    Args:
+        max_normal_deviation: Clusters with a smaller mean absolute deviation are dropped.
+        max_segments: The most segments in one cluster's answer.
+        score_threshold: No deeper layer is searched once a score passes this.
+        score_weight: The weight of the score against an answer's length; 0 works it out from the
+            clusters.
+        amplitude_filter: Whether to cluster only the leaves whose change is above the knee.
+        smoothing: The bins in the histogram's trailing mean; 0 takes a tenth of those that are not
+            empty.
+        memory_gb: The search is refused if the cuboids that it keeps would take more.
+        scoring: Scores a set of segments.
+
+    Example:
+        >>> import pandas as pd
+        >>> import rca_shapley as rca
+        >>> from rca_baselines import Squeeze
+        >>> leaves = pd.DataFrame({"cdn": list("aabbccdd"), "isp": list("xyxyxyxy")})
+        >>> leaves = leaves.assign(predict=100, real=[101, 98, 30, 30, 103, 99, 100, 102])
+        >>> rca.localize(leaves, search=Squeeze()).causes[0].segment
+        {'cdn': 'b'}
+    """
+
     max_normal_deviation: float = parameter(0.2, 0)
-    """Clusters with a smaller mean absolute deviation are dropped."""
     max_segments: int = parameter(12, 1)
-    """The most segments in one cluster's answer."""
     score_threshold: float = parameter(0.9)
-    """No deeper layer is searched once a score passes this."""
     score_weight: float = parameter(0.0, 0)
-    """The weight of the score against an answer's length; 0 works it out from the clusters."""
     amplitude_filter: bool = parameter(True)
-    """Whether to cluster only the leaves whose change is above the knee."""
     smoothing: int = parameter(0, 0)
-    """The bins in the histogram's trailing mean; 0 takes a tenth of those that are not empty."""
+    memory_gb: float = parameter(MEMORY_GB, 0)
     scoring: SetScore = field(default=ClusterPotentialScore())
 
     conformance_exceptions: ClassVar[dict[str, str]] = {
@@ -110,7 +132,7 @@ class _Locator:
     def locate(self, cluster: Mask) -> list[Segment]:
         cube, members, among = self._cube, np.flatnonzero(cluster), cluster | self._normal
         offers = []
-        for layer in range(1, len(cube.dimensions) + 1):
+        for layer in layers(cube, self._search, self._search.memory_gb):
             for cuboid in map(cube.cuboid, combinations(sorted(cube.dimensions), layer)):
                 order = self._order(cuboid, members)
                 if order.size:

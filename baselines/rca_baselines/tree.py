@@ -18,14 +18,32 @@ from rca_shapley.search import Alternative
 
 @dataclass(frozen=True, kw_only=True)
 class Tree(Baseline):
+    """Fits a regression tree to the leaves' deviations, and names its outlying branches.
+
+    A plain baseline of this project, on scikit-learn's `DecisionTreeRegressor`.
+
+    Args:
+        max_branches: The most end nodes of the tree.
+        min_gain: The fraction of the deviations' variance that a split must remove.
+        deviation_threshold: How far a branch's mean deviation must lie from the median leaf's.
+        min_effect: A cause's effect on the measure, as a fraction of the strongest cause's.
+        seed: Seeds the random choices.
+        scoring: Gives each leaf's effect, by which causes are ranked.
+
+    Example:
+        >>> import pandas as pd
+        >>> import rca_shapley as rca
+        >>> from rca_baselines import Tree
+        >>> leaves = pd.DataFrame({"cdn": list("aabbccdd"), "isp": list("xyxyxyxy")})
+        >>> leaves = leaves.assign(predict=100, real=[101, 98, 30, 30, 103, 99, 100, 102])
+        >>> rca.localize(leaves, search=Tree()).causes[0].segment
+        {'cdn': 'b'}
+    """
+
     max_branches: int = parameter(24, 2)
-    """The most end nodes of the tree."""
     min_gain: float = parameter(0.01, 0, 1)
-    """The fraction of the deviations' variance that a split must remove."""
     deviation_threshold: float = parameter(0.2, 0, 2)
-    """How far a branch's mean deviation must lie from the median leaf's."""
     min_effect: float = parameter(0.2, 0, 1)
-    """A cause's effect on the measure, as a fraction of the strongest cause's."""
     seed: int = parameter(0, 0)
     scoring: LeafPower = field(default=OneStepEffect())
 
