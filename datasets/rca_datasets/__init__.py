@@ -1,6 +1,7 @@
-"""Labelled cases: loaders and generators."""
+"""Labelled cases: loaders, generators, and faults put into real tables."""
 
-from rca_datasets.case import Case
-from rca_datasets.dataset import Dataset, load_dataset
+from rca_datasets.case import Case, Dataset
+from rca_datasets.dataset import load_dataset
+from rca_datasets.tables.cases import table_cases
 
-__all__ = ["Case", "Dataset", "load_dataset"]
+__all__ = ["Case", "Dataset", "load_dataset", "table_cases"]

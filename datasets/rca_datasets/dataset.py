@@ -4,58 +4,58 @@ import inspect
 import os
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from rca_datasets import squeeze
-from rca_datasets.case import Case
+from rca_datasets.case import Case, Dataset
 from rca_datasets.generators import GENERATORS
 from rca_datasets.published import LABEL_FILE, cached_incidents
 from rca_datasets.robustspot import holds_incidents, read_incidents
+from rca_datasets.tables.public import TABLES
 from rca_datasets.user_code import load_code, names_code
 from rca_shapley import registry
 from rca_shapley.errors import RcaError, RcaWarning, check_choice, check_whole, unknown_name
 
 DATASETS = "rca_shapley.datasets"
 INCIDENTS = "robustspot"
-PUBLIC = (INCIDENTS, "squeeze-b0")
+PUBLIC = (*TABLES, INCIDENTS, "squeeze-b0")
 
-
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Dataset(Sequence[Case]):
-    """A named sequence of labelled cases."""
-
-    name: str
-    cases: tuple[Case, ...]
-    published: bool = False
-    """Whether these are all 135 published incidents, verified by their checksums."""
-
-    def __getitem__(self, position: Any) -> Any:
-        return self.cases[position]
-
-    def __len__(self) -> int:
-        return len(self.cases)
-
-    def __repr__(self) -> str:
-        return f"Dataset({self.name!r}, {len(self):,} cases)"
+Location = str | os.PathLike[str]
 
 
 def load_dataset(
-    name_or_dir: str | os.PathLike[str],
+    name_or_dir: Location,
     *,
     cases: int | None = None,
     split: str | None = None,
     seed: int = 0,
+    root: Location | None = None,
 ) -> Dataset:
-    """A dataset from its name, its folder, or `file.py:function`.
+    """Find a dataset of labelled cases.
 
-    `cases` is how many to generate, or to take from the start. `seed` goes to generators.
+    Args:
+        name_or_dir: A generator's or public dataset's name, a folder of labelled cases, or
+            `file.py:function` for a function that gives cases.
+        cases: How many to make, or to take from the start.
+        split: Keep only this split, such as "development".
+        seed: Seeds the cases that are made.
+        root: The folder that holds the public data. The default is `RCA_SHAPLEY_DATA`.
+
+    Returns:
+        The cases, whose cubes are built when they are loaded.
+
+    Example:
+        >>> from rca_datasets import load_dataset
+        >>> load_dataset("poisson", cases=3)
+        Dataset('poisson', 3 cases)
     """
     if cases is not None:
         check_whole("cases", cases, least=1)
-    found = _find(name_or_dir, {"seed": seed} | ({} if cases is None else {"cases": cases}))
+    options = {"seed": seed} | ({} if cases is None else {"cases": cases})
+    found = _find(name_or_dir, options, root)
     if not found.cases:
         raise RcaError(f"The dataset {found.name!r} has no cases.")
     name, count = Counter(case.name for case in found).most_common(1)[0]
@@ -74,22 +74,41 @@ def dataset_names() -> list[str]:
     return list(dict.fromkeys([*PUBLIC, *GENERATORS, *registry.names(DATASETS)]))
 
 
-def public_folder(name: str, root: Path | None = None) -> Path | None:
+def public_location(name: str, root: Location | None = None) -> Path | None:
     """Where a public dataset lies: under `root` or RCA_SHAPLEY_DATA, or else in the cache."""
     given = root or os.environ.get("RCA_SHAPLEY_DATA")
-    if given and (folder := Path(given).expanduser() / name).is_dir():
-        return folder
+    if given and (location := Path(given).expanduser() / public_path(name)).exists():
+        return location
     return cached_incidents() if name == INCIDENTS else None
 
 
-def _find(source: str | os.PathLike[str], options: dict[str, int]) -> Dataset:
+def public_path(name: str) -> str:
+    return f"tables/{name}.parquet" if name in TABLES else f"{name}/"
+
+
+def find_public(name: str, root: Location | None) -> Path:
+    if location := public_location(name, root):
+        return location
+    fetch = " `rca-bench rq4 --download` fetches it." if name == INCIDENTS else ""
+    raise RcaError(
+        f"The dataset {name!r} is not on this machine. Set RCA_SHAPLEY_DATA, or --data, to the "
+        f"folder that holds {public_path(name)}.{fetch}"
+    )
+
+
+def _find(source: Location, options: dict[str, int], root: Location | None) -> Dataset:
     if not isinstance(source, str):
         return _from_folder(Path(source))
     if names_code(source):
         return _from_function(source.rpartition(":")[2], load_code(source), options)
+    if source in PUBLIC and root is None and _holds_labels(Path(source)):
+        return _from_folder(Path(source))
+    if source in TABLES:
+        make = partial(TABLES[source].make, find_public(source, root))
+        return _from_function(source, make, options)
     if source in PUBLIC:
-        return _from_folder(Path(source) if Path(source).is_dir() else _find_public(source))
-    if source in dataset_names() and any(Path(source).rglob(squeeze.LABEL_FILE)):
+        return _from_folder(find_public(source, root))
+    if source in dataset_names() and _holds_labels(Path(source)):
         message = f"Using the dataset named {source}. For the folder, give ./{source}."
         warnings.warn(message, RcaWarning, stacklevel=3)
     if source in GENERATORS:
@@ -101,14 +120,8 @@ def _find(source: str | os.PathLike[str], options: dict[str, int]) -> Dataset:
     raise unknown_name("dataset or folder", source, dataset_names())
 
 
-def _find_public(name: str) -> Path:
-    if folder := public_folder(name):
-        return folder
-    fetch = " `rca-bench rq4 --download` fetches it." if name == INCIDENTS else ""
-    raise RcaError(
-        f"The dataset {name!r} is not on this machine. Give its folder, or set RCA_SHAPLEY_DATA "
-        f"to the folder that holds {name}/.{fetch}"
-    )
+def _holds_labels(folder: Path) -> bool:
+    return folder.is_dir() and (holds_incidents(folder) or any(folder.rglob(squeeze.LABEL_FILE)))
 
 
 def _from_folder(given: Path) -> Dataset:

@@ -7,18 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from rca_datasets.case import Case, Loaded, check_labels
+from rca_datasets.case import Case, Loaded
+from rca_datasets.labels import checked_labels, parse_labels
 from rca_shapley.cube import Cube
-from rca_shapley.cube.segments import Segment, format_causes, parse_causes
+from rca_shapley.cube.segments import Segment, format_causes
+from rca_shapley.cube.value_columns import RATIO, SUM
 from rca_shapley.errors import RcaError
-from rca_shapley.formats.leaves import (
-    RATIO_COLUMNS,
-    SUM_COLUMNS,
-    read_leaves,
-    value_columns,
-    write_leaves,
-)
-from rca_shapley.formats.strict_csv import read_table
+from rca_shapley.formats.leaves import read_leaves, value_columns, write_leaves
+from rca_shapley.formats.tables import read_table
 from rca_shapley.output import write_text
 
 LABEL_FILE = "injection_info.csv"
@@ -45,7 +41,7 @@ def _listed_cases(label_file: Path, root: Path) -> Iterable[Case]:
         if missing := [part for part in files if not part.is_file()]:
             raise RcaError(f"The file {missing[0]} is missing, and {LABEL_FILE} lists its case.")
         try:
-            labels = tuple(parse_causes(causes))
+            labels = tuple(parse_labels(causes))
         except RcaError as error:
             raise RcaError(f"{label_file}, case {timestamp}: {error}") from error
         yield Case(
@@ -61,8 +57,7 @@ def _read(path: Path, labels: tuple[Segment, ...]) -> Loaded:
         raise RcaError(f"{path} has no rows.")
     values = list(value_columns(leaves, path))
     cube = Cube.from_leaves(leaves.drop(columns=values), leaves[values[1::2]], leaves[values[::2]])
-    check_labels(cube, labels, path)
-    return cube, labels
+    return cube, checked_labels(labels, cube, path)
 
 
 def write_squeeze(cases: Iterable[Case], folder: Path) -> None:
@@ -84,7 +79,7 @@ def write_squeeze(cases: Iterable[Case], folder: Path) -> None:
 def _leaves(cube: Cube, name: str) -> pd.DataFrame:
     if cube.kind not in ("linear", "ratio"):
         raise RcaError(f"The case {name!r} is neither a sum nor a ratio, so it has no such file.")
-    names = SUM_COLUMNS if cube.kind == "linear" else RATIO_COLUMNS
-    real = zip(names[::2], cube.target.T, strict=True)
-    predict = zip(names[1::2], cube.reference.T, strict=True)
+    names = SUM if cube.kind == "linear" else RATIO
+    real = zip(names.real, cube.target.T, strict=True)
+    predict = zip(names.predict, cube.reference.T, strict=True)
     return cube.labels().assign(**dict(real), **dict(predict))

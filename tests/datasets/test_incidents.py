@@ -83,11 +83,11 @@ def test_part_of_the_published_set_is_not_the_published_set(as_published):
     ("text", "message"),
     [
         ("min,cdn,value,cnt\n780,1,2,100\n840,1,9", "cut short"),
-        ("min,cdn,value,cnt\n780,1,2,100\n840,1,many,100\n", "row 2: value holds 'many'"),
+        ("min,cdn,value,cnt\n780,1,2,100\n840,1,many,100\n", "'value' has 'many' in row 2"),
         ("min,cdn,value\n840,1,2\n", "lacks the column cnt"),
         ("min,cdn,value,cnt\n780,1,2,100\n", "min=840"),
         ("min,isp,value,cnt\n780,1,2,100\n840,1,2,100\n", "dimension 'cdn'"),
-        ("", "is empty"),
+        ("", "no rows"),
     ],
 )
 def test_a_faulty_file_of_ones_own_is_named(incidents, text, message):

@@ -1,0 +1,87 @@
+"""Causes as people and other programs write them, matched to a cube's own names and values."""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from rca_shapley.cube import Cube
+from rca_shapley.cube.segments import Segment, parse_causes, value_text
+from rca_shapley.errors import RcaError, RcaWarning, listing
+
+_TERM = re.compile(r"(?:\\.|[^&;])+", re.S)
+_UNNAMED = "\0"
+"""Starts the key of a bare value, until a cube says which dimension has it."""
+
+
+def parse_labels(text: str) -> list[Segment]:
+    """Read `a=1&b=2;c=3`, or bare values as in `a1&b2`. Pass the result to `matched`."""
+
+    def keyed(term: re.Match[str]) -> str:
+        if "=" in re.sub(r"\\.", "", term[0]):
+            return term[0]
+        return f"{_UNNAMED}{term.start()}={term[0]}" if term[0].strip() else ""
+
+    return parse_causes(_TERM.sub(keyed, text))
+
+
+def matched(segments: Iterable[Mapping[str, Any]], cube: Cube, source: object) -> list[Segment]:
+    """The segments in the cube's spelling, each bare value under the one dimension that has it.
+
+    Stray spaces and the form of accents do not count, nor does the case of a dimension's name.
+    """
+    names = {_tidy(name).casefold(): name for name in cube.dimensions}
+    spellings = {
+        name: _spellings(levels) for name, levels in zip(cube.dimensions, cube.levels, strict=True)
+    }
+    found = []
+    for segment in segments:
+        own: dict[str, str | None] = {}
+        for key, value in segment.items():
+            if key.startswith(_UNNAMED):
+                name = _dimension_with(value, spellings, source)
+            else:
+                name = key if key in spellings else names.get(_tidy(key).casefold(), key)
+            if name in own:
+                raise RcaError(
+                    f"{source}: one segment has both {own[name]!r} and {value!r} of the dimension "
+                    f"{name!r}. Separate segments with ';'."
+                )
+            known = spellings.get(name, {})
+            own[name] = value and known.get(value, known.get(_tidy(value), value))
+        found.append(Segment(own))
+    return found
+
+
+def checked_labels(labels: Iterable[Segment], cube: Cube, source: object) -> tuple[Segment, ...]:
+    """A case's labels, matched to its cube. One that no search could name does not pass unsaid."""
+    found = tuple(matched(labels, cube, source))
+    for label in found:
+        for name, value in label.items():
+            if name not in cube.dimensions:
+                raise RcaError(
+                    f"The label {label} names the dimension {name!r}, which {source} lacks. "
+                    f"It has: {listing(cube.dimensions)}."
+                )
+            if value not in map(value_text, cube.levels[cube.dimensions.index(name)]):
+                message = f"No search can find the label {label}: {source} has no such {name}."
+                warnings.warn(message, RcaWarning, stacklevel=2)
+    return found
+
+
+def _spellings(levels: Iterable[Any]) -> dict[str, str]:
+    texts = [str(level) for level in levels if level is not None]
+    return {_tidy(text): text for text in texts} | {text: text for text in texts}
+
+
+def _dimension_with(value: str | None, spellings: dict[str, dict[str, str]], source: object) -> str:
+    names = [name for name, known in spellings.items() if value and _tidy(value) in known]
+    if len(names) != 1:
+        doubt = f"is a value of {listing(names)}" if names else "is a value of no dimension"
+        raise RcaError(f"{source}: {value!r} {doubt}. Write it as dimension=value.")
+    return names[0]
+
+
+def _tidy(text: str) -> str:
+    return unicodedata.normalize("NFC", text.strip())
