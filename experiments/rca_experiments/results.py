@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from rca_shapley.errors import RcaError
-from rca_shapley.formats.strict_csv import numbers, read_table
+from rca_shapley.formats.tables import numbers, read_table
 from rca_shapley.output import inert
 
 FORMAT_VERSION = 1
@@ -38,7 +38,8 @@ def results_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
 def read_results(location: Path) -> pd.DataFrame:
     """The table that a command saved, from its folder or its `cases.csv`."""
     path = location / CASES_FILE if location.is_dir() else location
-    texts = read_table(path, required=["format_version", *_TYPES])
+    numeric = [name for name, kind in _TYPES.items() if kind != "str"]
+    texts = read_table(path, required=["format_version", *_TYPES], numeric=numeric)
     if texts.empty:
         raise RcaError(f"{path} has no rows.")
     if (version := numbers(texts, "format_version", path).max()) > FORMAT_VERSION:
@@ -48,7 +49,7 @@ def read_results(location: Path) -> pd.DataFrame:
         if kind == "str":
             table[name] = texts[name].fillna("").map(_as_written)
         else:
-            filled = texts if kind == "int64" else texts[[name]].fillna("0")
+            filled = texts if kind == "int64" else texts[[name]].fillna(0)
             table[name] = pd.Series(numbers(filled, name, path)).where(texts[name].notna())
     return table.astype(_TYPES)
 

@@ -5,8 +5,9 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
+from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -16,10 +17,16 @@ from rca_experiments.harness.journal import digest
 from rca_experiments.harness.runner import Settings
 from rca_experiments.metrics import summarize
 from rca_experiments.reporting.document import Document
+from rca_experiments.reporting.layouts.latex import latex_table
+from rca_experiments.reporting.layouts.markdown import markdown
+from rca_experiments.reporting.layouts.page import page
 from rca_experiments.reporting.sections import provenance_section
 from rca_experiments.results import CASES_FILE, FORMAT_VERSION
 from rca_shapley.errors import RcaError
-from rca_shapley.output import csv_text, write_text
+from rca_shapley.output import csv_text, write_bytes, write_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 RECORD_FILE = "run.json"
 
@@ -69,15 +76,33 @@ def save_report(
     texts: Mapping[str, str] | None = None,
     inputs: Iterable[Path] = (),
 ) -> None:
+    """Write the tables, the reports, each main table as LaTeX and each chart as PDF."""
+    figures = {chart.name: chart.draw() for each in document.sections for chart in each.charts}
     files = {n: csv_text(t.assign(format_version=FORMAT_VERSION)) for n, t in tables.items()}
-    files |= {**(texts or {}), "report.md": document.markdown(), "report.html": document.html()}
+    files |= {
+        **(texts or {}),
+        "report.md": markdown(document),
+        "report.html": page(document, figures),
+    }
+    files |= {f"{s.name}.tex": latex_table(s) for s in document.sections if s.name and s.grid}
     for given in inputs:
         if any((folder / name).exists() and given.samefile(folder / name) for name in files):
             raise RcaError(f"Writing to {folder} would replace {given}. Choose another --out.")
     make_folder(folder)
     for name, text in files.items():
         write_text(folder / name, text)
-    print(f"Wrote {', '.join(files)} to {folder}", file=sys.stderr)
+    for name, figure in figures.items():
+        write_bytes(folder / f"{name}.pdf", _pdf(figure))
+
+
+def _pdf(figure: "Figure") -> bytes:
+    from matplotlib import rc_context
+
+    image = BytesIO()
+    # Publishers refuse Matplotlib's default Type 3 fonts. Without a date, a file can be diffed.
+    with rc_context({"pdf.fonttype": 42}):
+        figure.savefig(image, format="pdf", metadata={"CreationDate": None})
+    return image.getvalue()
 
 
 def make_folder(folder: Path) -> None:

@@ -74,7 +74,10 @@ def test_the_original_matches_the_reference(data_folder, name, agreement, expect
     ],
 )
 def test_aumann_reaches_the_papers_best_variant(data_folder, name, papers_best):
-    assert paper_f1(data_folder, name, "aumann") >= papers_best - 0.02
+    swapped = paper_f1(data_folder, name, "aumann")
+    assert swapped >= papers_best
+    # RobustSpot passes the paper's figure with its own score, too.
+    assert swapped > paper_f1(data_folder, name, "original")
 
 
 def test_riskloc_has_its_known_f1_on_b0(data_folder):

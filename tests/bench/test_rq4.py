@@ -1,7 +1,16 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
+
+import rca_shapley as rca
+from rca_datasets import load_dataset
+from rca_experiments.harness.controls import Rescaled
+from rca_experiments.harness.entrant import Entrant
+from rca_experiments.protocols import PROTOCOLS
+from rca_experiments.studies.rq4 import SEARCHES
+from rca_shapley.search import run_search
 
 SCORERS = ["original", "permutation", "kernel", "aumann", "one-step"]
 
@@ -17,10 +26,44 @@ def test_without_data_the_incidents_are_simulated_and_said_to_be(bench, saved):
     for report in (shown.out, Path("out/report.md").read_text(), page):
         assert "simulated" in report
         assert "--download" in report
-        assert "(the paper)" not in report
+        assert "in brackets" not in report
         assert "0.1041" not in report
-    assert page.count("<svg") == 6
+    assert page.count("<svg") == len(list(Path("out").glob("*.pdf"))) == 6
     assert not re.search(r'(src|href)="(?!#|data:)', page)
+
+
+def test_every_control_fits_on_one_screen(bench, saved):
+    lines = bench("rq4 --cases 2 --protocol paper --controls --out out").out.splitlines()
+    assert saved("out")["scorer"].unique().tolist() == [*SCORERS, "rescaled", "rate-mix"]
+    assert saved("out")["failed"].sum() == 0
+    assert len(lines) <= 40
+    assert max(map(len, lines)) <= 100
+    order = ["Scorer", "control one-step", "control rescaled", "control rate-mix", "report.html"]
+    places = [next(n for n, line in enumerate(lines) if text in line) for text in order]
+    assert places == sorted(places)
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize("search", SEARCHES)
+def test_each_search_heeds_the_scorer(search, protocol, plug):
+    """Shapley values can agree with a search's own score, so the scorer here is a wrong one."""
+
+    def right_answers(scorer):
+        built, count = Entrant(search, scorer).build(0), 0
+        for cube, labels in (case.load() for case in load_dataset("stalling", cases=6)):
+            answers = run_search(built, PROTOCOLS[protocol].prepare(cube, search))
+            count += len({s for answer in answers[:1] for s in answer} & set(labels))
+        return count
+
+    assert right_answers("aumann") > right_answers(plug("Reversed"))
+
+
+def test_rescaled_values_keep_the_one_step_proportions_and_add_up():
+    why = rca.attribute(
+        [[1, 10], [2, 10]], [[4, 20], [5, 10]], "a / b", players="segments", method=Rescaled()
+    )
+    steps = np.array([6 / 30, 6 / 20]) - 3 / 20
+    assert why.by_segment.tolist() == pytest.approx(steps / steps.sum() * (9 / 30 - 3 / 20))
 
 
 def test_repeats_show_the_spread(bench, saved):
@@ -36,8 +79,8 @@ def test_the_real_incidents_stand_beside_the_paper(bench, saved, data_folder):
     )
     f1 = saved("out").set_index("scorer")["f1"]
     assert f1["original"] == pytest.approx(0.1041, abs=0.01)
-    assert re.search(r"original \(the paper\) +0.1041", shown.out)
-    assert re.search(r"improvement \(the paper\) +\+0.0158", shown.out)
+    assert re.search(r"original +0.1041 \(0.1041\)", shown.out)
+    assert re.search(r"Shapley gain +0.0361 \(0.0158\)", shown.out)
     assert saved("out", "gains")["gain"].tolist() == pytest.approx([f1["aumann"] - f1["original"]])
     assert "simulated" not in shown.out
 

@@ -53,7 +53,7 @@ def test_what_run_writes_scores_the_same(bench, saved, two_folders, answers):
         ("case,cause\none/61,a=x\n", "Did you mean 'one/60'"),
         ("case,cause\n60,a=x\n", "could be one/60, two/60"),
         ("case,cause\none/60,a=x\none/60,a=y\n", "rank"),
-        ("case,cause\none/60,x\n", "dimension=value"),
+        ("case,cause\none/60,z\n", "dimension=value"),
         ("case,guess\none/60,a=x\n", "lacks the column cause"),
         ("Dataset,Folder,File,F1,TP,FP,FN,Time\nd,one,60.csv,1,2,0,0,1\n", "TP + FN = 2"),
     ],

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from rca_datasets import load_dataset
-from rca_experiments.tune import assign_folds, parse_grid
+from rca_experiments.commands.tune import assign_folds, parse_grid
 
 
 def test_a_fold_is_graded_with_what_the_others_chose(bench, saved):
@@ -44,8 +44,10 @@ def test_the_leaderboard_shows_splits_false_alarms_and_searches_over_the_limit(b
     command = "leaderboard --dataset :four --search :Largest --time-limit 1 --out out"
     bench(command, "--search", "slow.py:Slow", "--markdown", "board.md")
     board = Path("board.md").read_text()
-    assert "| four, development split | 0.857 | over limit |" in board
-    assert "| four, test split | 0.000 | over limit |" in board
+    assert "| four, development split | 3 | 0.857 | over limit |" in board
+    assert "| four, test split | 1 | 0.000 | over limit |" in board
+    assert "Precision" not in board
+    assert "Precision" in Path("out/report.md").read_text()
     statuses = saved("out", "cases").query("search == 'Slow'")["status"]
     assert statuses.tolist() == ["timeout", "timeout", "skipped", "skipped"]
 
@@ -56,4 +58,4 @@ def test_the_leaderboard_shows_splits_false_alarms_and_searches_over_the_limit(b
     runs = saved("out", "cases")
     assert runs.query("search == 'Largest' and dataset == 'four'")["seconds"].tolist() == before
     assert set(runs["status"]) == {"ok"}
-    assert "| quiet | 75% | 0% |" in Path("out/report.md").read_text()
+    assert "| quiet | 4 | 75% | **0%** |" in Path("out/report.md").read_text()

@@ -49,4 +49,5 @@ def test_speed_command_reports_each_row(tmp_path, group, rows):
     text, table, _ = bench("speed", "--only", group, "--scale", "0.001", out=tmp_path)
     assert len(table) == rows
     assert (table.seconds > 0).all()
-    assert "targets do not apply" in text
+    assert "at scale 0.001" in text
+    assert "Target" not in text

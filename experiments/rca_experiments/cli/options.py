@@ -14,7 +14,8 @@ DatasetName = Annotated[
     Option(
         "--dataset",
         metavar="NAME_OR_DIR",
-        help="A name (robustspot, S, L, H, poisson, …), a folder of cases, or file.py:function.",
+        help="A name (flights, robustspot, S, poisson, …), a folder of cases, file.py:function, "
+        "or with --measure a table of your own.",
     ),
 ]
 Searches = Annotated[

@@ -1,11 +1,16 @@
 """The commands that run searches. Each imports what it needs, so that --help is quick."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from rca_experiments.cli import options as o
+from rca_experiments.cli.sources import Source
+from rca_shapley.cli.options import grouped
+from rca_shapley.cli.settings import parse_params
+from rca_shapley.errors import RcaError
 
 _Protocol = Annotated[
     str, Option(metavar="paper|corrected", help="How cases are shown and graded.")
@@ -26,6 +31,9 @@ def rq4(
     out: o.Out = Path("results/rq4"),
     search: Annotated[list[str] | None, Option(metavar="NAME", help="Only this search.")] = None,
     scorer: Annotated[list[str] | None, Option(metavar="NAME", help="Only this scorer.")] = None,
+    controls: Annotated[
+        bool, Option("--controls", help="Add every control: one-step, rescaled and rate-mix.")
+    ] = False,
     cases: o.Cases = None,
     split: o.Split = None,
     repeats: o.Repeats = 1,
@@ -48,20 +56,27 @@ def rq4(
         protocols=protocols, repeats=repeats, seed=seed, time_limit=time_limit, jobs=jobs
     )
     found = command.find_incidents(data, download=download, cases=cases, split=split, seed=seed)
-    command.rq4(*found, settings, out, searches=search or (), scorers=scorer or (), resume=resume)
+    command.rq4(
+        *found,
+        settings,
+        out,
+        searches=search or (),
+        scorers=scorer or (),
+        controls=controls,
+        resume=resume,
+    )
 
 
+@grouped
 def run(
     dataset: o.DatasetName,
+    source: Source,
     search: o.Searches = None,
     scorer: o.Scorers = None,
     param: o.Params = None,
     out: o.Out = Path("results/run"),
     protocol: _Protocol = "corrected",
-    cases: o.Cases = None,
-    split: o.Split = None,
     repeats: o.Repeats = 1,
-    seed: o.Seed = 0,
     jobs: o.Jobs = None,
     time_limit: o.TimeLimit = o.TIME_LIMIT,
     resume: o.Resume = True,
@@ -69,22 +84,25 @@ def run(
     """Run searches on a dataset and grade them. The default search is sift.
 
     Example: rca-bench run --dataset poisson --search sift --search my.py:MySearch
+
+    On your own table: rca-bench run --dataset log.parquet -m 'avg(failed)' -b site,os -p day
     """
-    from rca_datasets import load_dataset
-    from rca_experiments import run as command
-    from rca_experiments.harness.entrant import line_up, parse_params
+    from rca_experiments.commands import run as command
+    from rca_experiments.harness.entrant import line_up
     from rca_experiments.harness.runner import Settings
 
     settings = Settings(
-        protocols=[protocol], repeats=repeats, seed=seed, time_limit=time_limit, jobs=jobs
+        protocols=[protocol], repeats=repeats, seed=source.seed, time_limit=time_limit, jobs=jobs
     )
     entrants = line_up(search or ["sift"], scorer or ["original"], parse_params(param or ()))
-    found = load_dataset(dataset, cases=cases, split=split, seed=seed)
+    found = source.load(dataset)
     command.run(found, entrants, settings, out, resume=resume)
 
 
+@grouped
 def tune(
     dataset: o.DatasetName,
+    source: Source,
     search: Annotated[str, Option(metavar="NAME", help="A name or file.py:Class.")],
     grid: Annotated[
         list[str], Option(metavar="NAME=A,B,…", help="A parameter's values. Repeat it for several.")
@@ -98,54 +116,42 @@ def tune(
     folds: Annotated[
         int | None, Option(metavar="N", help="Up to 5 by default. Related cases share one.")
     ] = None,
-    split: Annotated[
-        str | None,
-        Option(
-            metavar="NAME", help="A split, or all. The default is development, if there is one."
-        ),
-    ] = None,
     out: o.Out = Path("results/tune"),
-    cases: o.Cases = None,
-    seed: o.Seed = 0,
     jobs: o.Jobs = None,
     time_limit: o.TimeLimit = o.TIME_LIMIT,
     resume: o.Resume = True,
 ) -> None:
     """Search a grid of parameters, and report the F1 on folds that did not choose them.
 
+    Only the development split is used, if there is one. --split all takes every case.
+
     Example: rca-bench tune --dataset robustspot --search my.py:MySearch --grid depth=1,2,3
     """
-    from rca_datasets import load_dataset
-    from rca_experiments import tune as command
-    from rca_experiments.harness.entrant import line_up, parse_params
+    from rca_experiments.commands import tune as command
+    from rca_experiments.harness.entrant import line_up
     from rca_experiments.harness.runner import Settings
 
-    settings = Settings(seed=seed, time_limit=time_limit, jobs=jobs)
+    settings = Settings(seed=source.seed, time_limit=time_limit, jobs=jobs)
     (entrant,) = line_up([search], [scorer], parse_params(param or ()))
-    found = load_dataset(dataset, cases=cases, split=None if split == "all" else split, seed=seed)
-    if split is None and any(case.split == "development" for case in found):
-        found = load_dataset(dataset, cases=cases, split="development", seed=seed)
+    found = (replace(source, split=None) if source.split == "all" else source).load(dataset)
+    if source.split is None and any(case.split == "development" for case in found):
+        found = replace(source, split="development").load(dataset)
     command.tune(
         found, entrant, command.parse_grid(grid), settings, out, folds=folds, resume=resume
     )
 
 
+@grouped
 def leaderboard(
-    data: Annotated[
-        Path | None,
-        Option(metavar="DIR", help="Holds robustspot/ and squeeze-b0/. Default: RCA_SHAPLEY_DATA."),
-    ] = None,
+    source: Source,
     dataset: Annotated[
         list[str] | None, Option(metavar="NAME_OR_DIR", help="Only this dataset. Repeatable.")
     ] = None,
     search: o.Searches = None,
     markdown: Annotated[
-        Path | None, Option(metavar="FILE", help="Also write the leaderboard to this file.")
+        Path | None, Option(metavar="FILE", help="Also write the overview to this file.")
     ] = None,
     out: o.Out = Path("results/leaderboard"),
-    cases: o.Cases = None,
-    split: o.Split = None,
-    seed: o.Seed = 0,
     jobs: o.Jobs = None,
     time_limit: o.TimeLimit = 120.0,
     resume: Annotated[
@@ -154,12 +160,19 @@ def leaderboard(
 ) -> None:
     """Run every search on every dataset, and rank them.
 
+    It takes about ten minutes on two cores. H, which alone takes an hour, runs only if named.
+
     Example: rca-bench leaderboard --dataset L --dataset poisson --cases 20
     """
-    from rca_experiments import leaderboard as command
+    from rca_experiments.commands import leaderboard as command
     from rca_experiments.harness.runner import Settings
 
-    settings = Settings(seed=seed, time_limit=time_limit, jobs=jobs)
+    settings = Settings(seed=source.seed, time_limit=time_limit, jobs=jobs)
     entrants = command.gather_entrants(search or ())
-    datasets = command.gather_datasets(dataset or (), data, cases=cases, split=split, seed=seed)
-    command.leaderboard(datasets, entrants, settings, out, markdown=markdown, resume=resume)
+    if source.measure is not None and not dataset:
+        raise RcaError("Name the table to put faults into with --dataset.")
+    names = dataset or command.usual_datasets(source.data)
+    datasets = command.gather_datasets(
+        names, lambda name, split: replace(source, split=split).load(name), source.split
+    )
+    command.leaderboard(datasets, entrants, settings, out, page=markdown, resume=resume)

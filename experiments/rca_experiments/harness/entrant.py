@@ -3,7 +3,7 @@
 import inspect
 import json
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field, replace
 from hashlib import sha256
@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from rca_datasets.user_code import load_code, names_code
+from rca_experiments.harness.controls import OWN_SCORERS
 from rca_shapley import registry
-from rca_shapley.cli.arguments import parse_value
 from rca_shapley.errors import RcaError
 from rca_shapley.search import Search
 
@@ -39,7 +39,8 @@ class Entrant:
         return {"search": self.name, "scorer": _short(self.scorer), "params": params}
 
     def build(self, seed: int) -> Search:
-        scorer = load_code(self.scorer) if names_code(self.scorer) else self.scorer
+        named = OWN_SCORERS.get(self.scorer, self.scorer)
+        scorer: Any = load_code(self.scorer) if names_code(self.scorer) else named
         if isinstance(scorer, type) and not hasattr(scorer, "attribute"):
             scorer = scorer()  # A scoring module; the registry builds attributors.
         return registry.get_search(self._found(), scorer=scorer, params=self.params, seed=seed)
@@ -94,7 +95,7 @@ def _source_files(text: str, group: str) -> list[Path]:
     """A user's one file, or the modules that lie beside a registered class."""
     if names_code(text):
         return [Path(text.rpartition(":")[0]).expanduser()]
-    module = inspect.getmodule(registry.load(group, "plug-in", text))
+    module = inspect.getmodule(OWN_SCORERS.get(text) or registry.load(group, "plug-in", text))
     file = Path(getattr(module, "__file__", None) or "")
     if not file.is_file():
         return []
@@ -122,22 +123,3 @@ def line_up(
 
 def _is_for(key: str, search: str) -> bool:
     return key.rpartition(".")[0] in ("", search)
-
-
-def split_settings(texts: Iterable[str], flag: str) -> dict[str, str]:
-    """`name=value` options as a mapping, with the values still text."""
-    settings: dict[str, str] = {}
-    for text in texts:
-        key, equals, value = text.partition("=")
-        search, dot, name = key.strip().rpartition(".")
-        key = search + dot + name.replace("-", "_")
-        if not name or not equals:
-            raise RcaError(f"{flag} takes name=value; got {text!r}.")
-        if key in settings:
-            raise RcaError(f"{flag} sets {key} twice.")
-        settings[key] = value.strip()
-    return settings
-
-
-def parse_params(texts: Iterable[str]) -> dict[str, Any]:
-    return {name: parse_value(text) for name, text in split_settings(texts, "--param").items()}

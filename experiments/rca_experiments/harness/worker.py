@@ -10,6 +10,7 @@ import sys
 import threading
 import time
 import traceback
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from multiprocessing.connection import Connection
@@ -22,6 +23,7 @@ from tqdm import tqdm
 from rca_experiments.harness.entrant import Entrant
 from rca_experiments.harness.grading import Outcome, Truth, truth_of
 from rca_experiments.protocols import PROTOCOLS
+from rca_shapley.cli.running import tell
 from rca_shapley.cube import Cube
 from rca_shapley.errors import RcaError
 from rca_shapley.search import Search, run_search
@@ -107,6 +109,7 @@ def _isolate() -> None:
     os.dup2(2, 1)  # What a plug-in prints is no part of the results.
     sys.stdout = sys.stderr = _NoTerminal(sys.stderr.buffer, errors="replace", line_buffering=True)
     tqdm.set_lock(threading.RLock())  # Its default lock would outlive a worker that is killed.
+    warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
     threadpool_limits(1)
     threading.Thread(target=_end_with_parent, daemon=True).start()
 

@@ -1,6 +1,5 @@
 """The RQ4 report: our F1 beside the paper's, and how much of each gain the control also gets."""
 
-import math
 from collections.abc import Sequence
 from functools import partial
 
@@ -9,13 +8,14 @@ import pandas as pd
 from rca_experiments.metrics import Estimate, f1_estimate, paired_gain
 from rca_experiments.reporting import sections
 from rca_experiments.reporting.charts import interval_chart
-from rca_experiments.reporting.document import Chart, Document, Section, grid_of
+from rca_experiments.reporting.document import Chart, Document, Section, grid_of, with_best
 from rca_experiments.reporting.numbers import NOTHING, gain, number
 from rca_shapley.reports.grid import Cell, Grid
 from rca_shapley.reports.units import counted
 
 SHAPLEY = ("permutation", "kernel", "aumann")
-CONTROL = "one-step"
+CONTROLS = ("one-step", "rescaled", "rate-mix")
+"""Scorers that feed the same adapters with no Shapley value. Only the first runs by default."""
 PAPER_F1 = {
     search: dict(zip(("original", *SHAPLEY), figures, strict=True))
     for search, figures in {
@@ -35,11 +35,13 @@ _TITLES = {
     "autoroot": "AutoRoot",
 }
 _PROTOCOLS = {
-    "paper": "The protocol paper repeats the habits of the harness that the paper used.",
-    "corrected": "The protocol corrected drops the habits of the paper's harness, most of which "
-    "understate the original searches.",
+    "paper": "with the habits of the harness that the paper used",
+    "corrected": "without the habits of the paper's harness",
 }
-_IMPROVEMENT = "The improvement is the best Shapley scorer's F1 less the original's."
+_METHOD = (
+    "The gain is the best Shapley scorer's F1 less the original's. A control feeds the same "
+    "adapters with no Shapley value, and is judged by paired 95% intervals."
+)
 _GAIN_COLUMNS = ["protocol", "search", "scorer", "against", "gain", "low", "high"]
 
 F1Table = dict[str, dict[str, float]]
@@ -56,7 +58,7 @@ def rq4_report(
     return Document(
         title="RQ4: do Shapley values improve root-cause searches?",
         subtitle=f"{counted(table['case'].nunique(), 'incident')} "
-        f"({table['dataset'].iloc[0]}){seeds}.",
+        f"({table['dataset'].iloc[0]}){seeds}. {_METHOD}",
         notes=[*sections.failure_notes(table), *notes],
         sections=[
             *(_f1_section(p, rows, differences, p == beside) for p, rows in protocols.items()),
@@ -64,6 +66,7 @@ def rq4_report(
             *(
                 Section(
                     title=f"Precision, recall and time, protocol {name}",
+                    name=f"accuracy-{name}",
                     grid=sections.accuracy_grid(sections.by_name(rows), ranks=False),
                 )
                 for name, rows in protocols.items()
@@ -75,15 +78,15 @@ def rq4_report(
 
 
 def gains(table: pd.DataFrame) -> pd.DataFrame:
-    """Each scorer's F1 less the original's, and each Shapley scorer's less the control's."""
+    """Each scorer's F1 less the original's, and each Shapley scorer's less each control's."""
     found = []
     for (protocol, search), rows in table.groupby(["protocol", "search"], sort=False):
         runs = dict(iter(rows.groupby("scorer", sort=False)))
         found += [
             (protocol, search, scorer, against, *paired_gain(runs[scorer], runs[against]))
             for scorer in runs
-            for against in ("original", CONTROL)
-            if against in runs and scorer not in ("original", against)
+            for against in ("original", *(CONTROLS if scorer in SHAPLEY else ()))
+            if against in runs and scorer != against
         ]
     return pd.DataFrame(found, columns=_GAIN_COLUMNS)
 
@@ -98,43 +101,50 @@ def _f1_section(
         ours.setdefault(search, {})[scorer] = estimate.value
     paper = {search: PAPER_F1[search] for search in ours} if beside_paper else {}
     marks = {(s, _TITLES[search]): f1 for search in paper for s, f1 in paper[search].items()}
-    text = [f"{_PROTOCOLS[protocol]} {_IMPROVEMENT}"]
-    if paper and protocol != "paper":
-        text.append("The paper's figures come from the protocol paper, which was not run here.")
+    text = []
+    if paper:
+        other = "" if protocol == "paper" else ", from the protocol paper, which was not run here"
+        text.append(f"The paper's figures are in brackets{other}.")
     text += _verdict(differences[differences["protocol"] == protocol])
     chart = Chart(
+        f"f1-{protocol}",
         partial(interval_chart, series, "F1", marks=marks),
         f"F1 with 95% intervals, protocol {protocol}.",
     )
     grid = _f1_grid(ours, paper, list(series))
     return Section(
-        title=f"F1, protocol {protocol}", grid=grid, text=text, charts=[chart], role="lead"
+        title=f"F1, protocol {protocol} ({_PROTOCOLS[protocol]})",
+        name=f"f1-{protocol}",
+        grid=grid,
+        text=text,
+        charts=[chart],
+        role="lead",
     )
 
 
 def _f1_grid(ours: F1Table, paper: F1Table, scorers: Sequence[str]) -> Grid:
-    sources = {"": ours} | ({" (the paper)": paper} if paper else {})
-    body: list[list[Cell | str]] = [
-        [
-            f"{scorer}{' (control)' * (scorer == CONTROL)}{source}",
-            *(number(figures[scorer], ".4f") for figures in table.values()),
-        ]
-        for scorer in scorers
-        for source, table in sources.items()
-        if not (source and scorer == CONTROL)
+    columns = [
+        with_best([_beside(f1[scorer], paper.get(search, {}).get(scorer)) for scorer in scorers])
+        for search, f1 in ours.items()
     ]
-    footer: list[list[Cell | str]] = []
+    gained: list[Cell | str] = []
     if "original" in scorers and set(scorers) & set(SHAPLEY):
-        for source, table in reversed(sources.items()):
-            amounts, rates = zip(*map(_improvement, table.values()), strict=True)
-            footer += [[f"improvement{source}", *amounts], [f"as a rate{source}", *rates]]
-    return grid_of(["Scorer", *(_TITLES[search] for search in ours)], body, footer=footer)
+        gained = [_beside(_gained(ours[s]), _gained(paper[s]) if paper else None) for s in ours]
+    return grid_of(
+        ["Scorer", *(_TITLES[search] for search in ours)],
+        zip(scorers, *columns, strict=True),
+        footer=[["Shapley gain", *gained]] if gained else [],
+    )
 
 
-def _improvement(f1: dict[str, float]) -> tuple[Cell, Cell]:
-    amount = max(f1[scorer] for scorer in SHAPLEY if scorer in f1) - f1["original"]
-    rate = amount / f1["original"] if f1["original"] else math.nan
-    return number(amount, "+.4f"), number(rate, "+.1%")
+def _beside(ours: float, paper: float | None) -> Cell:
+    cell = number(ours, ".4f")
+    return cell if paper is None else Cell(f"{cell.text} ({paper:.4f})", cell.value)
+
+
+def _gained(f1: dict[str, float]) -> float:
+    """The best Shapley scorer's F1 less the original's."""
+    return max(f1[scorer] for scorer in SHAPLEY if scorer in f1) - f1["original"]
 
 
 def _gain_section(protocol: str, found: pd.DataFrame) -> Section:
@@ -156,24 +166,24 @@ def _gain_section(protocol: str, found: pd.DataFrame) -> Section:
     )
     charts = [
         Chart(
+            f"gains-{protocol}-over-{against}",
             partial(interval_chart, estimates, f"F1 less that of {against}", first_colour=1),
             f"Gains over {against} with paired 95% intervals, protocol {protocol}.",
         )
         for against, estimates in series.items()
     ]
     title = f"Gains in F1 with paired 95% intervals, protocol {protocol}"
-    return Section(title=title, grid=grid, charts=charts)
+    return Section(title=title, name=f"gains-{protocol}", grid=grid, charts=charts)
 
 
 def _verdict(found: pd.DataFrame) -> list[str]:
-    against = found[found["against"] == CONTROL]
-    if against.empty:
-        return []
-    above, below = (
-        ", ".join(dict.fromkeys(against.loc[clear, "search"].map(_TITLES))) or "no search"
-        for clear in (against["low"] > 0, against["high"] < 0)
-    )
-    return [
-        "The control, one-step, feeds the same adapters with no Shapley value. By its paired "
-        f"interval, a Shapley scorer beats the control in {above}, and trails it in {below}."
-    ]
+    verdicts = []
+    for control, rows in found[found["against"] != "original"].groupby("against", sort=False):
+        above, below = (
+            ", ".join(dict.fromkeys(rows.loc[clear, "search"].map(_TITLES))) or "no search"
+            for clear in (rows["low"] > 0, rows["high"] < 0)
+        )
+        verdicts.append(
+            f"Shapley beats the control {control} in {above}, and trails it in {below}."
+        )
+    return verdicts

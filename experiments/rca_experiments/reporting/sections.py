@@ -17,10 +17,11 @@ from rca_experiments.metrics import (
     splits,
 )
 from rca_experiments.reporting.charts import interval_chart
-from rca_experiments.reporting.document import Chart, Section, grid_of
+from rca_experiments.reporting.document import Chart, Section, grid_of, with_best
 from rca_experiments.reporting.numbers import NOTHING, duration, gain, interval, number
 from rca_experiments.results import CELL, cell_name, cells
 from rca_shapley.reports.grid import Cell, Grid
+from rca_shapley.reports.names import shortened
 from rca_shapley.reports.units import counted
 
 METHOD = (
@@ -28,12 +29,15 @@ METHOD = (
     f"intervals from {RESAMPLES:,} resamples of the cases. A failed run counts as an empty answer."
 )
 _MOST_FAILURES_SHOWN = 20
+_LONGEST_REASON = 280
 _SHOWN = ["status", "tp", "fp", "fn", "answer"]
 
 
 def accuracy_grid(named: Mapping[str, pd.DataFrame], *, ranks: bool = True) -> Grid:
     """A row for each set of runs. A column that no row has a figure for is left out."""
     table = [_accuracy_cells(measures(rows), ranks) for rows in named.values()]
+    for row, f1 in zip(table, with_best([row["F1"] for row in table]), strict=True):
+        row["F1"] = f1
     headers = [name for name in table[0] if any(row[name] != NOTHING for row in table)]
     rows = ([name, *map(row.__getitem__, headers)] for name, row in zip(named, table, strict=True))
     return grid_of(["Search", *headers], rows)  # type: ignore[arg-type]
@@ -64,11 +68,14 @@ def accuracy_sections(table: pd.DataFrame, title: str) -> list[Section]:
     """Accuracy over all cases with a chart, each split apart, and gains over the first search."""
     named = by_name(table)
     estimates = {name: f1_estimate(rows) for name, rows in named.items()}
-    chart = Chart(partial(interval_chart, {"F1": estimates}, "F1"), "F1 with its 95% interval.")
+    draw = partial(interval_chart, {"F1": estimates}, "F1")
+    chart = Chart("f1", draw, "F1 with its 95% interval.")
     sections = [
         Section(
             title=title,
+            name="accuracy",
             grid=accuracy_grid(named),
+            spare=["Total time", "Top-5", "Top-3", "Top-1", "Precision", "Recall", "Median time"],
             charts=[chart] if (table["tp"] + table["fn"]).any() else [],
             role="lead",
         )
@@ -85,7 +92,7 @@ def accuracy_sections(table: pd.DataFrame, title: str) -> list[Section]:
     if others and sections[0].charts:
         gains = [(name, gain(paired_gain(rows, baseline))) for name, rows in others]
         grid = grid_of(["Search", "Difference in F1 (paired 95% interval)"], gains)
-        sections.append(Section(title=f"{title}: against {first}", grid=grid))
+        sections.append(Section(title=f"{title}: against {first}", name="gains", grid=grid))
     return sections
 
 
@@ -132,10 +139,16 @@ def failure_sections(table: pd.DataFrame) -> list[Section]:
 
 
 def failure_notes(table: pd.DataFrame) -> list[str]:
-    statuses = table.loc[failed(table), "status"].value_counts()
-    kinds = ", ".join(f"{amount:,} {status}" for status, amount in statuses.items())
-    text = f"{statuses.sum():,} of {counted(len(table), 'run')} gave no answer ({kinds})."
-    return [f"{text} Each counts as an empty answer."] if len(statuses) else []
+    failures = table[failed(table)]
+    if failures.empty:
+        return []
+    kinds = ", ".join(f"{n:,} {status}" for status, n in failures["status"].value_counts().items())
+    first = failures.iloc[0]
+    reason = shortened(f"{cell_name(first)} on {first['case']}: {first['error']}", _LONGEST_REASON)
+    return [
+        f"{len(failures):,} of {counted(len(table), 'run')} gave no answer ({kinds}). Each counts "
+        f"as an empty answer. The first is {reason}"
+    ]
 
 
 def provenance_section(record: Mapping[str, Any]) -> Section:

@@ -1,4 +1,4 @@
-"""The rq1, rq2, rq3 and speed commands. Each imports what it needs, so that --help is quick."""
+"""The commands of the smaller studies. Each imports what it needs, so that --help is quick."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -13,11 +13,14 @@ if TYPE_CHECKING:
     from rca_experiments.reporting.document import Document
 
 _Seed = Annotated[int, Option(min=0, metavar="N", help="Seeds the simulation.")]
+_Data = Annotated[
+    Path | None, Option(metavar="DIR", help="Holds the public data. Default: RCA_SHAPLEY_DATA.")
+]
 _Runs = Annotated[int, Option(min=2, metavar="N", help="Simulations for each point.")]
 
 
 def register(app: Typer) -> None:
-    for command in (rq1, rq2, rq3, speed):
+    for command in (rq1, rq2, rq3, forecast, speed):
         app.command()(command)
 
 
@@ -45,17 +48,27 @@ def rq3(out: o.Out = Path("results/rq3")) -> None:
     _publish(out, study.report(table), table)
 
 
+def forecast(
+    out: o.Out = Path("results/forecast"),
+    data: _Data = None,
+    periods: Annotated[int, Option(min=1, metavar="N", help="Periods of each table.")] = 60,
+) -> None:
+    """Measure the error of the reference "expected" on three real tables."""
+    from rca_experiments.studies import forecasts as study
+
+    table = study.measure(data, periods=periods)
+    _publish(out, study.report(table), table)
+
+
 def speed(
     out: o.Out = Path("results/speed"),
-    data: Annotated[
-        Path | None, Option(metavar="DIR", help="The incidents, for the rows that time searches.")
-    ] = None,
+    data: _Data = None,
     only: Annotated[
         list[str] | None,
-        Option(metavar="GROUP", help="scan, cells, samplers, arrays, searches or sift."),
+        Option(metavar="GROUP", help="scan, history, cells, samplers, arrays, searches or sift."),
     ] = None,
     scale: Annotated[
-        float, Option(min=1e-4, max=1, help="Shrink the data, for a quick look. Targets need 1.")
+        float, Option(min=1e-4, max=1, help="Shrink the data, for a quick look.")
     ] = 1.0,
 ) -> None:
     """Time each kind of work beside its yardstick, with peak memory.
@@ -69,7 +82,8 @@ def speed(
 
 
 def _publish(out: Path, document: "Document", table: "pd.DataFrame") -> None:
+    from rca_experiments.reporting.layouts.terminal import show
     from rca_experiments.saving import save_report
 
-    document.print()
     save_report(out, document, {"summary.csv": table})
+    show(document, out, whole=True)

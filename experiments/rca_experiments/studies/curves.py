@@ -33,8 +33,11 @@ def curve_section(table: pd.DataFrame, *, x_label: str, y_label: str, text: str)
 
     return Section(
         title=y_label,
+        name="curve",
         grid=grid_of([x_label, "This run", "Paper"], rows),
-        charts=[Chart(draw, f"{y_label}: the mean over runs, and one standard deviation.")],
+        charts=[
+            Chart("curve", draw, f"{y_label}: the mean over runs, and one standard deviation.")
+        ],
         text=[text],
         role="lead",
     )

@@ -52,19 +52,21 @@ def contributions() -> pd.DataFrame:
 
 
 def report(table: pd.DataFrame) -> Document:
-    def section(title: str, columns: list[str], text: str, *charts: str) -> Section:
+    def section(name: str, title: str, columns: list[str], text: str, *charts: str) -> Section:
         *rows, total = (
-            [name, *(f"{value:+.2f}" for value in values)]
-            for name, values in zip(table["dept"], table[columns].to_numpy(), strict=True)
+            [dept, *(f"{value:+.2f}" for value in values)]
+            for dept, values in zip(table["dept"], table[columns].to_numpy(), strict=True)
         )
         headers = ["Dept", *(column.replace("_", " ").capitalize() for column in columns)]
         grid = grid_of(headers, rows, footer=[total])
-        return Section(title=title, grid=grid, text=[text], charts=list(map(_chart, charts)))
+        drawn = list(map(_chart, charts))
+        return Section(title=title, name=name, grid=grid, text=[text], charts=drawn, role="lead")
 
     differing = table["dept"][~np.isclose(table["total"], table["paper_total"], atol=0.005)]
     rate, mix = table[["rate", "mix"]].iloc[-1]
     sections = [
         section(
+            "aumann",
             "Aumann–Shapley values beside the paper's",
             [
                 "admitted",
@@ -81,6 +83,7 @@ def report(table: pd.DataFrame) -> Document:
             "heatmap",
         ),
         section(
+            "classic",
             "Classic Shapley values, and rate against mix",
             ["exact_admitted", "exact_applicants", "rate", "mix"],
             f"Admission rates within departments move the total by {rate:+.2f} points, and the "
@@ -103,8 +106,9 @@ def _chart(kind: str) -> Chart:
         return figure_of(_explain("aumann").plot(kind))
 
     captions = {
-        "waterfall": "From the men's admission rate to the women's, by department.",
+        "waterfall": "From the men's admission rate to the women's, by each department's "
+        "effect: its rate and mix together.",
         "heatmap": "Each department's contribution through each sub-measure.",
         "rate_mix": "What rates within departments did, against where people applied.",
     }
-    return Chart(draw, captions[kind])
+    return Chart(kind.replace("_", "-"), draw, captions[kind])

@@ -10,12 +10,14 @@ from rca_datasets.robustspot import holds_incidents
 from rca_experiments.harness.entrant import line_up
 from rca_experiments.harness.journal import Journal
 from rca_experiments.harness.runner import Settings, run_cases
-from rca_experiments.reporting.rq4 import CONTROL, PAPER_F1, SHAPLEY, gains, rq4_report
+from rca_experiments.reporting.layouts.terminal import show
+from rca_experiments.reporting.rq4 import CONTROLS, PAPER_F1, SHAPLEY, gains, rq4_report
 from rca_experiments.saving import provenance, save_results
 from rca_shapley.errors import RcaError, RcaWarning, check_choice
 
 SEARCHES = tuple(PAPER_F1)
-SCORERS = ("original", *SHAPLEY, CONTROL)
+SCORERS = ("original", *SHAPLEY, *CONTROLS)
+_USUAL_SCORERS = ("original", *SHAPLEY, CONTROLS[0])
 
 _SIMULATED_CASES = 24
 _SIMULATED = (
@@ -58,12 +60,14 @@ def rq4(
     *,
     searches: Sequence[str],
     scorers: Sequence[str],
+    controls: bool,
     resume: bool,
 ) -> None:
     for kind, chosen, known in (("search", searches, SEARCHES), ("scorer", scorers, SCORERS)):
         for name in chosen:
             check_choice(kind, name, known)
-    entrants = line_up(searches or SEARCHES, scorers or SCORERS, {})
+    scorers = [*(scorers or _USUAL_SCORERS), *(CONTROLS if controls else ())]
+    entrants = line_up(searches or SEARCHES, scorers, {})
     journal = Journal(out, resume=resume)
     table = run_cases(dataset, entrants, settings, journal)
     differences = gains(table)
@@ -71,4 +75,4 @@ def rq4(
     record = provenance(table, entrants, settings)
     save_results(out, table, document, record, more={"gains.csv": differences})
     journal.discard()
-    document.print()
+    show(document, out)

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 import rca_shapley as rca
-from rca_experiments.studies.speed.timing import Row, Timing, Work, timed
+from rca_experiments.studies.speed.timing import TIME_LIMIT, Row, Timing, Work, timed
+from rca_shapley.cube.value_columns import RATIO
 
 
 def rows(scale: float) -> Iterator[Row]:
@@ -14,7 +15,7 @@ def rows(scale: float) -> Iterator[Row]:
     ours, theirs = timed(_aumann, leaves), timed(_subtract_and_multiply, leaves)
     yield Row(f"aumann, {leaves:,} leaves", ours, "NumPy subtract, multiply", theirs, "at most", 5)
     work = f"the scorer, {masks:,} masks over 2,000 leaves"
-    yield Row(work, timed(_score, masks), "a time limit", Timing(0.1), "at most", 1)
+    yield Row(work, timed(_score, masks), TIME_LIMIT, Timing(0.1), "at most", 1)
 
 
 def _tables(leaves: int) -> np.ndarray:
@@ -34,7 +35,7 @@ def _subtract_and_multiply(leaves: int) -> Work:
 def _score(count: int) -> Work:
     from rca_adapters import Scorer
 
-    columns = ["predict_a", "predict_b", "real_a", "real_b"]
+    columns = [*RATIO.predict, *RATIO.real]
     scorer = Scorer(pd.DataFrame(np.hstack(list(_tables(2000))), columns=columns).reset_index())
     masks = np.random.default_rng(1).random((count, 2000)) < 0.1
     return lambda: scorer.batch(masks)

@@ -9,21 +9,23 @@ import duckdb
 import rca_shapley as rca
 from rca_experiments.studies.speed.timing import Row, Work, timed
 
-_RATIO = "sum(errors) / sum(requests)"
-_SUMS = "sum(errors), sum(requests)"
+RATIO = "sum(errors) / sum(requests)"
+SUMS = "sum(errors), sum(requests)"
 _DISTINCT = "count(distinct user_id)"
 
 
 def rows(scale: float) -> Iterator[Row]:
     size, ids = int(10_000_000 * scale), int(2_000_000 * scale)
     with TemporaryDirectory() as folder:
-        parquet, csv = (_write(Path(folder, name), size, ids) for name in ("a.parquet", "a.csv"))
-        ratio = timed(_explain, parquet, _RATIO)
+        parquet, csv = (
+            write_requests(Path(folder, name), size, ids) for name in ("a.parquet", "a.csv")
+        )
+        ratio = timed(_explain, parquet, RATIO)
         yield Row(
             f"explain, a ratio, {size:,} Parquet rows, 1,000 segments",
             ratio,
             "DuckDB's GROUP BY",
-            timed(_group_by, parquet, _SUMS),
+            timed(group_by, parquet, SUMS),
             "at most",
             1.5,
         )
@@ -31,28 +33,28 @@ def rows(scale: float) -> Iterator[Row]:
             f"the same with count distinct over {ids:,} ids",
             timed(_explain, parquet, _DISTINCT),
             "DuckDB's COUNT DISTINCT",
-            timed(_group_by, parquet, _DISTINCT),
+            timed(group_by, parquet, _DISTINCT),
             "at most",
             4,
         )
         yield Row(
             "the ratio on a clean CSV",
-            timed(_explain, csv, _RATIO),
+            timed(_explain, csv, RATIO),
             "DuckDB's read and GROUP BY",
-            timed(_group_by, csv, _SUMS),
+            timed(group_by, csv, SUMS),
             "at most",
             2,
         )
-        large = timed(_explain, _write(Path(folder, "b.parquet"), 10 * size, ids), _RATIO)
+        large = timed(_explain, write_requests(Path(folder, "b.parquet"), 10 * size, ids), RATIO)
         yield Row(
             f"the ratio on {10 * size:,} rows", large, f"{size:,} rows", ratio, "at most", 12, 4000
         )
 
 
-def _write(path: Path, size: int, ids: int) -> Path:
-    """Two days of requests, in time order."""
+def write_requests(path: Path, size: int, ids: int, days: int = 2) -> Path:
+    """Some days of requests, in time order."""
     query = (
-        f"SELECT DATE '2024-01-01' + (2 * i // {size})::INT AS day, "
+        f"SELECT DATE '2024-01-01' + ({days} * i // {size})::INT AS day, "
         "'region' || hash(i || 'r') % 10 AS region, 'product' || hash(i || 'p') % 100 AS product, "
         f"(hash(i || 'u') % {ids})::BIGINT AS user_id, (hash(i || 'e') % 3)::BIGINT AS errors, "
         f"(3 + hash(i || 'n') % 20)::BIGINT AS requests FROM range({size}) AS numbers(i)"
@@ -67,7 +69,7 @@ def _explain(path: Path, measure: str) -> Work:
     return lambda: rca.explain(path, measure, by=["region", "product"], period="day")
 
 
-def _group_by(path: Path, aggregates: str) -> Work:
+def group_by(path: Path, aggregates: str) -> Work:
     connection = duckdb.connect()
     connection.execute("SET enable_progress_bar = false")
     query = f"SELECT day, region, product, {aggregates} FROM read_{path.suffix[1:]}(?) GROUP BY ALL"

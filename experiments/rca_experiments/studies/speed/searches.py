@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 import rca_shapley as rca
 from rca_datasets import load_dataset
 from rca_experiments.protocols import PROTOCOLS
-from rca_experiments.studies.speed.timing import Row, Timing, isolated
+from rca_experiments.studies.speed.timing import TIME_LIMIT, Row, Timing, isolated
 from rca_shapley.registry import get_search
 from rca_shapley.search import run_search
 
@@ -44,13 +44,13 @@ def published_rows(scale: float, data: Path | None) -> Iterator[Row]:
 
 
 def sift_rows(scale: float, data: Path | None) -> Iterator[Row]:
-    plans = [("a real incident", str(data), 135, 0.02)] * (data is not None)
-    plans += [("S", "S", 30, 0.2)] + [("H", "H", 3, 60.0)] * (scale == 1)
+    plans = [("a real incident", str(data), 135, 0.03)] * (data is not None)
+    plans += [("S", "S", 30, 0.12)] + [("H", "H", 3, 42.0)] * (scale == 1)
     for title, dataset, count, limit in plans:
         cases = max(1, round(count * scale))
         ours = isolated(_median_seconds, dataset, cases)
         work = f"sift on {title}, median of {cases}"
-        yield Row(work, ours, "a time limit", Timing(limit), "at most", 1, 6000)
+        yield Row(work, ours, TIME_LIMIT, Timing(limit), "at most", 1, 6000)
 
 
 def _total_seconds(search: str, dataset: str, cases: int) -> float:

@@ -14,6 +14,9 @@ from typing import Any, Literal
 
 Work = Callable[[], object]
 
+TIME_LIMIT = "a time limit"
+"""What a row with no yardstick is held against."""
+
 _REPEATS = 7
 _ENOUGH_SECONDS = 8.0
 _LEAST_SECONDS = 0.5

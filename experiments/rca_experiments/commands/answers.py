@@ -9,15 +9,17 @@ from typing import Any
 
 import pandas as pd
 
+from rca_datasets.labels import parse_labels
 from rca_experiments.harness.grading import COUNTED, Outcome
 from rca_experiments.results import cell_name, cells
 from rca_experiments.saving import make_folder
 from rca_shapley import formats
 from rca_shapley.errors import RcaError, listing
-from rca_shapley.formats.strict_csv import numbers, read_table
+from rca_shapley.formats.tables import numbers, read_table
 
 _CAUSE_COLUMNS = ("cause", "causes", "root_cause", "answer", "set")
 _CASE_COLUMNS = ("case", "timestamp", "name", "data")
+_COUNT_COLUMNS = ("TP", "FP", "FN")
 
 
 @dataclass(frozen=True)
@@ -81,10 +83,11 @@ def read_answers(path: Path) -> list[Given]:
     if path.suffix.lower() == ".json":
         return [
             Given(path.stem, str(stamp), _outcome([causes], seconds))
-            for stamp, seconds, causes in formats.read_squeeze_results(path)
+            for stamp, seconds, causes in formats.read_squeeze_results(path, parse=parse_labels)
         ]
-    table = read_table(path)
-    return list(_counted(path) if {"TP", "FP", "FN"} <= set(table) else _plain(table, path))
+    names = [*_CASE_COLUMNS, *_CAUSE_COLUMNS, *_COUNT_COLUMNS]
+    table = read_table(path, optional=names, numeric=["rank", "seconds"])
+    return list(_counted(path) if set(_COUNT_COLUMNS) <= set(table) else _plain(table, path))
 
 
 def _counted(path: Path) -> Iterator[Given]:
@@ -94,11 +97,10 @@ def _counted(path: Path) -> Iterator[Given]:
 
 
 def _plain(table: pd.DataFrame, path: Path) -> Iterator[Given]:
-    table = table.rename(columns=lambda name: name.strip().lower())
     case, cause = (_column(table, names, path) for names in (_CASE_COLUMNS, _CAUSE_COLUMNS))
     table = table.fillna({case: "", cause: ""}).assign(
         rank=numbers(table, "rank", path) if "rank" in table else 1,
-        seconds=numbers(table, "seconds", path) if "seconds" in table else math.nan,
+        seconds=table.get("seconds", math.nan),
     )
     for name, rows in table.sort_values("rank", kind="stable").groupby(case, sort=False):
         if list(rows["rank"]) != list(range(1, len(rows) + 1)):
@@ -107,7 +109,7 @@ def _plain(table: pd.DataFrame, path: Path) -> Iterator[Given]:
                 "with ';', or number its alternatives 1, 2, … in a column named rank."
             )
         try:
-            ranked = [formats.parse_causes(text) for text in rows[cause]]
+            ranked = [parse_labels(text) for text in rows[cause]]
         except RcaError as error:
             raise RcaError(f"{path}, case {name!r}: {error}") from error
         yield Given("", name, _outcome(ranked, rows["seconds"].iloc[0]))

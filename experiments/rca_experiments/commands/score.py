@@ -3,14 +3,17 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from rca_datasets import Dataset
-from rca_experiments.answers import Given, answer_files, read_answers
+from rca_datasets.labels import matched
+from rca_experiments.commands.answers import Given, answer_files, read_answers
+from rca_experiments.commands.run import run_report
 from rca_experiments.harness.grading import Outcome, case_columns, grade, truth_of
+from rca_experiments.reporting.layouts.terminal import show
 from rca_experiments.results import results_table
-from rca_experiments.run import run_report
 from rca_experiments.saving import provenance, save_results
 from rca_shapley.errors import RcaError, RcaWarning, listing, unknown_name
 
@@ -28,7 +31,7 @@ def score(
     document = run_report(table)
     if out is not None:
         save_results(out, table, document, provenance(table), inputs=files)
-    document.print()
+    show(document, out)
 
 
 def _by_case(files: Sequence[Path], names: set[str]) -> dict[str, Given]:
@@ -70,14 +73,17 @@ def _graded(dataset: Dataset, answers: dict[str, Given]) -> Iterator[dict[str, A
         cube, labels = case.load()
         truth = truth_of(cube, labels)
         given = answers.get(case.name, Given("", case.name, _MISSING))
-        unknown |= {name for each in given.outcome.answer for name in each} - set(cube.dimensions)
+        source = f"The answer to {case.name!r}"
+        ranked = [matched(segments, cube, source) for segments in given.outcome.ranked]
+        outcome = replace(given.outcome, answer=ranked[0] if ranked else (), ranked=ranked)
+        unknown |= {name for each in outcome.answer for name in each} - set(cube.dimensions)
         counts = given.counts
         if counts and counts["tp"] + counts["fn"] != len(truth.labels):
             raise RcaError(
                 f"The table gives TP + FN = {counts['tp'] + counts['fn']} for {case.name!r}, which "
                 f"has {len(truth.labels)} labelled segments. Check that --dataset is the same."
             )
-        yield case_columns(dataset.name, case, truth) | grade(given.outcome, truth) | counts
+        yield case_columns(dataset.name, case, truth) | grade(outcome, truth) | counts
     if unknown:
         names = listing(map(repr, sorted(unknown)))
         message = f"Some answers name a dimension that their case lacks, and so are wrong: {names}."

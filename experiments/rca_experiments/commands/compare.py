@@ -11,7 +11,8 @@ import pandas as pd
 from rca_experiments.harness.grading import COUNTED
 from rca_experiments.metrics import case_counts, f1_of, paired_gain
 from rca_experiments.reporting.charts import interval_chart
-from rca_experiments.reporting.document import Chart, Document, Section, grid_of
+from rca_experiments.reporting.document import Chart, Document, Section, grid_of, with_best
+from rca_experiments.reporting.layouts.terminal import show
 from rca_experiments.reporting.numbers import gain, number
 from rca_experiments.reporting.sections import METHOD, answer_cell, spaced
 from rca_experiments.results import CASES_FILE, CELL, cell_name, cells, read_results
@@ -19,8 +20,6 @@ from rca_experiments.saving import save_report
 from rca_shapley.cube.segments import parse_causes
 from rca_shapley.errors import RcaError, check_choice
 from rca_shapley.reports.units import counted
-
-_MOST_PAIRS_IN_TERMINAL = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +41,7 @@ def compare(locations: Sequence[Path], searches: Sequence[str], out: Path | None
         if any(out.resolve() == path.resolve().parent for path in inputs):
             raise RcaError(f"Writing to {out} would replace its report. Choose another --out.")
         save_report(out, document, {"comparison.csv": figures}, inputs=inputs)
-    document.print()
+    show(document, out)
 
 
 def _sides(locations: Sequence[Path], searches: Sequence[str]) -> list[_Side]:
@@ -122,7 +121,8 @@ def _report(pairs: list[tuple[_Side, _Side]], figures: pd.DataFrame) -> Document
         (
             [
                 *(row.search, row.baseline, number(row.cases, ",")),
-                *(number(row.f1), number(row.baseline_f1), gain(gains[row.search])),
+                *with_best([number(row.f1), number(row.baseline_f1)]),
+                gain(gains[row.search]),
                 *(number(row.better, ","), number(row.worse, ",")),
             ]
             for row in figures.itertuples()
@@ -130,6 +130,7 @@ def _report(pairs: list[tuple[_Side, _Side]], figures: pd.DataFrame) -> Document
         text_columns=2,
     )
     chart = Chart(
+        "differences",
         partial(interval_chart, {"difference": gains}, "F1 less the baseline's"),
         "Paired differences with their 95% intervals.",
     )
@@ -137,14 +138,22 @@ def _report(pairs: list[tuple[_Side, _Side]], figures: pd.DataFrame) -> Document
         "Each pair is compared on the cases that both ran, with a paired 95% interval. Better and "
         "worse count the cases with fewer and with more mistakes than the baseline."
     ]
-    few = len(pairs) <= _MOST_PAIRS_IN_TERMINAL
-    text += [] if few else ["For the cases that differ, pick two with --search, or pass --out."]
+    alone = len(pairs) == 1
+    text += [] if alone else ["For the cases that differ, pick two with --search, or pass --out."]
     return Document(
         title="Searches compared",
         subtitle=METHOD,
         sections=[
-            Section(title="Differences in F1", grid=grid, text=text, charts=[chart], role="lead"),
-            *(_differing_cases(*pair, shown=few) for pair in pairs),
+            Section(
+                title="Differences in F1",
+                name="differences",
+                grid=grid,
+                spare=["Cases", "Baseline F1"],
+                text=text,
+                charts=[chart],
+                role="lead",
+            ),
+            *(_differing_cases(*pair, shown=alone) for pair in pairs),
         ],
     )
 
@@ -163,7 +172,7 @@ def _differing_cases(side: _Side, baseline: _Side, *, shown: bool) -> Section:
     return Section(
         title=f"{side.name} and {baseline.name} differ in {counted(len(rows), 'case')}",
         grid=grid if rows else None,
-        role="detail" if shown else "appendix",
+        role="lead" if shown else "appendix",
     )
 
 

@@ -11,16 +11,17 @@ import numpy as np
 import pandas as pd
 
 from rca_datasets import Dataset
-from rca_experiments.harness.entrant import Entrant, split_settings
+from rca_experiments.harness.entrant import Entrant
 from rca_experiments.harness.journal import Journal
 from rca_experiments.harness.runner import Settings, run_cases
 from rca_experiments.metrics import f1_estimate, f1_of
 from rca_experiments.reporting import sections
 from rca_experiments.reporting.document import Document, Section, grid_of
+from rca_experiments.reporting.layouts.terminal import show
 from rca_experiments.reporting.numbers import number
 from rca_experiments.results import cells
 from rca_experiments.saving import provenance, save_results
-from rca_shapley.cli.arguments import parse_value
+from rca_shapley.cli.settings import parse_value, split_params
 from rca_shapley.errors import RcaError, check_whole
 from rca_shapley.reports.units import counted
 
@@ -35,7 +36,7 @@ def parse_grid(texts: Sequence[str]) -> dict[str, list[Any]]:
     """`name=1,2,3` options. A comma inside brackets belongs to its value."""
     grid = {
         name: [parse_value(part.strip()) for part in _TOP_LEVEL_COMMA.split(text)]
-        for name, text in split_settings(texts, "--grid").items()
+        for name, text in split_params(texts, "--grid").items()
     }
     if (size := prod(map(len, grid.values()))) > MOST_CANDIDATES:
         raise RcaError(f"The grid has {size:,} candidates; the limit is {MOST_CANDIDATES:,}.")
@@ -68,7 +69,7 @@ def tune(
     everything = pd.concat([held_out, table], ignore_index=True)
     save_results(out, everything, document, record, more={"folds.csv": choices})
     journal.discard()
-    document.print()
+    show(document, out)
 
 
 def assign_folds(dataset: Dataset, folds: int | None) -> dict[str, int]:
@@ -137,7 +138,7 @@ def _report(table: pd.DataFrame, held_out: pd.DataFrame, choices: pd.DataFrame) 
         f"{len(choices)} folds that keep related cases together.",
         notes=sections.failure_notes(table),
         sections=[
-            Section(title="Each fold's choice", grid=grid, text=text, role="lead"),
+            Section(title="Each fold's choice", name="folds", grid=grid, text=text, role="lead"),
             replace(sections.accuracy_sections(table, "Every candidate")[0], role="detail"),
             *sections.failure_sections(table),
             *sections.answer_sections(held_out.sort_values("case")),

@@ -6,12 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from rca_datasets import Dataset
-from rca_experiments.answers import write_answers
+from rca_experiments.commands.answers import write_answers
 from rca_experiments.harness.entrant import Entrant
 from rca_experiments.harness.journal import Journal
 from rca_experiments.harness.runner import Settings, run_cases
 from rca_experiments.reporting import sections
 from rca_experiments.reporting.document import Document
+from rca_experiments.reporting.layouts.terminal import show
 from rca_experiments.saving import provenance, save_results
 from rca_shapley.reports.units import counted
 
@@ -25,7 +26,7 @@ def run(
     save_results(out, table, document, provenance(table, entrants, settings))
     write_answers(table, out / "answers")
     journal.discard()
-    document.print()
+    show(document, out)
 
 
 def run_report(table: pd.DataFrame) -> Document:

@@ -1,17 +1,19 @@
 """`rca-bench leaderboard`: every search on every dataset."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
-from rca_datasets import Dataset, load_dataset
-from rca_datasets.dataset import PUBLIC, dataset_names, public_folder
+from rca_datasets import Dataset
+from rca_datasets.dataset import PUBLIC, dataset_names, public_location, public_path
 from rca_experiments.harness.entrant import ORIGINAL, Entrant, line_up
 from rca_experiments.harness.journal import Journal
 from rca_experiments.harness.runner import Settings, run_cases
+from rca_experiments.reporting.layouts.markdown import markdown
+from rca_experiments.reporting.layouts.terminal import show
 from rca_experiments.reporting.leaderboard import OVER_LIMIT, leaderboard_report
 from rca_experiments.results import cell_name, cells
 from rca_experiments.saving import provenance, save_results
@@ -20,6 +22,8 @@ from rca_shapley.errors import RcaError, RcaWarning
 from rca_shapley.output import write_text
 
 _TRIAL_CASES = 2
+# One case takes the searches seven minutes together.
+_ONLY_BY_NAME = ("H",)
 
 
 def gather_entrants(searches: Sequence[str]) -> list[Entrant]:
@@ -36,23 +40,27 @@ def gather_entrants(searches: Sequence[str]) -> list[Entrant]:
     return working
 
 
-def gather_datasets(
-    names: Sequence[str], data: Path | None, *, cases: int | None, split: str | None, seed: int
-) -> list[Dataset]:
-    """The datasets named, or all that this machine has. `split` narrows those that have splits."""
-    if data is not None and not data.is_dir():
-        raise RcaError(f"There is no folder {data}.")
-    datasets = []
-    for name in dict.fromkeys(names or dataset_names()):
-        source = (public_folder(name, data) if name in PUBLIC else None) or name
-        if source in PUBLIC and not names:
-            message = f"Leaving out {name}: give --data the folder that holds {name}/."
+def usual_datasets(root: Path | None) -> list[str]:
+    """The names of all that this machine has, the real ones first."""
+    names = []
+    for name in dataset_names():
+        if name in PUBLIC and public_location(name, root) is None:
+            message = f"Leaving out {name}: give --data the folder that holds {public_path(name)}."
             warnings.warn(message, RcaWarning, stacklevel=2)
-            continue
-        dataset = load_dataset(source, cases=cases, seed=seed)
-        if split is not None and any(case.split for case in dataset):
-            dataset = load_dataset(source, cases=cases, split=split, seed=seed)
-        datasets.append(dataset)
+        elif name not in _ONLY_BY_NAME:
+            names.append(name)
+    return names
+
+
+def gather_datasets(
+    names: Sequence[str], load: Callable[[str, str | None], Dataset], split: str | None
+) -> list[Dataset]:
+    """`split` narrows the datasets that have splits."""
+    datasets = []
+    for name in dict.fromkeys(names):
+        dataset = load(name, None)
+        has_splits = any(case.split for case in dataset)
+        datasets.append(load(name, split) if split and has_splits else dataset)
     if len({dataset.name for dataset in datasets}) < len(datasets):
         raise RcaError("Two datasets have the same name. Rename one, or run them apart.")
     return datasets
@@ -64,7 +72,7 @@ def leaderboard(
     settings: Settings,
     out: Path,
     *,
-    markdown: Path | None,
+    page: Path | None,
     resume: bool,
 ) -> None:
     # The journal stays, so that after a change to one search only that search runs again.
@@ -74,9 +82,9 @@ def leaderboard(
     record = provenance(table, entrants, settings)
     document = leaderboard_report(table, record, trial_cases=_TRIAL_CASES)
     save_results(out, table, document, record)
-    if markdown is not None:
-        write_text(markdown, document.markdown())
-    document.print()
+    if page is not None:
+        write_text(page, markdown(document, appendix=False))
+    show(document, out)
 
 
 def _run_within_limit(

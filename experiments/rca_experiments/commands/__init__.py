@@ -1,0 +1,1 @@
+"""What each command on searches does, once its options are read. The studies have their own."""
