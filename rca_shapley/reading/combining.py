@@ -107,6 +107,11 @@ def _union(space: Workspace, sources: list[Source], extras: list[str]) -> Source
         named = ", ".join(f"{cell} AS {quote_name(name)}" for name, cell in cells.items())
         return f"SELECT {named}{extra} FROM {source.sql}"
 
+    def use(column: str) -> None:
+        for source, own in zip(sources, spellings, strict=True):
+            if folded(column) in own:
+                source.use(own[folded(column)])
+
     sql = _union_all(list(map(select, sources, spellings, extras)))
     return replace(
         sources[0],
@@ -114,6 +119,8 @@ def _union(space: Workspace, sources: list[Source], extras: list[str]) -> Source
         types=space.types(sql),
         untyped=frozenset(untyped),
         is_text=any(source.is_text for source in sources),
+        is_lazy=any(source.is_lazy for source in sources),
+        use=use,
         locate=lambda column, value: _locate(sources, column, value),
         repair=lambda: sum(source.repair() for source in sources) > 0,
     )

@@ -23,6 +23,7 @@ from rca_shapley.reading.tidying import data_rows, find_cell, is_tidy, write_cop
 from rca_shapley.reading.workspace import Workspace
 
 HEAD_BYTES = 1 << 16
+_HEAD_LINES = 400
 _TAIL_BYTES = 1 << 13
 _WATCHED_COLUMNS = 3
 _BOM = "\ufeff"
@@ -55,6 +56,7 @@ class _TextFile:
         self._encoding = detect_encoding(space, file)
         text, self.seen_whole = self._start(head_bytes)
         self.delimiter = space.options.delimiter or find_delimiter(text)
+        self.is_unicode_text = self.delimiter == "\t" and self._encoding.startswith("utf-16")
         rows = sample_rows(text, self.delimiter)
         if not rows and text.strip():
             rows = list(islice(self._all_rows(), 1))  # Names the quote that was left open.
@@ -83,7 +85,9 @@ class _TextFile:
         """The first whole lines, and whether they are all."""
         with open_text(self.file, self._encoding, lenient=True) as stream:
             lines = [*stream.readlines(size), stream.readline(), stream.readline()]
-            return "".join(lines), not stream.read(1)
+            # The foot of a compressed file cannot be looked up, so all that was read is judged.
+            judged = lines if self.file.gzipped else lines[:_HEAD_LINES]
+            return "".join(judged), not any(lines[len(judged) :]) and not stream.read(1)
 
     def _starts_plainly(self, text: str) -> bool:
         # DuckDB misjudges the line ends of a file whose header has a line break inside quotes.
@@ -145,6 +149,7 @@ def _source(space: Workspace, texts: list[_TextFile]) -> Source:
         is_text=True,
         has_index=not first.layout.names[0],
         likely_decimal={",": ".", ";": ","}.get(first.delimiter),
+        is_localised=first.is_unicode_text,
         locate=locate,
         repair=use_copies,
     )

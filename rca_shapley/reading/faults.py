@@ -32,7 +32,7 @@ class Faults:
         value = f"hex({quote_name(column)}::VARCHAR)"
         return f"error('rca-fault-{len(self._guards) - 1}-' || {value} || ';')"
 
-    def explain(self, error: duckdb.Error) -> RcaError | None:
+    def explain(self, error: Exception) -> RcaError | None:
         """The error for a guard that fired, if one did."""
         found = _FAULT.match(str(error).removeprefix("Invalid Input Error: "))
         if found is None:

@@ -11,7 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
 
@@ -33,6 +33,8 @@ class File:
     """What messages call it."""
     path: Path
     gzipped: bool = False
+    partition: dict[str, str | None] = field(default_factory=dict)
+    """The values that its place in a folder of Parquet files gives to all its rows."""
 
     @property
     def compression(self) -> str:

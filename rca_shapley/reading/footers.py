@@ -8,7 +8,7 @@ from rca_shapley.reading.layout import Layout, Row, is_figure
 
 TOTAL = re.compile(
     "(?i)(((grand|sub|overall)[ -]?)?totals?|sum|summe|gesamt(ergebnis|summe)?|total général"
-    "|totale|totaal|итого|всего|合计|总计|合計|總計|総計|합계):?"
+    "|totale|totaal|итого|всего|合计|总计|合計|總計|総計|합계|zwischensumme|小计|小計|汇总|集計):?"
 )
 FOOT_ROWS = 8
 

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from typing import Any
 
 import duckdb
@@ -9,8 +10,9 @@ import pandas as pd
 import pyarrow as pa
 
 from rca_shapley.errors import RcaError
-from rca_shapley.reading.source import Source, typed_source
+from rca_shapley.reading.source import Source
 from rca_shapley.reading.sql import path_list
+from rca_shapley.reading.typed import categories, is_ordered, scannable, typed_source
 from rca_shapley.reading.workspace import Workspace
 
 
@@ -22,7 +24,11 @@ def open_frame(space: Workspace, data: Any, name: str, *, alone: bool) -> Source
     if isinstance(data, pd.DataFrame):
         return _open_pandas(space, data, name)
     if type(data).__module__.startswith("polars.") and hasattr(data, "lazy"):
-        data = _from_polars(data)
+        from rca_shapley.reading.polars_frames import open_lazy_frame, to_arrow
+
+        if hasattr(data, "collect"):
+            return open_lazy_frame(space, data, name)
+        data = to_arrow(data)
     if hasattr(data, "scanner"):
         return typed_source(space, name, space.register(data), names=data.schema.names)
     if not hasattr(data, "__arrow_c_stream__") or isinstance(data, pd.Series | pa.ChunkedArray):
@@ -31,15 +37,7 @@ def open_frame(space: Workspace, data: Any, name: str, *, alone: bool) -> Source
             f"Spark DataFrame, or a tuple (reference, target); got {type(data).__name__}."
         )
     table = data if isinstance(data, pa.Table) else pa.table(data)
-    stored = _register(space, table.columns, name)
-    return typed_source(space, name, stored, names=table.column_names)
-
-
-def _from_polars(frame: Any) -> pa.Table:
-    import polars as pl
-
-    # Arrow has no 128-bit integers.
-    return frame.lazy().with_columns(pl.col(pl.Int128).cast(pl.Decimal(38, 0))).collect().to_arrow()
+    return _open_arrays(space, table.columns, table.column_names, name)
 
 
 def _set_aside(space: Workspace, relation: duckdb.DuckDBPyRelation) -> str:
@@ -61,11 +59,11 @@ def _open_pandas(space: Workspace, frame: pd.DataFrame, name: str) -> Source:
     mixed = [place for place, array in enumerate(arrays) if array is None]
     for place in mixed:
         arrays[place] = _text_array(columns[place])
-    source = typed_source(
+    source = _open_arrays(
         space,
+        arrays,
+        [column.name for column in columns],
         name,
-        _register(space, arrays, name),
-        names=[column.name for column in columns],
         describe_row=lambda row: f"row {row} of {name} (index {index[row - 1]})",
     )
     return replace(source, untyped=frozenset(list(source.types)[place] for place in mixed))
@@ -94,19 +92,22 @@ def _mixes_kinds(column: pd.Series | pd.Index) -> bool:
 
 
 def _text_array(column: pd.Series | pd.Index) -> pa.Array:
+    if column.dtype == "category" and column.dtype.ordered:
+        members, codes = _text_array(column.dtype.categories), pd.Categorical(column).codes
+        return pa.DictionaryArray.from_arrays(codes, members, mask=codes < 0, ordered=True)
     texts = pd.Series(column).astype(object).map(str, na_action="ignore")
     return pa.array(texts.astype(object), pa.string(), from_pandas=True)
 
 
-def _register(space: Workspace, arrays: list[Any], name: str) -> str:
+def _open_arrays(
+    space: Workspace, arrays: list[Any], names: list[Any], name: str, **more: Any
+) -> Source:
     if not arrays:
         raise RcaError(f"There are no columns in {name}.")
-    readable = [_readable(array) for array in arrays]
-    return space.register(pa.table(readable, [f"c{place}" for place in range(len(arrays))]))
-
-
-def _readable(array: Any) -> Any:
-    """The few Arrow types that DuckDB does not scan, as their nearest that it does."""
-    if pa.types.is_float16(array.type) or pa.types.is_decimal256(array.type):
-        return array.cast(pa.float64())
-    return array.cast(pa.string()) if pa.types.is_null(array.type) else array
+    table = pa.table(list(map(scannable, arrays)), [f"c{place}" for place in range(len(arrays))])
+    orders = {
+        place: partial(categories, array)
+        for place, array in enumerate(arrays)
+        if is_ordered(array.type)
+    }
+    return typed_source(space, name, space.register(table), names=names, orders=orders, **more)

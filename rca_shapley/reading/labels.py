@@ -5,21 +5,11 @@ from datetime import date
 from typing import Any
 
 from rca_shapley.reading.dates import ISO
-from rca_shapley.reading.footers import TOTAL
 from rca_shapley.reading.names import folded
 from rca_shapley.reading.workspace import Workspace
 
 INTEGER = re.compile("0|-?[1-9][0-9]*")
 _MOST_COMPARED = 10_000
-
-
-def warn_of_totals(space: Workspace, column: str, values: list[Any]) -> None:
-    for value in values if 1 < len(values) <= _MOST_COMPARED else ():
-        if isinstance(value, str) and TOTAL.fullmatch(value) and value != "sum":
-            space.warn(
-                f"Column {column!r} has the value {value!r}. If those rows add up the others, "
-                "everything is counted twice: remove them."
-            )
 
 
 def note_near_twins(space: Workspace, column: str, values: list[Any]) -> None:

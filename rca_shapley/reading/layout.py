@@ -20,6 +20,8 @@ Row = tuple[int, list[str]]
 
 _DELIMITERS = "\t;,|"
 _FIGURE = re.compile(r"[-+−(]?[$€£¥]?[.,]?\d[\d\s.,:/'’TZeE+%)€-]*")
+_RULE = re.compile("[+:]?-{2,}[-+:]*")
+_DATE = re.compile(r"\d{4}[-/]\d|\d+[-/]\d|\d\d?\.\d\d?\.\d")
 _TRIMMED = SPACES + "\x1a"  # DOS ends a file with Ctrl-Z.
 _ROWS_JUDGED = 200
 _MOST_WIDE_TITLES = 10
@@ -37,6 +39,11 @@ class Layout:
 def is_figure(cell: str) -> bool:
     """Whether a cell looks like a number or a date, which a header seldom does."""
     return bool(_FIGURE.fullmatch(cell))
+
+
+def is_rule(cells: list[str]) -> bool:
+    """Whether a row is a line drawn across a table, as psql, mysql and Markdown draw them."""
+    return "--" in "".join(cells[:2]) and all(map(_RULE.fullmatch, filter(None, cells)))
 
 
 def split_rows(lines: Iterable[str], delimiter: str, name: str) -> Iterator[Row]:
@@ -97,13 +104,16 @@ def find_delimiter(text: str) -> str:
 
 
 def find_layout(space: Workspace, rows: list[Row], name: str) -> Layout:
-    filled, given = [row for row in rows if any(row[1])], space.options.header_row
+    filled, given = (
+        [row for row in rows if any(row[1]) and not is_rule(row[1])],
+        space.options.header_row,
+    )
     if not filled:
         raise no_rows(name)
     lines = [line for line, _ in filled]
     if given is None:
         place = _header_place(filled[:_ROWS_JUDGED])
-        _tell_of_header(space, filled[: place + 1], name)
+        _tell_of_header(space, filled[: place + 1], filled[place + 1 : place + 2], name)
     elif given in lines:
         place = lines.index(given)
     else:
@@ -119,14 +129,22 @@ def find_layout(space: Workspace, rows: list[Row], name: str) -> Layout:
     return Layout(line, tuple(names), max(width, len(names)))
 
 
-def _tell_of_header(space: Workspace, top: list[Row], name: str) -> None:
+def _tell_of_header(space: Workspace, top: list[Row], below: list[Row], name: str) -> None:
     *titles, (line, names) = top
     if any(not cells[0].lower().startswith("sep=") for _, cells in titles):
         space.note(
             f"Took line {line} of {name} as the header and skipped what is above it; "
             f"{how('header_row', 1)} names another."
         )
-    if figure := next((text for text in names if is_figure(text) and not text.isdigit()), None):
+    figures = [(place, text) for place, text in enumerate(names) if is_figure(text)]
+    firsts = dict(enumerate(below[0][1] if below else ()))
+    # A date above an amount is a column's name, as in a table with a column for each month.
+    doubtful = (
+        text
+        for place, text in figures
+        if not text.isdigit() and not (_DATE.match(text) and not _DATE.match(firsts.get(place, "")))
+    )
+    if figure := next(doubtful, None):
         space.warn(
             f"Took line {line} of {name} as the header, though {figure!r} looks like data. If the "
             f"file has no header, add one; if this is right, say {how('header_row', line)}."

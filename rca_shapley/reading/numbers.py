@@ -1,15 +1,33 @@
 """Numbers and truth values written as text."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from rca_shapley.reading.options import how
-from rca_shapley.reading.sql import matches, stripped, text_list
+from rca_shapley.reading.sql import matches, quote_text, stripped, text_list
 
 TRUE, FALSE = ("true", "t", "yes", "y"), ("false", "f", "no", "n")
 MISSING = ("nan", "-nan", "nat", "null", "\\n")
-CURRENCIES = "$€£¥₹"
+PLACEHOLDERS = (
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "<na>",
+    "none",
+    "nil",
+    "missing",
+    "-",
+    "--",
+    "–",
+    "—",
+    "?",
+    ".",
+)
+"""Often written for a missing figure, but values in their own right: NA is also Namibia."""
+MULTIPLES = {"k": 1e3, "K": 1e3, "M": 1e6, "B": 1e9, "bn": 1e9}
 
 _GAPS = " \u00a0\u202f\u2009'’"
 
@@ -24,13 +42,21 @@ def _written_with(decimal: str) -> str:
 
 
 def _signed(digits: str, unit: str) -> str:
-    amount = f"({unit} ?)?{digits}([ \u00a0\u202f]?{unit})?" if unit else digits
-    late_sign = f"|{unit} ?-{digits}" if unit else ""
-    return rf"[-+−]?{amount}|\({amount}\)|{amount}-{late_sign}"
+    """A number with its sign and unit, in any order that a spreadsheet writes them."""
+    before, after = (f"(({unit}){_SPACE}*)?", f"({_SPACE}*({unit}))?") if unit else ("", "")
+    amount = f"{before}{digits}{after}"
+    return rf"[-+−]?{amount}|{before}\({amount}\){after}|{amount}-|{before}[-−]{digits}"
 
 
-_ANY_UNIT = f"[{CURRENCIES}%]"
-_READS = {mark: re.compile(_signed(_written_with(mark), _ANY_UNIT)) for mark in ".,"}
+_SPACE = "[ \u00a0\u202f]"
+_SIGNS = "[A-Z]{0,2}[$]|[€£¥₹₩₽₺₪₫฿₱₦₴%]"
+_READS = {mark: re.compile(_signed(_written_with(mark), _SIGNS)) for mark in ".,"}
+_WORD = r"[^\W\d_]+(?:[./][^\W\d_]*)?"
+_WITH_WORD = re.compile(
+    rf"[-+−(]?({_WORD}){_SPACE}+[-−(]?\d.*[\d)]?|[-+−(]?[\d.,{_GAPS}]*\d{_SPACE}*({_WORD})\)?"
+)
+_WITH_MULTIPLE = re.compile(f"(?<=[0-9]){_SPACE}?({'|'.join(MULTIPLES)})(?=[^A-Za-z0-9]*$)")
+_DURATION = "(?:(-)|(([0-9]+) days?,? ))?([0-9]+):([0-5][0-9]):([0-5][0-9]([.][0-9]+)?)"
 TWO_WAYS = "[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,]*"
 """1.234 and 1,234: a thousand and more, or one and a bit."""
 
@@ -47,9 +73,28 @@ def decimal_marks(values: Iterable[str]) -> list[str]:
 
 
 def unit_of(values: Iterable[str]) -> str:
-    """The currency or percent sign of the first value that has one."""
-    found = (re.search(_ANY_UNIT, value) for value in values)
-    return next((unit[0] for unit in found if unit and is_number(unit.string)), "")
+    """The first currency or percent sign; otherwise the word, such as ms, that most values have."""
+    values = list(values)
+    signs = (re.search(_SIGNS, value) for value in values)
+    if sign := next((s[0] for s in signs if s and is_number(bare(s.string, ""))), ""):
+        return sign
+    found = filter(None, map(_WITH_WORD.fullmatch, values))
+    for word, count in Counter(each[1] or each[2] for each in found).most_common(1):
+        if count > len(values) / 2 and word not in MULTIPLES:
+            return word
+    return ""
+
+
+def bare(value: str, unit: str) -> str:
+    """A value without its unit and its multiple."""
+    return _WITH_MULTIPLE.sub("", value.replace(unit, "")).strip()
+
+
+def with_multiple(values: Iterable[str]) -> str | None:
+    """A value such as 1.2M. B counts only beside money or another multiple: it also means bytes."""
+    found = [each for each in map(_WITH_MULTIPLE.search, values) if each]
+    sure = (each for each in found if each[1] != "B" or re.search(_SIGNS, each.string))
+    return next((each.string for each in sure if is_number(bare(each.string, ""))), None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,34 +104,63 @@ class NumberStyle:
     unit: str = ""
     huge: bool = False
     """Whole numbers that a double would round."""
+    multiples: bool = False
+    """Whether 1.2M and 5k are read."""
+    durations: bool = False
+    """Whether 00:01:32 is read, as seconds."""
     missing: tuple[str, ...] = ()
 
     def sql(self, cell: str, fault: str) -> str:
         """A plain number costs one cast. Only the other cells meet the regular expressions."""
         careful = self._careful(cell, fault)
-        if self.huge or any(map(is_number, self.missing)):
+        if self.huge or self._unit_is_word or any(map(is_number, self.missing)):
             return careful
         plain = f"replace(replace({cell}, '.', '!'), ',', '.')" if self.decimal == "," else cell
         quick = f"TRY_CAST({plain} AS DOUBLE)"
         return f"CASE WHEN isfinite({quick}) THEN {quick} WHEN {cell} <> '' THEN {careful} END"
 
+    @property
+    def _unit_is_word(self) -> bool:
+        """Among values in ms, a bare 2 may be in another unit. Among dollars, it is dollars."""
+        return bool(self.unit) and not re.fullmatch(_SIGNS, self.unit)
+
     def _careful(self, cell: str, fault: str) -> str:
-        text, decimal = stripped(cell), self.decimal or "."
-        valid = matches(text, _signed(_written_with(decimal), self.unit and f"[{self.unit}]"))
+        text, unit = stripped(cell), re.escape(self.unit)
+        cases = {is_missing(cell, self.missing): "NULL"}
+        if self.unit:
+            # Accountants write zero as a dash.
+            cases[matches(text, f"0|{unit}{_SPACE}*-|-{_SPACE}*{unit}")] = "0"
+        value = self._value(cell)
+        cases[f"{self._is_valid(cell)} AND isfinite({value})"] = value
+        if self.durations:
+            cases[matches(text, _DURATION)] = _seconds(text)
+        whens = " ".join(f"WHEN {test} THEN {then}" for test, then in cases.items())
+        return f"CASE {whens} ELSE {fault} END"
+
+    def _is_valid(self, cell: str) -> str:
+        decimal = self.decimal or "."
+        digits = _written_with(decimal) + f"({_SPACE}?({'|'.join(MULTIPLES)}))?" * self.multiples
+        tests = [matches(stripped(cell), _signed(f"({digits})", re.escape(self.unit)))]
+        if self._unit_is_word:
+            tests.append(f"contains({cell}, {quote_text(self.unit)})")
         if self.decimal is None:
-            valid += f" AND NOT (contains({cell}, ',') AND {matches(cell, TWO_WAYS)})"
+            tests.append(f"NOT (contains({cell}, ',') AND {matches(cell, TWO_WAYS)})")
         if self.huge:
-            valid += f" AND NOT regexp_matches({cell}, '[{decimal}eE]')"
-        bare = f"replace(regexp_replace({cell}, '[^0-9eE+{decimal}-]', '', 'g'), ',', '.')"
-        digits = f"regexp_extract({bare}, '[0-9.]+([eE][-+]?[0-9]+)?')"
-        sign = f"if(regexp_matches({cell}, '^[^0-9]*[-−(]|-[^0-9]*$'), -1, 1)"
+            tests.append(f"NOT regexp_matches({cell}, '[{decimal}eE]')")
+        return " AND ".join(tests)
+
+    def _value(self, cell: str) -> str:
+        text = f"replace({cell}, {quote_text(self.unit)}, '')" if self.unit else cell
+        kept = f"regexp_replace({text}, '[^0-9eE+{self.decimal or '.'}-]', '', 'g')"
+        digits = f"regexp_extract(replace({kept}, ',', '.'), '[0-9.]+([eE][-+]?[0-9]+)?')"
+        sign = f"if(regexp_matches({text}, '^[^0-9]*[-−(]|-[^0-9]*$'), -1, 1)"
         value = f"{sign} * TRY_CAST({digits} AS {'HUGEINT' if self.huge else 'DOUBLE'})"
         if self.unit == "%":
             value += f" / if(contains({cell}, '%'), 100, 1)"
-        return (
-            f"CASE WHEN {is_missing(cell, self.missing)} THEN NULL "
-            f"WHEN {valid} AND isfinite({value}) THEN {value} ELSE {fault} END"
-        )
+        if self.multiples:
+            sizes = " ".join(f"WHEN '{letters}' THEN {n:.0f}" for letters, n in MULTIPLES.items())
+            value += f" * CASE regexp_extract({text}, '{'|'.join(MULTIPLES)}') {sizes} ELSE 1 END"
+        return value
 
     def advice(self, value: str) -> str:
         other = "." if self.decimal == "," else ","
@@ -99,8 +173,24 @@ class NumberStyle:
             )
         if is_number(value.strip()):
             return "which is not written like the numbers before it. Write the column one way."
+        # What holds a figure is data, and calling it missing would delete it.
+        if re.search(r"\d|^\W*inf|∞", value, re.I) and not value.strip().startswith("#"):
+            return "which is not a number that can be read. Write plain numbers, all in one unit."
         skip = how("missing", value.strip()[:80])
         return f"which is not a number. Correct it or, if it stands for no value, say {skip}."
+
+
+def is_duration(text: str) -> bool:
+    return bool(re.fullmatch(_DURATION, text))
+
+
+def _seconds(text: str) -> str:
+    minus, days, hours, minutes, seconds = (
+        f"regexp_extract({text}, '{_DURATION}', {group})" for group in (1, 3, 4, 5, 6)
+    )
+    sizes = {days: 86_400, hours: 3600, minutes: 60, seconds: 1}
+    total = " + ".join(f"('0' || {part})::DOUBLE * {size}" for part, size in sizes.items())
+    return f"if({minus} = '-', -1, 1) * ({total})"
 
 
 def two_ways_advice(value: str) -> str:

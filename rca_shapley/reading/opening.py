@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,8 @@ from rca_shapley.reading.frames import open_frame
 from rca_shapley.reading.json_lines import open_json
 from rca_shapley.reading.options import ReadOptions
 from rca_shapley.reading.parquet import open_parquet
-from rca_shapley.reading.paths import STDIN, expand, halves
+from rca_shapley.reading.partitions import partitions
+from rca_shapley.reading.paths import STDIN, expand, halves, root
 from rca_shapley.reading.sheets import open_sheet
 from rca_shapley.reading.source import Source, no_rows
 from rca_shapley.reading.table import Table
@@ -35,7 +37,8 @@ def open_table(data: Any, options: Mapping[str, Any] | None = None) -> Iterator[
         if isinstance(data, tuple) and not _are_halves(data):
             reference = _open(space, data[0], "the reference", alone=False)
             target = _open(space, data[1], "the target", alone=False)
-            table = Table(space, *pair(space, reference, target))
+            with naming_failures("the reference and the target"):
+                table = Table(space, *pair(space, reference, target))
             for side in (reference, target):
                 if not len(table.query(f"SELECT 1 FROM {side.sql} LIMIT 1")):
                     raise no_rows(side.name)
@@ -99,12 +102,30 @@ def _open_paths(space: Workspace, patterns: list[Any]) -> Source:
         a, b = (_open_files(space, [local_file(space, half)]) for half in both)
         space.note(f"Read {a.name} as the numerator and {b.name} as the denominator.")
         return join_halves(a, b)
-    return _open_files(space, [*(local_file(space, path) for path in paths), *piped])
+    files = {path: local_file(space, path) for path in paths}
+    # A file named on its own is read as it is, wherever it lies.
+    if len(named) > 1 or not all(os.path.isfile(os.path.expanduser(each)) for each in named):
+        files = _live_files(space, files, named)
+    return _open_files(space, [*files.values(), *piped])
+
+
+def _live_files(space: Workspace, files: dict[Path, File], named: list[Any]) -> dict[Path, File]:
+    parts = dict.fromkeys(path for path, file in files.items() if _format(space, file) == "parquet")
+    live = partitions(parts, root(named)) if parts else {}
+    return {
+        path: replace(file, partition=live.get(path, {}))
+        for path, file in files.items()
+        if path in live or path not in parts
+    }
+
+
+def _format(space: Workspace, file: File) -> str:
+    return space.options.format or file_format(file)
 
 
 def _open_files(space: Workspace, files: list[File]) -> Source:
     sources: list[Source] = []
-    for kind, run in groupby(files, lambda file: space.options.format or file_format(file)):
+    for kind, run in groupby(files, lambda file: _format(space, file)):
         if kind == "csv":
             sources += open_delimited(space, list(run))
         elif kind == "parquet":

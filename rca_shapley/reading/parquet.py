@@ -1,28 +1,112 @@
-"""Parquet files."""
+"""Parquet files, with the types that Arrow noted in them and the columns that folders add."""
 
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
-from rca_shapley.errors import listing
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from rca_shapley.errors import RcaError, listing
 from rca_shapley.reading.files import File
-from rca_shapley.reading.source import Source, typed_source
-from rca_shapley.reading.sql import path_list
+from rca_shapley.reading.source import Source
+from rca_shapley.reading.sql import path_list, quote_name, quote_text
+from rca_shapley.reading.typed import categories, is_ordered, typed_source
 from rca_shapley.reading.workspace import Workspace
+
+_MICROSECONDS = {"s": "* 1000000", "ms": "* 1000", "us": "", "ns": "// 1000"}
 
 
 def open_parquet(space: Workspace, files: list[File]) -> Source:
-    paths = path_list(file.path for file in files)
-    if len(files) == 1:
-        stored = f"read_parquet({paths}, hive_partitioning=false)"
-        return replace(typed_source(space, files[0].name, stored), has_statistics=True)
+    name = files[0].name + " and the files after it" * (len(files) > 1)
     # Without union_by_name, every file would be cast to the first one's types.
-    stored = f"read_parquet({paths}, union_by_name=true, hive_types_autocast=false)"
-    source = typed_source(space, f"{files[0].name} and the files after it", stored)
-    schemas = f"parquet_schema({paths})"
-    counted = space.run(
-        f"SELECT lower(trim(name)), count(DISTINCT file_name) FROM {schemas} GROUP BY 1"
+    scan = (
+        f"read_parquet({path_list(file.path for file in files)}, hive_partitioning=false, "
+        f"union_by_name={len(files) > 1})"
     )
-    holders = dict(zip(*(column.to_pylist() for column in counted), strict=True))
-    if partial := [name for name in source.types if 0 < holders.get(name.lower(), 0) < len(files)]:
-        space.warn(f"Only some of the files have {listing(partial)}; it is empty in the others.")
-    from_folders = frozenset(name for name in source.types if name.lower() not in holders)
-    return replace(source, untyped=from_folders)
+    types = space.types(scan)
+    schemas = [_arrow_schema(file) for file in files]
+    _warn_of_partial_columns(space, list(types), schemas)
+    added = _folder_columns(space, files, scan, types)
+    cells = [
+        *(f"{_restored(column, schemas)} AS {quote_name(column)}" for column in types),
+        *(f"{cell} AS {quote_name(column)}" for column, cell in added.items()),
+    ]
+    orders = {
+        place: partial(_categories, files[0], column)
+        for place, column in enumerate(types)
+        if is_ordered(_noted_type(schemas[0], column))
+    }
+    source = typed_source(space, name, f"(SELECT {', '.join(cells)} FROM {scan})", orders=orders)
+    from_folders = list(source.types)[len(types) : len(cells)]
+    return replace(source, untyped=frozenset(from_folders), has_statistics=len(files) == 1)
+
+
+def _arrow_schema(file: File) -> pa.Schema:
+    try:
+        return pq.read_schema(file.path)
+    except (pa.ArrowException, OSError):
+        return pa.schema([])  # DuckDB reads a few files that Arrow does not.
+
+
+def _noted_type(schema: pa.Schema, column: str) -> pa.DataType:
+    place = schema.get_field_index(column)
+    return pa.null() if place < 0 else schema.field(place).type
+
+
+def _categories(file: File, column: str) -> list[Any]:
+    with pq.ParquetFile(file.path) as parquet:
+        return categories(parquet.read([column])[0])
+
+
+def _restored(column: str, schemas: list[pa.Schema]) -> str:
+    """Parquet has no durations: Arrow stores whole numbers, and notes their unit in each file."""
+    kinds = [_noted_type(schema, column) for schema in schemas]
+    units = [kind.unit if pa.types.is_duration(kind) else None for kind in kinds]
+    cases = [
+        f"WHEN {_by_file(units)} = '{unit}' THEN {quote_name(column)} {scale}"
+        for unit, scale in _MICROSECONDS.items()
+        if unit in units
+    ]
+    if cases and any(pa.types.is_integer(kind) for kind in kinds):
+        raise RcaError(f"The column {column!r} holds durations in only some of the files.")
+    return f"to_microseconds(CASE {' '.join(cases)} END)" if cases else quote_name(column)
+
+
+def _warn_of_partial_columns(
+    space: Workspace, columns: list[str], schemas: list[pa.Schema]
+) -> None:
+    held = [{name.lower() for name in schema.names} for schema in schemas if schema.names]
+    counts = {column: sum(column.lower() in names for names in held) for column in columns}
+    if some := [column for column, count in counts.items() if 0 < count < len(held)]:
+        space.warn(f"Only some of the files have {listing(some)}; it is empty in the others.")
+
+
+def _folder_columns(
+    space: Workspace, files: list[File], scan: str, types: dict[str, str]
+) -> dict[str, str]:
+    """SQL for each partition column. One that the files store as well must agree with them."""
+    stored, added = {column.lower(): column for column in types}, {}
+    for key in dict.fromkeys(key for file in files for key in file.partition):
+        cell = _by_file([file.partition.get(key) for file in files])
+        if (column := stored.get(key.lower())) is None:
+            added[key] = cell
+            continue
+        own = quote_name(column)
+        differs = (
+            f"{cell} IS NOT NULL AND {own} IS DISTINCT FROM TRY_CAST({cell} AS {types[column]})"
+        )
+        found = space.run(f"SELECT file_index, {own}::VARCHAR FROM {scan} WHERE {differs} LIMIT 1")
+        if len(found):
+            file = files[found[0][0].as_py()]
+            raise RcaError(
+                f"{file.name} lies in a folder {key}={file.partition[key]}, yet its own column "
+                f"{column!r} has {found[1][0].as_py()!r}. Rename the folder or the column."
+            )
+    return added
+
+
+def _by_file(values: list[str | None]) -> str:
+    """SQL for a text that each file gives to all its rows."""
+    texts = ", ".join("NULL" if value is None else quote_text(value) for value in values)
+    return f"([{texts}]::VARCHAR[])[file_index::BIGINT + 1]"

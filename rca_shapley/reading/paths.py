@@ -3,6 +3,7 @@
 import glob
 import os
 import re
+from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -27,6 +28,15 @@ def expand(pattern: str | os.PathLike[str]) -> list[Path]:
     if any(mark in text for mark in "*?["):
         raise RcaError(f"No file matches {text}.")
     raise RcaError(f"No such file: {text}.{_suggestion(Path(text))}")
+
+
+def root(patterns: Iterable[str | os.PathLike[str]]) -> Path:
+    """The deepest folder that holds whatever the paths, globs and folders may mean."""
+    folders = []
+    for pattern in patterns:
+        folder = Path(os.path.abspath(os.path.expanduser(pattern)))
+        folders.append(next(each for each in (folder, *folder.parents) if os.path.isdir(each)))
+    return Path(os.path.commonpath(folders))
 
 
 def halves(path: Path) -> tuple[Path, Path] | None:

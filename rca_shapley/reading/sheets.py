@@ -1,11 +1,8 @@
 """Excel and OpenDocument workbooks."""
 
 import re
-import zipfile
-from collections.abc import Iterator
 from datetime import datetime, time, timedelta
 from typing import Any
-from xml.etree import ElementTree
 
 from rca_shapley.errors import RcaError, listing, unknown_name
 from rca_shapley.reading.delimited import read_csv
@@ -14,17 +11,13 @@ from rca_shapley.reading.layout import Row, find_layout
 from rca_shapley.reading.names import clean_names, folded
 from rca_shapley.reading.numbers import TWO_WAYS, decimal_marks
 from rca_shapley.reading.options import how
+from rca_shapley.reading.sheet_xml import check_extent, lost_cells, sheet_xml
 from rca_shapley.reading.source import Source, no_rows
 from rca_shapley.reading.sql import SPACES
 from rca_shapley.reading.tidying import data_rows, find_cell, write_copy
 from rca_shapley.reading.workspace import Workspace
 
 Cells = list[list[Any]]
-
-_LOST_CELL = re.compile(
-    rb'<c r="([A-Z]+)(\d+)"(?:[^>]* t="e"[^>]*>.*?<v>([^<]*)'
-    rb'|(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>)'
-)
 
 
 def open_sheet(space: Workspace, file: File) -> Source:
@@ -64,11 +57,13 @@ def _read(space: Workspace, file: File) -> tuple[str, Cells]:
             names = [each.name for each in book.sheets_metadata if each.visible == shown]
             if space.options.sheet is not None:
                 names = [_named(space.options.sheet, book.sheet_names)]
+            for name in names:
+                check_extent(sheet_xml(file, name), f"{file.name}, sheet {name!r},")
             sheet = _only([book.get_sheet_by_name(name) for name in names], file)
             cells = sheet.to_python(skip_empty_area=False)
     except CalamineError as error:
         raise RcaError(f"Cannot read the workbook {file.name}: {error}. Save it again.") from None
-    for row, column, text in _lost_cells(file, sheet.name):
+    for row, column, text in lost_cells(sheet_xml(file, sheet.name)):
         if row < len(cells) and column < len(cells[row]):
             cells[row][column] = text
     # A label merged down over several rows belongs to each; a number would be counted twice.
@@ -84,23 +79,6 @@ def _is_amount(row: list[Any], place: int) -> bool:
     """A number with no text to its right. Labels, such as years, stand on the left."""
     numeric = isinstance(row[place], int | float)
     return numeric and not any(isinstance(cell, str) and cell for cell in row[place:])
-
-
-def _lost_cells(file: File, sheet: str) -> Iterator[tuple[int, int, str]]:
-    """The errors and uncalculated formulas of an xlsx sheet, which calamine gives as empty."""
-    try:
-        with zipfile.ZipFile(file.path) as book:
-            entries = ElementTree.fromstring(book.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-            entry = next(each for each in entries if each.get("name") == sheet)
-            key = next(value for name, value in entry.items() if name.endswith("}id"))
-            links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
-            part = next(link.attrib["Target"] for link in links if link.get("Id") == key)
-            xml = book.read(part[1:] if part.startswith("/") else f"xl/{part}")
-    except (zipfile.BadZipFile, KeyError, StopIteration):
-        return  # Another kind of workbook.
-    for letters, row, error in _LOST_CELL.findall(xml):
-        column = sum((code - 64) * 26**power for power, code in enumerate(letters[::-1]))
-        yield int(row) - 1, column - 1, error.decode() or "#UNCALCULATED"
 
 
 def _named(wanted: str, names: list[str]) -> str:

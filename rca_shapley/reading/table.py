@@ -10,7 +10,8 @@ import pyarrow as pa
 
 from rca_shapley.errors import RcaError
 from rca_shapley.reading.faults import Faults, engine_error
-from rca_shapley.reading.labels import note_near_twins, restore, warn_of_totals
+from rca_shapley.reading.filling import warn_of_gaps
+from rca_shapley.reading.labels import note_near_twins, restore
 from rca_shapley.reading.names import find_name
 from rca_shapley.reading.numbers import NumberStyle, is_missing, truth
 from rca_shapley.reading.periods import PeriodKind, PeriodReader, period_advice, period_reader
@@ -50,9 +51,6 @@ class Table:
         self._texts = Texts(space, source, self._faults, self.query)
         # Equal calls give equal SQL, which GROUP BY relies on.
         self._sql_for = cache(lambda build, column: build(column))
-        for column in self.columns:
-            if column in source.untyped:
-                warn_of_totals(space, column, self._texts.sample(column))
 
     @cached_property
     def types(self) -> dict[str, str]:
@@ -68,7 +66,7 @@ class Table:
 
     def label(self, column: str) -> str:
         """SQL for the column as a dimension, an id or text."""
-        cell, kind = quote_name(column), self._source.types[column]
+        cell, kind = self._cell(column)
         if column in self._source.untyped:
             return f"({trimmed(cell)})"
         if kind in _FLOATS:
@@ -76,6 +74,18 @@ class Table:
             return f"nullif({cell}{'::VARCHAR::DOUBLE' * (kind == 'FLOAT')}, 'nan'::DOUBLE)"
         plain = _is_exact(kind) or kind.startswith(("VARCHAR", "BOOLEAN", "DATE", "TIME"))
         return cell if plain and not kind.endswith("]") else f"{cell}::VARCHAR"
+
+    def text(self, column: str) -> str:
+        """SQL for the column as text in an expression, where it matters what counts as missing."""
+        label = self.label(column)
+        if self._source.types[column] != "VARCHAR" or not self._texts.holds_figures(column):
+            return label
+        self._texts.warn_of_placeholders(column)
+        return f"if({is_missing(label, self._space.options.missing)}, NULL, {label})"
+
+    def label_order(self, column: str) -> list[Any] | None:
+        """The categories of an ordered Categorical, dictionary or Enum."""
+        return self._sql_for(self._source.order, column)
 
     def number(self, column: str) -> str:
         """SQL for the column as a number. Booleans count 0 or 1, durations seconds, NaN is NULL."""
@@ -98,7 +108,8 @@ class Table:
 
     def restore_labels(self, column: str, values: list[Any]) -> list[Any]:
         """A column's distinct labels, with the types that a text file could not keep."""
-        warn_of_totals(self._space, column, values)
+        if None in values:
+            self._warn_of_gaps(column)
         note_near_twins(self._space, column, values)
         return restore(values) if column in self._source.untyped else values
 
@@ -111,14 +122,19 @@ class Table:
     def query(self, sql: str) -> pa.Table:
         try:
             return self._space.run(sql)
-        except duckdb.Error as error:
+        except (duckdb.Error, pa.ArrowException) as error:
             fault = self._faults.explain(error)
             if fault is None and re.search("CSV|GZIP", str(error)) and self._source.repair():
                 return self.query(sql)
             raise fault or engine_error(self._source.name, error) from None
 
+    def _cell(self, column: str) -> tuple[str, str]:
+        """A column's SQL and its type as stored."""
+        self._source.use(column)
+        return quote_name(column), self._source.types[column]
+
     def _number(self, column: str) -> str:
-        cell, kind = quote_name(column), self._source.types[column]
+        cell, kind = self._cell(column)
         if _is_exact(kind):
             return cell
         if kind in _FLOATS:
@@ -152,7 +168,7 @@ class Table:
         return texts.number_style(own)
 
     def _flag(self, column: str) -> str:
-        cell, kind = quote_name(column), self._source.types[column]
+        cell, kind = self._cell(column)
         if kind == "BOOLEAN":
             return cell
         if kind != "VARCHAR" or self._texts.suggested_type(column) in ("BIGINT", "DOUBLE"):
@@ -161,7 +177,11 @@ class Table:
         return f"({truth(cell, self._space.options.missing, fault)})"
 
     def _period(self, column: str) -> tuple[str, PeriodKind]:
-        cell, kind = quote_name(column), self._source.types[column]
+        cell, kind = self._cell(column)
+        if self._is_ranked(column):
+            return self.label(column), "label"
+        if self.is_text and kind == "VARCHAR" and self._texts.starts_with_gaps(column):
+            self._warn_of_gaps(column)
         if reader := self._sql_for(self._period_reader, column):
             if reader.checked:
                 return reader.parse(cell), reader.kind
@@ -172,12 +192,29 @@ class Table:
             return cell, "date"
         if kind == "TIMESTAMP WITH TIME ZONE":
             return cell, "instant"
+        if kind.startswith("TIMESTAMP") and kind.endswith("_NS"):
+            # A cast would round the last instant of a month into the next.
+            floor = f"(epoch_ns({cell}) - (epoch_ns({cell}) % 1000 + 1000) % 1000) // 1000"
+            zoned = kind == "TIMESTAMPTZ_NS"
+            return f"make_timestamp{'tz' * zoned}({floor})", "instant" if zoned else "timestamp"
         if kind.startswith("TIMESTAMP"):
             return f"{cell}::TIMESTAMP", "timestamp"
         return self.label(column), "number" if _is_exact(kind) or kind in _FLOATS else "label"
 
+    def _is_ranked(self, column: str) -> bool:
+        """Whether only the order of its categories puts a column's values in order."""
+        order = self.label_order(column) or []
+        dated = all(re.search("[0-9]{4}", str(member)) for member in order)
+        numeric = all(isinstance(member, int | float) for member in order)
+        return order != sorted(order) if numeric else not dated
+
+    def _warn_of_gaps(self, column: str) -> None:
+        if not self.is_lazy and not self._space.options.fill_down:
+            warn_of_gaps(self._space, self._source, column, self.query)
+
     def _period_reader(self, column: str) -> PeriodReader | None:
-        if self._source.types[column] != "VARCHAR" or column == self.pair_column:
+        labels = column == self.pair_column or self._is_ranked(column)
+        if labels or self._source.types[column] != "VARCHAR":
             return None
         self._texts.look_further(column)
         return period_reader(self._texts, column)

@@ -11,6 +11,7 @@ from rca_shapley.reading import numbers
 from rca_shapley.reading.dates import ISO
 from rca_shapley.reading.faults import Faults
 from rca_shapley.reading.labels import INTEGER
+from rca_shapley.reading.layout import is_figure
 from rca_shapley.reading.numbers import NumberStyle
 from rca_shapley.reading.options import how
 from rca_shapley.reading.source import Source
@@ -34,7 +35,7 @@ class Texts:
     def sample(self, column: str) -> list[str]:
         """The column's distinct trimmed values in the first rows."""
         if column not in self._samples:
-            values = self._first_rows[column].unique().drop_null().to_pylist()
+            values = self._start(column).unique().drop_null().to_pylist()
             distinct = dict.fromkeys(value.strip(SPACES) for value in values)
             self._samples[column] = list(filter(None, distinct))
         return self._samples[column]
@@ -65,6 +66,22 @@ class Texts:
         zoned = all(re.fullmatch(ISO["instant"], value) for value in values)
         return "TIMESTAMP WITH TIME ZONE" if zoned else "VARCHAR"
 
+    def starts_with_gaps(self, column: str) -> bool:
+        return not {"", None}.isdisjoint(self._start(column).unique().to_pylist())
+
+    def holds_figures(self, column: str) -> bool:
+        """Whether the column has numbers or dates, and otherwise only words for their absence."""
+        values = [v for v in self.present(column) if v.lower() not in numbers.PLACEHOLDERS]
+        return bool(values) and all(is_figure(v) or numbers.is_number(v) for v in values)
+
+    def warn_of_placeholders(self, column: str) -> None:
+        for word in self.present(column):
+            if word.lower() in numbers.PLACEHOLDERS:
+                self._space.warn(
+                    f"Column {column!r} has {word!r} among numbers or dates, so it was read as "
+                    f"text. If that stands for no value, say {how('missing', word)}."
+                )
+
     def holds_truths(self, column: str) -> bool:
         words = {value.lower() for value in self.present(column)}
         truths = words & {*numbers.TRUE, *numbers.FALSE}
@@ -73,31 +90,48 @@ class Texts:
     def number_style(self, column: str) -> NumberStyle:
         sample = self.present(column)
         whole = all(INTEGER.fullmatch(value) for value in sample)
+        abridged = numbers.with_multiple(sample)
+        if abridged:
+            self._space.warn(
+                f"Column {column!r} has rounded figures such as {abridged!r}. They were read with "
+                "k as a thousand, M as a million and B as a billion."
+            )
+        unit = numbers.unit_of(sample)
         return NumberStyle(
-            decimal=self.options.decimal or self._decimal_mark(column),
-            unit=numbers.unit_of(sample),
+            decimal=self.options.decimal or self._decimal_mark(column, unit),
+            unit=unit,
             huge=whole and any(len(value) > _EXACT_DIGITS for value in sample),
+            multiples=bool(abridged),
+            durations=any(map(numbers.is_duration, sample)),
             missing=self.options.missing,
         )
 
-    def _decimal_mark(self, column: str) -> str | None:
+    def _decimal_mark(self, column: str, unit: str) -> str | None:
         """From the column's own values, else from the other columns', else from the delimiter."""
-        values, likely = self.sample(column), self._source.likely_decimal
+        values = [numbers.bare(value, unit) for value in self.sample(column)]
+        likely = self._source.likely_decimal
         if marks := numbers.decimal_marks(values):
             return Counter(marks).most_common(1)[0][0]
         european = likely == "," or self._marks_elsewhere == {","}
         if likely == "," and self._marks_elsewhere == {","}:
             return ","
-        if not european and not _two_ways(values, european):
+        if not european and not _two_ways(values, european) and not self._may_group(values):
             return None
         cell = quote_name(column)
         marked = f"regexp_matches({cell}, '[.,]')"
-        unclear = _two_ways(found := self._where(column, marked), european)
+        found = self._where(column, marked)
+        unclear = _two_ways(found, european or self._may_group(values))
         if unclear:
             found = self._where(column, f"{marked} AND NOT {matches(cell, numbers.TWO_WAYS)}")
-        if marks := numbers.decimal_marks(found):
+        if marks := numbers.decimal_marks(numbers.bare(value, unit) for value in found):
             return Counter(marks).most_common(1)[0][0]
         return self._settled(column, unclear) if unclear else None
+
+    def _may_group(self, values: list[str]) -> bool:
+        """Whether 1.234 may be a thousand and more, though no semicolon or comma hints at it."""
+        ungrouped = any(re.search("[0-9]{4}", value) for value in values)
+        marked = any("." in value for value in values)
+        return marked and not ungrouped and (self._source.is_localised or _lacks_padding(values))
 
     def _settled(self, column: str, unclear: str) -> str:
         """The decimal mark of a column in which every mark is followed by three digits."""
@@ -105,6 +139,14 @@ class Texts:
         # A 1.2 among semicolons may be a version, and a "1,2" among commas a list.
         if len(elsewhere) == 1 and (likely is None or likely in elsewhere):
             return min(elsewhere)
+        if "." in unclear and likely != "," and "," not in elsewhere:
+            grouped = likely is None and _lacks_padding(self.sample(column))
+            reading, other = ("a thousands separator", ".") if grouped else ("decimals", ",")
+            self._space.warn(
+                f"Read {unclear!r} in column {column!r} as having {reading}. If the point marks "
+                f"{'decimals' if grouped else 'thousands'}, say {how('decimal', other)}."
+            )
+            return "," if grouped else "."
         if likely != "." or "," in elsewhere:
             raise self.faults.error(column, unclear, numbers.two_ways_advice(unclear))
         self._space.warn(
@@ -115,12 +157,23 @@ class Texts:
 
     @cached_property
     def _marks_elsewhere(self) -> set[str]:
-        numeric = [n for n in self._first_rows.column_names if self.suggested_type(n) == "DOUBLE"]
+        texts = [] if self._source.is_lazy else self._text_columns
+        numeric = [name for name in texts if self.suggested_type(name) == "DOUBLE"]
         return {mark for name in numeric for mark in numbers.decimal_marks(self.sample(name))}
+
+    @property
+    def _text_columns(self) -> list[str]:
+        return [name for name, kind in self._source.types.items() if kind == "VARCHAR"]
+
+    def _start(self, column: str) -> pa.ChunkedArray:
+        if not self._source.is_lazy:
+            return self._first_rows[column]
+        self._source.use(column)
+        return self.query(f"SELECT {quote_name(column)} FROM {self.sql} LIMIT {_SAMPLE_ROWS}")[0]
 
     @cached_property
     def _first_rows(self) -> pa.Table:
-        texts = [quote_name(name) for name, kind in self._source.types.items() if kind == "VARCHAR"]
+        texts = list(map(quote_name, self._text_columns))
         rows = min(_SAMPLE_ROWS, max(_SAMPLE_CELLS // len(texts), _FEWEST_SAMPLE_ROWS))
         return self.query(f"SELECT {', '.join(texts)} FROM {self.sql} LIMIT {rows}")
 
@@ -134,3 +187,9 @@ def _two_ways(values: list[str], european: bool) -> str | None:
     """A value whose mark is in doubt. Outside semicolon files, 1.234 is what programs write."""
     doubtful = (value for value in values if european or "," in value)
     return next((value for value in doubtful if re.fullmatch(numbers.TWO_WAYS, value)), None)
+
+
+def _lacks_padding(values: list[str]) -> bool:
+    """1.200 beside 980: a program that wrote three decimals would have written 980.000."""
+    padded = any(re.search("[.][0-9]{2}0", value) for value in values)
+    return padded and any(re.fullmatch("[^.]*[1-9][^.]*", value) for value in values)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from rca_shapley.errors import RcaError
 from rca_shapley.reading.footers import FOOT_ROWS, adds_up, foot_length, names_a_total
-from rca_shapley.reading.layout import Layout, Row
+from rca_shapley.reading.layout import Layout, Row, is_figure, is_rule
 from rca_shapley.reading.options import how
 from rca_shapley.reading.workspace import Workspace
 
@@ -30,15 +30,17 @@ def data_rows(
         above = islice(_filled_rows(space, read(), layout, name), passed + kept - 1)
         kept -= adds_up(above, last[kept - 1][1])
     yield from (_fitted(row, layout, name) for row in last[:kept])
-    for line, cells in last[kept:]:
-        text = " ".join(filter(None, cells))[:60]
-        space.warn(f"Left out line {line} of {name}, a total or a footer by its look: {text!r}.")
+    for row in last[kept:]:
+        _warn_of_leaving_out(space, row, name)
 
 
 def is_tidy(rows: list[Row], layout: Layout) -> bool:
     """Whether DuckDB can take these rows as they are. It skips empty lines itself."""
     return all(
-        len(cells) == len(layout.names) and any(cells) and not _is_header(cells, layout)
+        len(cells) == len(layout.names)
+        and any(cells)
+        and not _is_header(cells, layout)
+        and not is_rule(cells)
         for _, cells in rows
         if cells
     )
@@ -62,14 +64,28 @@ def find_cell(rows: Iterable[Row], place: int, value: str) -> tuple[int, int] | 
 
 def _filled_rows(space: Workspace, rows: Iterable[Row], layout: Layout, name: str) -> Iterator[Row]:
     for line, cells in rows:
-        if line <= layout.header_line or not any(cells):
+        if line <= layout.header_line or not any(cells) or is_rule(cells):
             continue
         if len(cells) == 1 < len(layout.names) and cells[0].startswith("#"):
             space.note(f"Skipped the comment lines of {name}.")
         elif _is_header(cells, layout):
             space.note(f"Skipped the repeats of the header in {name}.")
+        elif _has_total_beside(cells, layout, first=line == layout.header_line + 1):
+            _warn_of_leaving_out(space, (line, cells), name)
         else:
             yield line, cells
+
+
+def _has_total_beside(cells: list[str], layout: Layout, *, first: bool) -> bool:
+    """Whether a row is captioned past its last column, as Google Analytics writes its totals."""
+    if len(cells) != len(layout.names) + 1 or not cells[-1] or is_figure(cells[-1]):
+        return False
+    return not cells[0] and (first or names_a_total(cells[-1:]))
+
+
+def _warn_of_leaving_out(space: Workspace, row: Row, name: str) -> None:
+    text = " ".join(filter(None, row[1]))[:60]
+    space.warn(f"Left out line {row[0]} of {name}, a total or a footer by its look: {text!r}.")
 
 
 def _is_header(cells: list[str], layout: Layout) -> bool:

@@ -1,12 +1,9 @@
 """Where queries run, and what lasts as long as a table is open."""
 
-import atexit
-import os
-import tempfile
-import threading
 import warnings
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from functools import cache, cached_property
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -16,9 +13,9 @@ import duckdb
 import pyarrow as pa
 
 from rca_shapley.errors import RcaWarning
+from rca_shapley.reading.database import SHARED, connect
 from rca_shapley.reading.options import ReadOptions
-
-_OPENING = threading.Lock()
+from rca_shapley.reading.scratch import scratch_folder
 
 
 class Workspace(ExitStack):
@@ -28,6 +25,7 @@ class Workspace(ExitStack):
         super().__init__()
         self.options = options
         self.notes: list[str] = []
+        self.before_queries: list[Callable[[], None]] = []
         self._numbers = count()
         self._relation: tuple[duckdb.DuckDBPyRelation, str] | None = None
 
@@ -46,8 +44,8 @@ class Workspace(ExitStack):
     def new_file(self) -> Path:
         return self._folder / self.new_name()
 
-    def register(self, table: Any) -> str:
-        name = self.new_name()
+    def register(self, table: Any, name: str | None = None) -> str:
+        name = name or self.new_name()
         self._connection.register(name, table)
         return name
 
@@ -56,10 +54,17 @@ class Workspace(ExitStack):
 
     def move_to(self, relation: duckdb.DuckDBPyRelation) -> str:
         """Run every query on a user's own connection, where the returned name is the relation."""
+        if self.options.memory_limit:
+            self.warn("A DuckDB relation is scanned under its own connection's memory_limit.")
         self._relation = relation, f"rca_source_{uuid4().hex}"
         return self._relation[1]
 
     def run(self, sql: str) -> pa.Table:
+        for prepare in self.before_queries:
+            prepare()
+        return self._run(sql)
+
+    def _run(self, sql: str) -> pa.Table:
         try:
             if self._relation is None:
                 return self._connection.sql(sql).to_arrow_table()
@@ -70,48 +75,24 @@ class Workspace(ExitStack):
             raise
 
     def types(self, source: str) -> dict[str, str]:
-        described = self.run(f"SELECT column_name, column_type FROM (DESCRIBE FROM {source})")
+        described = self._run(f"SELECT column_name, column_type FROM (DESCRIBE FROM {source})")
         return dict(zip(*described.to_pydict().values(), strict=True))
 
     @cached_property
     def _folder(self) -> Path:
-        return Path(self.enter_context(tempfile.TemporaryDirectory(prefix="rca-shapley-")))
+        return self.enter_context(scratch_folder())
 
     @cached_property
     def _connection(self) -> duckdb.DuckDBPyConnection:
         # Views and registered tables belong to the cursor, and go when it closes.
         if self.options.memory_limit:
             # A limit holds for a whole database, so this scan has one to itself.
-            limit = f"{self.options.memory_limit}B"
-            cursor = self.enter_context(_connect(self._folder / "spill", memory_limit=limit))
+            cursor = connect(self._folder / "spill", memory_limit=f"{self.options.memory_limit}B")
         else:
-            with _OPENING:
-                cursor = self.enter_context(_database(os.getpid()).cursor())
+            cursor = SHARED.cursor()
+        self.enter_context(cursor)
         cursor.execute("SET enable_progress_bar = false")
         return cursor
-
-
-@cache
-def _database(process: int) -> duckdb.DuckDBPyConnection:
-    """One for each process: opening it costs as much as scanning millions of Parquet rows."""
-    # DuckDB makes this folder only if it spills, and removes it when the database closes.
-    spill = Path(tempfile.gettempdir()) / f"rca-shapley-{process}-{uuid4().hex}"
-    database = _connect(spill)
-    atexit.register(lambda: database.close() if os.getpid() == process else None)
-    return database
-
-
-def _connect(spill: Path, **settings: str) -> duckdb.DuckDBPyConnection:
-    config: dict[str, Any] = {
-        **settings,
-        "autoinstall_known_extensions": False,
-        "autoload_known_extensions": False,
-        "enable_external_file_cache": False,
-        "temp_directory": str(spill),
-    }
-    database = duckdb.connect(config=config)
-    database.execute("SET GLOBAL TimeZone = 'UTC'")
-    return database
 
 
 def _run_beside(relation: duckdb.DuckDBPyRelation, name: str, sql: str) -> pa.Table:

@@ -99,8 +99,7 @@ def test_a_total_at_the_foot(save, pack, foot):
 def test_a_total_is_told_from_a_firm_by_its_sum(read, save):
     with pytest.warns(RcaWarning, match="Left out"):
         assert read(save("firm,x\nBP,2\nEni,3\nTotal,5\n"), "number", "x") == [2, 3]
-    with pytest.warns(RcaWarning, match="counted twice"):
-        assert read(save("firm,x\nBP,2\nEni,3\nTotal,4\n"), "number", "x") == [2, 3, 4]
+    assert read(save("firm,x\nBP,2\nEni,3\nTotal,4\n"), "number", "x") == [2, 3, 4]
 
 
 @pytest.mark.parametrize("lost", [4, 30, 5000])
