@@ -9,8 +9,6 @@ from rca_shapley.errors import RcaError, listing
 from rca_shapley.formats.tables import Location, numbers, read_table
 from rca_shapley.output import write_text
 
-SUM_COLUMNS, RATIO_COLUMNS = SUM.names, RATIO.names
-
 
 def read_leaves(path: Location) -> pd.DataFrame:
     """A file of leaves with its dimensions as text, ready for `localize` or `leaf_shares`.
@@ -23,25 +21,25 @@ def read_leaves(path: Location) -> pd.DataFrame:
     if given not in pair and (given.exists() or not any(part.exists() for part in pair)):
         return _read_one(given)
     top, bottom = map(_read_one, pair)
-    dimensions = [name for name in top if name not in SUM_COLUMNS]
-    if set(top) != set(bottom) or not dimensions or set(SUM_COLUMNS) - set(top):
+    dimensions = [name for name in top if name not in SUM.names]
+    if set(top) != set(bottom) or not dimensions or set(SUM.names) - set(top):
         raise RcaError(
             f"{pair[0]} and {pair[1]} must both have real, predict and the same dimensions. "
             f"They have: {listing(top)}; and {listing(bottom)}."
         )
     sides = [
-        part.rename(columns={name: f"{name}_{side}" for name in SUM_COLUMNS})
+        part.rename(columns={name: f"{name}_{side}" for name in SUM.names})
         for part, side in ((top, "a"), (bottom, "b"))
     ]
     joined = pd.concat(sides).groupby(dimensions, dropna=False, sort=False, as_index=False).sum()
-    return joined[[*dimensions, *RATIO_COLUMNS]]
+    return joined[[*dimensions, *RATIO.names]]
 
 
 def write_leaves(leaves: pd.DataFrame, path: Location) -> list[Path]:
     """Write `x.csv`, or `x.a.csv` and `x.b.csv` for a ratio. Values are written as they are."""
     given = Path(path).expanduser()
     values = value_columns(leaves, "The frame")
-    if values == SUM_COLUMNS:
+    if values == SUM.names:
         files = {given: leaves}
     else:
         dimensions = leaves.drop(columns=list(values))
@@ -59,7 +57,7 @@ def value_columns(leaves: pd.DataFrame, source: Location) -> tuple[str, ...]:
         if set(layout.names) <= set(leaves):
             return layout.names
     raise RcaError(
-        f"{source} needs the columns real and predict, or {listing(RATIO_COLUMNS)}. "
+        f"{source} needs the columns real and predict, or {listing(RATIO.names)}. "
         f"It has: {listing(leaves)}."
     )
 

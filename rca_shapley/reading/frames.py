@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import duckdb
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -88,6 +89,8 @@ def _mixes_kinds(column: pd.Series | pd.Index) -> bool:
     if found in ("date", "datetime"):
         dates = (value for value in column.dropna().unique() if isinstance(value, date))
         return len({(hasattr(d, "hour"), getattr(d, "tzinfo", None) is None) for d in dates}) > 1
+    if found == "mixed" and all(isinstance(v, dict | list | np.ndarray) for v in column.dropna()):
+        return False
     return found in ("mixed", "mixed-integer", "period", "interval")
 
 

@@ -53,9 +53,10 @@ _SIGNS = "[A-Z]{0,2}[$]|[€£¥₹₩₽₺₪₫฿₱₦₴%]"
 _READS = {mark: re.compile(_signed(_written_with(mark), _SIGNS)) for mark in ".,"}
 _WORD = r"[^\W\d_]+(?:[./][^\W\d_]*)?"
 _WITH_WORD = re.compile(
-    rf"[-+−(]?({_WORD}){_SPACE}+[-−(]?\d.*[\d)]?|[-+−(]?[\d.,{_GAPS}]*\d{_SPACE}*({_WORD})\)?"
+    rf"[-+−(]?({_WORD}){_SPACE}+[-−(]?\d.*[\d)]?|[-+−(]?[\d.,{_GAPS}]*\d(?:[eE][-+]?\d+)?{_SPACE}*({_WORD})\)?"
 )
 _WITH_MULTIPLE = re.compile(f"(?<=[0-9]){_SPACE}?({'|'.join(MULTIPLES)})(?=[^A-Za-z0-9]*$)")
+_INFINITE = re.compile(r"(?i)\W*(inf|∞)")
 _DURATION = "(?:(-)|(([0-9]+) days?,? ))?([0-9]+):([0-5][0-9]):([0-5][0-9]([.][0-9]+)?)"
 TWO_WAYS = "[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,]*"
 """1.234 and 1,234: a thousand and more, or one and a bit."""
@@ -74,7 +75,7 @@ def decimal_marks(values: Iterable[str]) -> list[str]:
 
 def unit_of(values: Iterable[str]) -> str:
     """The first currency or percent sign; otherwise the word, such as ms, that most values have."""
-    values = list(values)
+    values = [value for value in values if value != "0"]
     signs = (re.search(_SIGNS, value) for value in values)
     if sign := next((s[0] for s in signs if s and is_number(bare(s.string, ""))), ""):
         return sign
@@ -108,6 +109,8 @@ class NumberStyle:
     """Whether 1.2M and 5k are read."""
     durations: bool = False
     """Whether 00:01:32 is read, as seconds."""
+    words_only: bool = False
+    """Whether the column seems to hold no numbers at all."""
     missing: tuple[str, ...] = ()
 
     def sql(self, cell: str, fault: str) -> str:
@@ -174,8 +177,12 @@ class NumberStyle:
         if is_number(value.strip()):
             return "which is not written like the numbers before it. Write the column one way."
         # What holds a figure is data, and calling it missing would delete it.
-        if re.search(r"\d|^\W*inf|∞", value, re.I) and not value.strip().startswith("#"):
+        if (
+            any(map(str.isnumeric, value)) or _INFINITE.match(value)
+        ) and not value.strip().startswith("#"):
             return "which is not a number that can be read. Write plain numbers, all in one unit."
+        if self.words_only and value.strip().lower() not in PLACEHOLDERS:
+            return "and holds text where numbers are needed. Use another column."
         skip = how("missing", value.strip()[:80])
         return f"which is not a number. Correct it or, if it stands for no value, say {skip}."
 

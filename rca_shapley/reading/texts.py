@@ -103,6 +103,7 @@ class Texts:
             huge=whole and any(len(value) > _EXACT_DIGITS for value in sample),
             multiples=bool(abridged),
             durations=any(map(numbers.is_duration, sample)),
+            words_only=not any(re.search("[0-9]", value) for value in sample),
             missing=self.options.missing,
         )
 

@@ -34,6 +34,13 @@ def column(save):
         (",", ["1,234", "1,234,567"], [1234, 1234567]),
         (",", ["1,234", "12,5"], [1.234, 12.5]),
         (",", ["$-5", "-$1,200.50", "($3)", "4 $", "7-", "−2"], [-5, -1200.5, -3, 4, -7, -2]),
+        (",", [" $ 1,200.00 ", " $(1,100.00)", " $ -   "], [1200, -1100, 0]),
+        (",", ["120 ms", "-1.5e2ms", "0"], [120, -150, 0]),
+        (",", ["USD 12", "USD -1,200.5", "(USD 3)"], [12, -1200.5, -3]),
+        (";", ["12,5 EUR", "1.200 EUR"], [12.5, 1200]),
+        (";", ["R$ 1,20", "-R$ 1.000,00"], [1.2, -1000]),
+        (",", ["00:01:32", "26:00:00.5", "1 days 00:00:01", "-0:00:02"], [92, 93600.5, 86401, -2]),
+        (",", ["1.200", "980.000"], [1.2, 980]),
         (",", ["12.5%", "0.5"], [0.125, 0.5]),
         (",", ["TRUE", "false", "", "1"], [1, 0, None, 1]),
         (",", ["9007199254740993", "-1"], [9007199254740993, -1]),
@@ -57,6 +64,8 @@ def test_numbers(read, column, delimiter, cells, expected):
         (";", ["1,5", "2,5", "3.5"], "'3.5' in row 3"),
         (",", ["$1", "€2"], "'€2' in row 2"),
         (",", ["1", "1,2,3"], "not a number"),
+        (",", ["120 ms", "130 ms", "2 s"], "'2 s' in row 3"),
+        (",", ["120 ms", "130 ms", "2"], "'2' in row 3"),
         (",", ["1", "inf"], "'inf' in row 2"),
         (",", ["1", "1e999"], "'1e999' in row 2"),
         (",", ["1", "NA"], r"'NA' in row 2 \(line 3 of .*--missing NA"),
@@ -67,6 +76,26 @@ def test_numbers(read, column, delimiter, cells, expected):
 def test_refused_numbers(read, column, delimiter, cells, message):
     with pytest.raises(RcaError, match=message):
         read(column(*cells, delimiter=delimiter), "number", "x")
+
+
+@pytest.mark.parametrize("cell", ["3 apples", "<5", "1-2", "12:30", "5B", "1.2m", "-inf", "½"])
+def test_a_figure_is_never_to_be_called_missing(read, column, cell):
+    with pytest.raises(RcaError) as refusal:
+        read(column("1", "2", cell), "number", "x")
+    assert "missing" not in str(refusal.value).rpartition(".csv")[2]
+
+
+def test_a_column_of_words_is_not_to_be_called_missing(read, column):
+    with pytest.raises(
+        RcaError, match=r"holds text where numbers are needed\. Use another column.$"
+    ):
+        read(column("US", "UA"), "number", "x")
+
+
+def test_multiples(read, column):
+    with pytest.warns(RcaWarning, match="rounded figures"):
+        found = read(column("$1.5M", "($2k)", "$3 bn", "950"), "number", "x")
+    assert found == [1.5e6, -2e3, 3e9, 950]
 
 
 def test_another_column_shows_the_decimal_mark(read, save):
