@@ -10,11 +10,11 @@ from rca_shapley.attributors.base import Attributor
 from rca_shapley.attributors.exact import Exact
 from rca_shapley.games.base import Players, player_shape
 from rca_shapley.measures.measure import Aggregator, MeasureLike
-from rca_shapley.measures.rows import WhereLike
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.registry import get_attributor
 from rca_shapley.results.explanation import Explanation
 from rca_shapley.scan.selection import Selection
+from rca_shapley.scan.where import WhereLike
 
 
 def explain(

@@ -14,12 +14,12 @@ from rca_shapley.attributors.permutation import Permutation
 from rca_shapley.cube import DIRECTION_SIGNS, Cube, Direction
 from rca_shapley.errors import check_choice
 from rca_shapley.measures.measure import Aggregator, MeasureLike
-from rca_shapley.measures.rows import WhereLike
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.registry import get_search
 from rca_shapley.results.explanation import Explanation
 from rca_shapley.results.localization import Localization
 from rca_shapley.scan.selection import Selection
+from rca_shapley.scan.where import WhereLike
 from rca_shapley.search import Search, run_search
 
 

@@ -7,7 +7,6 @@ from itertools import pairwise
 from typing import Any
 
 from rca_shapley.cli.options import Question, Reading, Slicing
-from rca_shapley.cli.settings import parse_value as parse_value
 from rca_shapley.cli.settings import split_settings
 from rca_shapley.errors import RcaError
 

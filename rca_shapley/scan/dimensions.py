@@ -15,7 +15,7 @@ from rca_shapley.cube.labels import Ranked, plain_values
 from rca_shapley.engines.base import Dialect, Table, is_fractional, value_kind
 from rca_shapley.engines.expressions import RowSql
 from rca_shapley.errors import RcaError, listing, unknown_name
-from rca_shapley.measures.rows import Derived, read_dimension
+from rca_shapley.measures.derived import Derived, read_dimension
 from rca_shapley.measures.spellings import WEEKDAYS, calendar_part, weekday_number
 from rca_shapley.measures.syntax import Node
 from rca_shapley.periods.timelines import as_number, match_label

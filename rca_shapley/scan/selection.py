@@ -8,8 +8,8 @@ from rca_shapley.cube import Cube
 from rca_shapley.engines.base import Dialect, Table
 from rca_shapley.engines.expressions import RowSql
 from rca_shapley.errors import RcaError
+from rca_shapley.measures.derived import read_dimension
 from rca_shapley.measures.measure import Aggregator, Measure, MeasureLike
-from rca_shapley.measures.rows import Where, read_dimension, read_where
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.scan import partial
 from rca_shapley.scan.choosing import FEW_VALUES, MANY_VALUES, Ticks, choose_columns, chosen_note
@@ -25,6 +25,7 @@ from rca_shapley.scan.dimensions import (
     sql_condition,
     where_condition,
 )
+from rca_shapley.scan.where import Where, read_where
 
 if TYPE_CHECKING:
     from rca_shapley.results.comparison import Comparison

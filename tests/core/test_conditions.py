@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import rca_shapley as rca
-from rca_shapley.measures.rows import read_where
+from rca_shapley.scan.where import read_where
 
 
 @pytest.fixture(scope="module")
