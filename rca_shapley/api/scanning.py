@@ -12,9 +12,8 @@ from rca_shapley.errors import RcaError, RcaWarning
 from rca_shapley.games.general import CellSummaries
 from rca_shapley.measures.measure import build_measure
 from rca_shapley.results.explanation import Explanation
-from rca_shapley.scan.leaf_table import scan_leaf_table
-from rca_shapley.scan.period_table import scan_period_table
 from rca_shapley.scan.selection import Scanned, Selection
+from rca_shapley.scan.subtotals import scan_details
 
 
 def scan_source(data: Any, read: Mapping[str, Any] | None, selection: Selection) -> Scanned:
@@ -22,10 +21,7 @@ def scan_source(data: Any, read: Mapping[str, Any] | None, selection: Selection)
     if selection.measure is not None:
         measure = build_measure(selection.measure, selection.submeasures)
     with open_source(data, read) as (table, dialect):
-        if measure is None:
-            scanned = scan_leaf_table(table, dialect, selection)
-        else:
-            scanned = scan_period_table(table, dialect, selection, measure)
+        scanned = scan_details(table, dialect, selection, measure)
         scanned = replace(scanned, where=selection.kept_rows(table).text)
     for message in scanned.warnings:
         warnings.warn(message, RcaWarning, stacklevel=3)
