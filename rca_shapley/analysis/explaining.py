@@ -67,7 +67,7 @@ def explain_cube(
     if why.notes:
         warnings.warn(UNDEFINED_NOTE, RcaWarning, stacklevel=3)
     why = _with_effects(why, games, attributor, players)
-    return _with_factors(why, attributor) if getattr(cube.formula, "factors", ()) else why
+    return _with_factors(why, attributor) if cube.formula.factors else why
 
 
 def _games(cube: Cube, players: Players) -> list[Game]:
@@ -98,7 +98,7 @@ def _averaged(
     ends = np.array([game.ends() for game in games])
     return Explanation(
         measure=cube.formula.text,
-        name=getattr(cube.formula, "name", None),
+        name=cube.formula.name,
         kind=cube.kind,
         reference_value=float(ends[:, 0].mean()),
         target_value=float(ends[0, 1]),
@@ -123,7 +123,7 @@ def _with_effects(
     scaled = scaled_games(rows, games, players)
     if scaled is None:
         # A product's volume is a factor of its own.
-        note = None if getattr(rows.cube.formula, "factors", ()) else volume_note(rows)
+        note = None if rows.cube.formula.factors else volume_note(rows)
         return replace(why, notes=(*why.notes, note)) if note else why
     if scaled == list(games):
         return why

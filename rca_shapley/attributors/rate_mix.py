@@ -1,7 +1,6 @@
 """Aumann–Shapley values at a fixed volume: for a ratio, each segment's rate plus its mix."""
 
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 
@@ -29,8 +28,7 @@ class RateMix(Attributor):
         [-0.01, 0.0]
     """
 
-    fixed_volume: ClassVar[bool] = True
-    """Its dummy is a segment that grows with the rest, not one that stays as it was."""
+    fixed_volume = True
 
     def attribute(self, game: Game) -> Attribution:
         if not (isinstance(game, AdditiveGame) and game.formula.differentiable):

@@ -1,79 +1,91 @@
-"""A breakdown as a grid of formatted cells."""
+"""A breakdown as a table of formatted cells."""
 
 import math
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from rca_shapley.output import printable
-from rca_shapley.reports.grid import Cell, Grid
-from rca_shapley.reports.names import period_headings, value_name
-from rca_shapley.reports.tables import Breakdown, Result, has_residual
-from rca_shapley.reports.units import share_text
-from rca_shapley.results.localization import Localization
+from rca_shapley.reports import remarks
+from rca_shapley.reports.grid import Cell, Grid, Table
+from rca_shapley.reports.names import RESIDUAL, effect_word
+from rca_shapley.reports.steps import Step
+from rca_shapley.reports.tables import Breakdown, has_residual
+from rca_shapley.reports.units import Units, share_text
+from rca_shapley.results.explanation import Explanation
 
-_EFFECTS = ("contribution", "rate", "mix")
-# When contributions nearly cancel, their shares of what is left tell nothing.
+_ERRORS = ("effect_stderr", "stderr")
+_DOUBTS = (*_ERRORS, "effect_spread")
+_NOT_AMOUNTS = ("reference", "target", "share", "size", "evidence", "spread", *_DOUBTS)
+# When effects nearly cancel, their shares of what is left tell nothing.
 _LARGEST_SHARE = 10
 
 
-def columns_of(rows: Breakdown) -> list[str]:
-    """The columns that have something to show."""
-    table = rows.table
-    if (table["share"].abs() > _LARGEST_SHARE).any():
-        table = table.drop(columns="share")
-    return [name for name in table if name == "stderr" or table[name].notna().any()]
-
-
-def result_grid(result: Result, rows: Breakdown, columns: list[str]) -> Grid:
-    heading, names = row_names(result, rows)
-    before, after = period_headings(rows.why)
-    headings = {"reference": before, "target": after, "stderr": "error"}
-    formats = _formats(rows)
-    largest = np.abs(rows.table["contribution"]).max() or 1.0
+def breakdown_table(
+    title: str, rows: Breakdown, *, total: bool = True, headings: Mapping[str, str] | None = None
+) -> Table:
+    why, columns, formats = rows.why, _columns(rows), _formats(rows)
+    before, after = remarks.period_headings(why)
+    called = {"reference": before, "target": after, "effect": effect_word(why)}
+    called |= {"effect_spread": "spread", **dict.fromkeys(_ERRORS, "error"), **(headings or {})}
+    largest = np.abs(rows.table["effect"]).max() or 1.0
 
     def cell(column: str, value: float) -> Cell:
         if not math.isfinite(value):
             return Cell(formats[column](value))
-        bar = value / largest if column == "contribution" else None
-        return Cell(formats[column](value), value, bar)
+        return Cell(formats[column](value), value, value / largest if column == "effect" else None)
 
     lines = [
         [Cell(name), *map(cell, columns, values)]
-        for name, values in zip(names, rows.table[columns].to_numpy().tolist(), strict=True)
+        for name, values in zip(rows.names, rows.table[columns].to_numpy().tolist(), strict=True)
     ]
-    if has_residual(rows.why):
-        shown = [True, *(column in ("contribution", "share") for column in columns)]
-        lines[-1] = [
-            each if keep else Cell("") for each, keep in zip(lines[-1], shown, strict=True)
-        ]
-    totals = _totals(rows)
-    total = [Cell(formats[name](totals[name]) if name in totals else "") for name in columns]
-    return Grid(
-        [heading, *(headings.get(column, column) for column in columns)],
-        lines[: rows.named],
-        [*lines[rows.named :], [Cell("total"), *total]],
-    )
+    if has_residual(why) and rows.names[rows.named :][-1:] == [RESIDUAL]:
+        lines[-1][1:] = [Cell("") if each.value is None else each for each in lines[-1][1:]]
+    if total:
+        sums = _totals(rows)
+        cells = (Cell(formats[name](sums[name]) if name in sums else "") for name in columns)
+        lines.append([Cell("total"), *cells])
+    headers = [rows.heading, *(called.get(column, column) for column in columns)]
+    grid = Grid(headers, lines[: rows.named], lines[rows.named :])
+    return Table(title, grid, columns, remarks.legend(rows))
 
 
-def row_names(result: Result, rows: Breakdown) -> tuple[str, list[str]]:
-    """A heading, and each row's name under it. Dimensions that all rows share go in the heading."""
-    if isinstance(result, Localization):
-        return "cause", rows.names
-    if not result.by:
-        return "sub-measure" if rows.named > 1 else "segment", rows.names
-    values = [", ".join(map(value_name, segment.values())) for segment in rows.segments]
-    return ", ".join(map(printable, result.by)), values + rows.names[rows.named :]
+def with_factor_levels(table: Table, why: Explanation, steps: list[Step]) -> Table:
+    """Put each factor's two values, in its own units, before its effect."""
+    grid, ends = table.grid, [Units.of(why).ends(why)]
+    ends[:0] = [Units.of(s.factor).ends(s.factor) if s.factor else ("", "") for s in steps]
+    *rows, total = [
+        [name, *map(Cell, levels), *cells]
+        for (name, *cells), levels in zip([*grid.rows, *grid.footer], ends, strict=True)
+    ]
+    headers = [grid.headers[0], *remarks.period_headings(why), *grid.headers[1:]]
+    columns = ["reference", "target", *table.columns]
+    return replace(table, grid=Grid(headers, rows, [total]), columns=columns)
 
 
 def effect_format(rows: Breakdown) -> Callable[..., str]:
-    """Writes contributions with the decimals that the named rows need."""
-    table, units = rows.table, rows.units
-    effects = table[[name for name in _EFFECTS if name in table]].to_numpy()
+    """Writes effects with the decimals that the named rows need."""
+    units, effects = rows.units, rows.table[_amounts(rows)].to_numpy()
     named = effects[: rows.named or None]
-    decimals = units.decimals(named if units.moved(np.abs(named).max()) else effects)
+    decimals = units.decimals(named if units.moved(named).any() else effects)
     return partial(units.effect, decimals=decimals)
+
+
+def _columns(rows: Breakdown) -> list[str]:
+    """The columns that have something to show."""
+    table, hidden = rows.table, ["spread", "contribution", "stderr"]
+    if (table["share"].abs() > _LARGEST_SHARE).any():
+        hidden.append("share")
+    shown = [name for name in table if name in _ERRORS or table[name].notna().any()]
+    # A ratio's effects are the same by any method, so the one asked for gets its own columns.
+    asked = ["contribution", "stderr"] * remarks.has_own_contributions(rows.why)
+    return [name for name in shown if name not in hidden] + [n for n in asked if n in shown]
+
+
+def _amounts(rows: Breakdown) -> list[str]:
+    return [name for name in _columns(rows) if name not in _NOT_AMOUNTS]
 
 
 def _formats(rows: Breakdown) -> dict[str, Callable[[float], str]]:
@@ -82,29 +94,30 @@ def _formats(rows: Breakdown) -> dict[str, Callable[[float], str]]:
     decimals = units.decimals(levels, digits=4)
     if units.moved(why.change) and not (units.whole and decimals == 0):
         decimals = max(decimals, min(units.decimals([why.change], digits=2), decimals + 3))
-    level = partial(units.level, decimals=decimals)
-    return {
-        **dict.fromkeys(_EFFECTS, effect),
-        **dict.fromkeys(("reference", "target"), level),
+    special: dict[str, Callable[[float], str]] = {
+        **dict.fromkeys(("reference", "target"), partial(units.level, decimals=decimals)),
         **dict.fromkeys(("share", "size"), share_text),
-        **dict.fromkeys(("spread", "stderr"), partial(_plus_minus, rows, effect)),
+        **dict.fromkeys(_DOUBTS, partial(_plus_minus, units, effect)),
         "evidence": lambda value: "" if math.isnan(value) else f"{value:,.1f}",
     }
+    return defaultdict(lambda: effect, special)
 
 
-def _plus_minus(rows: Breakdown, effect: Callable[..., str], value: float) -> str:
+def _plus_minus(units: Units, effect: Callable[..., str], value: float) -> str:
     """An uncertainty that is not zero never reads as zero."""
-    text, units = effect(value, sign="±"), rows.units
+    if math.isnan(value):
+        return "unknown"
+    text = effect(value, sign="±")
     if text.strip("±0.") or not units.moved(value):
         return text
     return "±" + np.format_float_positional(value * units.scale, 1, fractional=False, trim="-")
 
 
 def _totals(rows: Breakdown) -> dict[str, float]:
-    why, table = rows.why, rows.table
-    totals = {"reference": why.reference_value, "target": why.target_value}
-    totals |= {"contribution": why.change, "share": 1.0}
-    totals |= {name: table[name].sum() for name in ("rate", "mix") if name in table}
-    if why.estimate.per_reference is not None:
-        totals["spread"] = why.estimate.per_reference.sum(axis=(1, 2)).std(ddof=1)
+    why = rows.why
+    totals = {name: rows.table[name].sum() for name in _amounts(rows)}
+    totals |= {"reference": why.reference_value, "target": why.target_value}
+    totals |= {"effect": why.change, "share": 1.0}
+    if (spread := why.estimate.summed(np.sum).spread) is not None:
+        totals["effect_spread"] = float(spread)
     return totals

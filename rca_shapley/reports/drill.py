@@ -8,8 +8,10 @@ from rca_shapley.arrays import Floats, Ints
 from rca_shapley.cube.cuboid import Cuboid
 from rca_shapley.measures.formula import Linear, Ratio
 from rca_shapley.output import printable
-from rca_shapley.reports.names import OTHERS, dimension_values, period_headings, value_name
-from rca_shapley.reports.tables import Folding, segment_totals
+from rca_shapley.reports.folding import Folding
+from rca_shapley.reports.names import OTHERS, dimension_values, effect_word, value_name
+from rca_shapley.reports.remarks import period_headings
+from rca_shapley.reports.tables import effects_of
 from rca_shapley.reports.units import Units
 from rca_shapley.results.explanation import Explanation
 
@@ -20,13 +22,13 @@ _MOST_VALUES = 200
 
 def drill_data(why: Explanation) -> dict[str, Any]:
     """Tables of segments, with each dimension in exactly one of them."""
-    units, references = Units.of(why), len(_contributions(why))
+    units, references = Units.of(why), len(_effects(why))
     deep = len(why.contributions) * (len(why.by) + 3 * references + 2) <= _MOST_NUMBERS
     if deep:
-        tables = [_table(why, Folding.of(why, None))]
+        tables = [_table(why, Folding.of(effects_of(why), None))]
     else:
         rollups = (why.rollup(dimension) for dimension in why.by)
-        tables = [_table(each, Folding.of(each, _MOST_VALUES)) for each in rollups]
+        tables = [_table(each, Folding.of(effects_of(each), _MOST_VALUES)) for each in rollups]
     return {
         "tables": tables,
         "deep": deep,
@@ -35,13 +37,14 @@ def drill_data(why: Explanation) -> dict[str, Any]:
         "smallest": _smallest(why, units),
         "change": why.change if units.moved(why.change) else 0,
         "constant": getattr(why.grouping.cube.formula, "constant", 0.0),
+        "word": effect_word(why),
         "headings": period_headings(why),
     }
 
 
 def _smallest(why: Explanation, units: Units) -> float:
     """The size below which a figure is not worth more decimals."""
-    largest = float(np.abs(segment_totals(why)).max())
+    largest = float(np.abs(effects_of(why)).max())
     return largest * 1e-9 if units.moved(largest) else largest * len(why.contributions)
 
 
@@ -51,7 +54,7 @@ def _table(why: Explanation, folding: Folding) -> dict[str, Any]:
         _dimension(name, codes, values, folding.others)
         for name, (codes, values) in dimension_values(why, folding.kept).items()
     ]
-    figures = {"contributions": _contributions(why), **_parts(why, why.grouping.cuboid)}
+    figures = {"effects": _effects(why), **_parts(why, why.grouping.cuboid)}
     return {
         "dimensions": dimensions,
         **{name: [_plain(folding.sum(row)) for row in rows] for name, rows in figures.items()},
@@ -66,9 +69,9 @@ def _dimension(name: str, codes: Ints, values: list[Any], others: int) -> dict[s
     }
 
 
-def _contributions(why: Explanation) -> Floats:
-    each = why.estimate.per_reference
-    return segment_totals(why)[None] if each is None else each.sum(axis=2)
+def _effects(why: Explanation) -> Floats:
+    each = why.effect_estimate.per_reference
+    return effects_of(why)[None] if each is None else each
 
 
 def _parts(why: Explanation, cuboid: Cuboid) -> dict[str, Floats]:

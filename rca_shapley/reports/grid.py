@@ -1,7 +1,7 @@
 """A table of formatted cells, which the terminal and the pages both lay out."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -21,3 +21,30 @@ class Grid:
     """Rows that stay last however the table is sorted, such as "others" and the total."""
     text_columns: int = 1
     """The leading columns that hold names. The rest hold numbers, and align to the right."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """A grid whose columns a display may choose among."""
+
+    title: str
+    grid: Grid
+    columns: Sequence[str]
+    """A key for each column after the first."""
+    legend: Mapping[str, str]
+    """What some of the columns mean, by key."""
+
+    def only(self, columns: Sequence[str]) -> "Table":
+        places = [0, *(self.columns.index(column) + 1 for column in columns)]
+        rows, footer = (
+            [[cells[place] for place in places] for cells in lines]
+            for lines in (self.grid.rows, self.grid.footer)
+        )
+        headers = [self.grid.headers[place] for place in places]
+        grid = replace(self.grid, headers=headers, rows=rows, footer=footer)
+        return replace(self, grid=grid, columns=columns)
+
+
+def legend_of(tables: Sequence[Table]) -> str:
+    lines = (t.legend[key] for t in tables for key in t.legend if key in t.columns)
+    return " ".join(dict.fromkeys(lines))

@@ -13,8 +13,6 @@ from rca_shapley.results.explanation import Explanation
 OTHERS = "others"
 RESIDUAL = "residual"
 
-_LONGEST_HEADING = 10
-
 
 def value_name(value: object) -> str:
     if value is None:
@@ -58,20 +56,13 @@ def segments_at(why: Explanation, rows: Ints) -> list[dict[str, Any]]:
     return [{name: values[codes[at]] for name, (codes, values) in coded} for at in range(len(rows))]
 
 
-def period_names(why: Explanation) -> tuple[str, str]:
-    """The reference and the target, for a sentence."""
-    periods = [printable(period) for period in why.reference_periods]
-    before = periods[0]
-    if len(periods) > 1:
-        listed = joined(periods) if len(periods) <= 3 else f"{periods[0]} to {periods[-1]}"
-        before = f"the mean of {len(periods)} references ({listed})"
-    return before, printable(why.target_period)
+def measure_name(why: Explanation) -> str:
+    """The user's name for the measure, or the product of their names for its factors."""
+    factors = [each.name for each in why.factors]
+    named = factors and not any("(" in name for name in factors) and " * ".join(factors)
+    return printable(why.name or named or why.measure)
 
 
-def period_headings(why: Explanation) -> tuple[str, str]:
-    """The same for the heads of two narrow columns."""
-    before, after = period_names(why)
-    timestamp = after.isdigit() and len(after) > 8
-    if timestamp or after in (before, "target") or max(len(before), len(after)) > _LONGEST_HEADING:
-        return "before", "after"
-    return before, after
+def effect_word(why: Explanation) -> str:
+    """A sum's effects are its contributions, and go by the plainer name."""
+    return "contribution" if why.kind == "linear" else "effect"

@@ -8,31 +8,35 @@ from markupsafe import Markup
 from rca_shapley.errors import RcaError
 from rca_shapley.output import Destination, printable, write_text
 from rca_shapley.reports import remarks
-from rca_shapley.reports.cells import columns_of, result_grid
+from rca_shapley.reports.alternatives import alternative_grid, alternative_lines
 from rca_shapley.reports.drill import drill_data
-from rca_shapley.reports.grid import Cell, Grid
+from rca_shapley.reports.grid import Table, legend_of
 from rca_shapley.reports.html import figure_svg, render
-from rca_shapley.reports.names import period_names, segment_name
-from rca_shapley.reports.sentence import sentence
-from rca_shapley.reports.tables import Result, breakdown, explanation_of, has_rate_mix
-from rca_shapley.reports.units import Units, counted, share_text
+from rca_shapley.reports.names import effect_word, measure_name
+from rca_shapley.reports.outline import ROWS, Outline
+from rca_shapley.reports.tables import Result, explanation_of, has_rate_mix
+from rca_shapley.reports.units import Units, counted
 from rca_shapley.results.explanation import Explanation
+from rca_shapley.results.incidents import Incidents
 from rca_shapley.results.localization import Localization
 
-_ROWS = 10
 _DATA_SUFFIXES = {".csv", ".tsv", ".gz", ".parquet", ".json", ".jsonl", ".ndjson", ".xlsx", ".xls"}
 _CAPTIONS = {
-    "waterfall": "From the reference to the target, one contribution at a time. Orange raises the "
+    "waterfall": "From the reference to the target, one step at a time. Orange raises the "
     "measure and blue lowers it.",
-    "history": "The measure in each cause and outside them. The shaded period is the target.",
+    "history": "The measure in each cause and outside them; the last period is the target. Where "
+    "there is a band, it is the usual range around what was expected.",
     "rate_mix": "Rate is the effect of a segment's own value changing. Mix is the effect of its "
     "weight changing, given that it lies above or below the overall value.",
-    "heatmap": "Each segment's contribution through each aggregate of the formula.",
+    "heatmap": "Each segment's part of the change, through each part of the formula.",
+    "timeline": "The whole measure, with its usual range around what was expected. Below it are "
+    "the largest incidents: orange raised the measure and blue lowered it.",
 }
 _METHODS = {
     "linear": "The measure is a weighted sum, so each contribution is that part's own change.",
     "aumann": "All parts move together in a straight line from their reference to their target "
     "values, and each is credited with its effect along the way (the Aumann–Shapley value).",
+    "rate-mix": "The Aumann–Shapley value, with the target scaled to the reference's volume.",
     "riemann": "The Aumann–Shapley value, approximated in a finite number of steps.",
     "exact": "Each part gets its average effect over every order in which the parts could have "
     "changed (the Shapley value).",
@@ -50,122 +54,100 @@ def render_page(result: Result, path: Destination | None = None) -> str:
             f"{path} looks like data, and the page would replace it. Name an .html file."
         )
     why = explanation_of(result)
-    where = result if isinstance(result, Localization) else None
-    page = render(
-        "result.html",
-        **_summary(result, max(_ROWS, len(where.causes) if where else 0)),
-        measure=printable(why.measure),
-        localized=where is not None,
-        tiles=_tiles(why),
-        figures=_figures(result),
-        drill=drill_data(why) if why.by else None,
-        alternatives=_alternatives(where) if where and where.alternatives else None,
-        method_meaning=_METHODS.get(why.method, ""),
-        uncertainty=_uncertainty(why),
-        caution=remarks.CAUTION,
-    )
+    shared = {"name": measure_name(why), "measure": printable(why.measure)}
+    if isinstance(result, Incidents):
+        timeline = _figure(result, "timeline")
+        page = render("incidents.html", **_outline(result), **shared, timeline=timeline)
+    else:
+        page = render("result.html", **shared, **_change(result))
     if path is not None:
         write_text(path, page)
     return page
 
 
 def notebook_html(result: Result) -> str:
-    """The sentence and the table, with no script and no style that reaches other cells."""
-    return render("notebook.html", **_summary(result, _ROWS))
+    """The summary and the tables, with no script and no style that reaches other cells."""
+    others = alternative_lines(result) if isinstance(result, Localization) else []
+    return render("notebook.html", **_outline(result), alternatives=others)
 
 
-def _summary(result: Result, top: int) -> dict[str, Any]:
-    rows = breakdown(result, top)
-    # On a phone the later columns are out of sight until the table is scrolled.
-    columns = sorted(columns_of(rows), key=lambda name: name not in ("contribution", "share"))
-    why = rows.why
-    splits = [remarks.rate_and_mix(why, rows.units)]
-    if isinstance(result, Localization):
-        splits += remarks.equivalents(result, top)
-    else:
-        splits.append(remarks.by_submeasure(why, rows.units))
+def _outline(result: Result, top: int | None = None) -> dict[str, Any]:
+    outline = Outline.of(result, top)
+    tables = outline.tables if isinstance(result, Incidents) else map(_for_a_phone, outline.tables)
+    legend = legend_of(outline.tables)
     return {
-        "sentence": sentence(result),
-        "periods": remarks.periods(why),
-        "grid": result_grid(result, rows, columns) if rows.worth_showing else None,
-        "splits": [line for line in splits if line],
-        "legend": " ".join(remarks.legend(rows, columns)),
-        "method": remarks.method(result),
-        "notes": [printable(note) for note in why.notes],
+        "outline": outline,
+        "tables": list(tables),
+        "legend": legend,
+        "caution": remarks.CAUTION,
+    }
+
+
+def _for_a_phone(table: Table) -> Table:
+    """There the later columns are out of sight until the table is scrolled."""
+    return table.only(sorted(table.columns, key=lambda name: name not in ("effect", "share")))
+
+
+def _change(result: Explanation | Localization) -> dict[str, Any]:
+    why = explanation_of(result)
+    where = result if isinstance(result, Localization) else None
+    kinds = ["waterfall"] * (where is None or bool(where.causes))
+    kinds += ["rate_mix"] * (has_rate_mix(why) and bool(kinds))
+    split = remarks.splits_by_submeasure(why) or bool(why.factors and why.by)
+    kinds += ["heatmap"] * (where is None and split)
+    others = where is not None and bool(where.causes) and len(where.alternatives) > 1
+    return _outline(result, max(ROWS, len(where.causes) if where else 0)) | {
+        "localized": where is not None,
+        "tiles": _tiles(why),
+        "history": _figure(where, "history") if where else None,
+        "figures": [_figure(result, kind) for kind in kinds],
+        "drill": drill_data(why) if why.by else None,
+        "alternatives": alternative_grid(where) if where and others else None,
+        "method_meaning": _METHODS.get(why.method, ""),
+        "uncertainty": _uncertainty(why),
     }
 
 
 def _tiles(why: Explanation) -> list[tuple[str, str, str]]:
     units = Units.of(why)
-    (before, after), (earlier, later) = units.ends(why), period_names(why)
-    if len(why.reference_periods) > 1:
-        earlier = f"mean of {len(why.reference_periods)} periods"
+    (before, after), (earlier, later) = units.ends(why), remarks.period_names(why)
     over = f"over {counted(len(why.contributions), 'segment')}" if why.by else ""
     return [
         ("Reference", before, "" if earlier == "reference" else earlier),
         ("Target", after, "" if later == "target" else later),
         ("Change", units.amount(why.change), over),
-        ("Method", printable(why.method), "exact" if why.exact else "not exact"),
     ]
 
 
-def _figures(result: Result) -> list[tuple[Markup, str]]:
+def _figure(result: Result, kind: str) -> tuple[Markup, str]:
     from rca_shapley.reports.style import figure_of
 
-    why, kinds = explanation_of(result), ["waterfall"]
-    localized = isinstance(result, Localization)
-    kinds += ["history"] * localized
-    kinds += ["rate_mix"] * (has_rate_mix(why) and breakdown(result, 1).worth_showing)
-    kinds += ["heatmap"] * (not localized and bool(why.by) and why.contributions.shape[1] > 1)
-    figures = []
-    for kind in kinds:
-        figure = figure_of(result.plot(kind))
-        figures.append((figure_svg(figure, _CAPTIONS[kind]), _CAPTIONS[kind]))
-    return figures
-
-
-def _alternatives(where: Localization) -> Grid:
-    units = Units.of(where.explanation)
-    totals = [sum(cause.contribution for cause in causes) for causes in where.alternatives]
-    decimals, largest = units.decimals(totals), max(map(abs, totals)) or 1.0
-    rows = []
-    for rank, (causes, total) in enumerate(zip(where.alternatives, totals, strict=True), 1):
-        share = total / where.change if units.moved(where.change) else None
-        rows.append(
-            [
-                Cell(f"{rank}. " + "; ".join(segment_name(each.segment) for each in causes), -rank),
-                Cell(units.effect(total, decimals), total, total / largest),
-                Cell("" if share is None else share_text(share), share),
-            ]
-        )
-    return Grid(["answer", "contribution", "share"], rows)
+    return figure_svg(figure_of(result.plot(kind)), _CAPTIONS[kind]), _CAPTIONS[kind]
 
 
 def _uncertainty(why: Explanation) -> list[str]:
-    lines = []
-    if why.estimate.stderr is not None:
+    word, each, lines = effect_word(why), why.estimate.per_reference, []
+    if has_rate_mix(why):
+        lines.append(
+            "A segment's effect is its rate plus its mix, so traffic that grows alike everywhere "
+            "is nobody's doing."
+        )
+    if why.estimate.stderr is not None or why.effect_estimate.stderr is not None:
         lines.append(
             "The error column gives each row's standard error, taking its parts as independent. "
             "A larger budget makes it smaller."
         )
     elif why.exact:
-        lines.append("Nothing was sampled, and the contributions add up to the change.")
-    if why.estimate.per_reference is None and len(why.reference_periods) > 1:
+        lines.append(f"Nothing was sampled, and the {word}s add up to the change.")
+    if each is not None:
+        spread = Units.of(why).amount(each.sum(axis=(1, 2)).std(ddof=1), sign="")
         lines.append(
-            f"The reference is the mean of {len(why.reference_periods)} periods. The history "
-            "plot shows how much they vary."
+            f"The {word}s are averaged over {len(each)} references, across which the measure has "
+            f"a standard deviation of {spread}."
         )
-    elif why.estimate.per_reference is None:
+    elif why.grouping.cube.past is None and len(why.reference_periods) == 1:
         lines.append(
-            "There is one reference, so the contributions carry no measure of usual variation. "
+            f"There is one reference, so the {word}s carry no measure of usual variation. "
             "Give several references to see their spread."
-        )
-    else:
-        spread = Units.of(why).amount(
-            why.estimate.per_reference.sum(axis=(1, 2)).std(ddof=1), sign=""
-        )
-        lines.append(
-            f"Contributions are averaged over {len(why.estimate.per_reference)} references, across which "
-            f"the measure has a standard deviation of {spread}."
         )
     return lines

@@ -7,7 +7,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from rich.cells import cell_len, set_cell_size
 
 from rca_shapley.output import printable
+from rca_shapley.reports.names import measure_name
 from rca_shapley.reports.units import Units
+from rca_shapley.results.explanation import Explanation
 
 _MULTIPLES = ((1e12, "T"), (1e9, "B"), (1e6, "M"))
 
@@ -38,6 +40,12 @@ def _broken(text: str, width: int) -> list[str]:
 def clipped(text: str, width: int) -> str:
     text = printable(text)
     return text if cell_len(text) <= width else set_cell_size(text, width - 1).rstrip() + "…"
+
+
+def titled(pattern: str, why: Explanation, width: int) -> str:
+    """A title with the measure in the pattern's place, and the selection on a line below."""
+    title = wrapped(clipped(pattern.format(measure_name(why)), 2 * width), width)
+    return f"{title}\nwhere {clipped(why.where, width)}" if why.where else title
 
 
 def measure_ticks(axis: Axis, units: Units, *, levels: bool) -> None:

@@ -10,20 +10,23 @@ from matplotlib.colors import LinearSegmentedColormap
 from rca_shapley.arrays import Floats
 from rca_shapley.output import printable
 from rca_shapley.reports import style
-from rca_shapley.reports.cells import effect_format, row_names
-from rca_shapley.reports.names import period_headings
-from rca_shapley.reports.plot_text import clipped, measure_ticks, wrapped
+from rca_shapley.reports.cells import effect_format
+from rca_shapley.reports.folding import Folding
+from rca_shapley.reports.plot_text import measure_ticks, titled, wrapped
+from rca_shapley.reports.remarks import period_headings
+from rca_shapley.reports.steps import steps_of
 from rca_shapley.reports.style import FALL, FONT_SIZE, INK, MUTED, RISE
-from rca_shapley.reports.tables import Breakdown, Folding, Result, segment_breakdown
+from rca_shapley.reports.tables import Breakdown, effects_of, segment_breakdown
 from rca_shapley.results.explanation import Explanation
 
 _RATE, _MIX = style.SERIES[2:4]
+_WHISKERS = {"effect_stderr": "standard error", "effect_spread": "spread across references"}
 _SIGNED = LinearSegmentedColormap.from_list("signed", [FALL, "#f7f8fa", RISE])
 
 
-def draw_waterfall(result: Result, rows: Breakdown, ax: Axes | None) -> Axes:
-    why, steps = rows.why, rows.table["contribution"].to_numpy()
-    heading, names = row_names(result, rows)
+def draw_waterfall(rows: Breakdown, ax: Axes | None) -> Axes:
+    why, steps = rows.why, rows.table["effect"].to_numpy()
+    heading, names = rows.heading, rows.names
     before, after = period_headings(why)
     ax = _row_axes(ax, [before, *names, after], heading)
     levels = why.reference_value + np.concatenate([[0], np.cumsum(steps)])
@@ -36,7 +39,7 @@ def draw_waterfall(result: Result, rows: Breakdown, ax: Axes | None) -> Axes:
     spans = np.clip(np.arange(len(levels)) + np.array([[-0.31], [1.31]]), 0, len(levels))
     ax.vlines(levels, spans[0], spans[1], MUTED, linewidth=0.7)
     ax.plot([why.reference_value, why.target_value], [0, len(steps) + 1], "o", color=INK)
-    for column, meaning in (("stderr", "standard error"), ("spread", "spread across references")):
+    for column, meaning in _WHISKERS.items():
         if column in rows.table and rows.units.moved(rows.table[column]).any():
             ax.errorbar(levels[1:], places, xerr=rows.table[column], fmt="none", color=INK, lw=1)
             ax.set_xlabel(f"whiskers: ± {meaning}")
@@ -47,11 +50,11 @@ def draw_waterfall(result: Result, rows: Breakdown, ax: Axes | None) -> Axes:
     ax.use_sticky_edges = False
     ax.autoscale(axis="x")
     measure_ticks(ax.xaxis, rows.units, levels=True)
-    return _finish(ax, why.measure, "x", bold=(0, -1))
+    return _finish(ax, "{}", why, "x", bold=(0, -1))
 
 
-def draw_rate_mix(result: Result, rows: Breakdown, ax: Axes | None) -> Axes:
-    heading, names = row_names(result, rows)
+def draw_rate_mix(rows: Breakdown, ax: Axes | None) -> Axes:
+    heading, names = rows.heading, rows.names
     effects = rows.table[["rate", "mix"]].dropna().to_numpy()
     effects = np.vstack([effects, effects.sum(axis=0)])
     ax = _row_axes(ax, [*names[: len(effects) - 1], "total"], heading, spare=0.3)
@@ -74,13 +77,16 @@ def draw_rate_mix(result: Result, rows: Breakdown, ax: Axes | None) -> Axes:
         handlelength=1,
         columnspacing=1,
     )
-    return _finish(ax, f"Rate and mix{_unit(rows)}", "x", bold=(-1,))
+    return _finish(ax, "Rate and mix of {}" + _unit(rows), rows.why, "x", bold=(-1,))
 
 
 def draw_heatmap(why: Explanation, top: int, ax: Axes | None) -> Axes:
-    folding = Folding.of(why, top)
-    rows, cells = segment_breakdown(why, folding), folding.sum(why.contributions.to_numpy())
-    heading, names = row_names(why, rows)
+    folding = Folding.of(effects_of(why), top)
+    parts, table = list(why.contributions.columns), why.estimate.values
+    if steps := steps_of(why):
+        parts, table = [step.name for step in steps], np.stack([s.parts.values for s in steps], 1)
+    rows, cells = segment_breakdown(why, folding), folding.sum(table)
+    heading, names = rows.heading, rows.names
     count, columns = cells.shape
     ax = _row_axes(ax, [*names[:count], "total"], heading, width=max(5.2, 2.8 + 0.9 * columns))
     # "others" can dwarf every named row, so it does not set the scale.
@@ -98,10 +104,9 @@ def draw_heatmap(why: Explanation, top: int, ax: Axes | None) -> Axes:
     )
     _cell_texts(ax, np.vstack([cells, cells.sum(axis=0)]), rows, reach)
     room = max(10, 36 // columns)
-    submeasures = [wrapped(printable(name), room) for name in why.contributions.columns]
-    ax.set_xticks(range(columns), submeasures)
+    ax.set_xticks(range(columns), [wrapped(printable(name), room) for name in parts])
     ax.set_xlim(-0.5, columns - 0.5)
-    return _finish(ax, f"By sub-measure{_unit(rows)}", "", bold=(-1,))
+    return _finish(ax, "Parts of {}" + _unit(rows), why, "", bold=(-1,))
 
 
 def _cell_texts(ax: Axes, cells: Floats, rows: Breakdown, reach: float) -> None:
@@ -165,10 +170,10 @@ def _figures(
     return offset
 
 
-def _finish(ax: Axes, title: str, grid: str, *, bold: Sequence[int]) -> Axes:
+def _finish(ax: Axes, title: str, why: Explanation, grid: str, *, bold: Sequence[int]) -> Axes:
     labels = ax.get_yticklabels()
     for row in bold:
         labels[row].set_fontweight("bold")
     # The title starts at the axes, so long row names leave it less room.
     longest = max(len(line) for label in labels for line in label.get_text().split("\n"))
-    return style.finish(ax, title=wrapped(clipped(title, 90), 46 - longest), grid=grid)
+    return style.finish(ax, title=titled(title, why, 46 - longest), grid=grid)

@@ -3,6 +3,7 @@
 import warnings
 from functools import cache
 from io import BytesIO
+from typing import Any
 
 from matplotlib import font_manager
 from matplotlib.axes import Axes
@@ -68,6 +69,16 @@ def new_axes(width: float = 5.2, height: float = 3.4) -> Axes:
     return new_figure(width, height).add_subplot(axes_class=_NotebookAxes)
 
 
+def new_panels(width: float, heights: list[float]) -> list[Axes]:
+    """Axes above each other on a new figure, which share their x axis."""
+    figure = new_figure(width, 0.9 + sum(heights))
+    options: dict[str, Any] = {
+        "height_ratios": heights,
+        "subplot_kw": {"axes_class": _NotebookAxes},
+    }
+    return list(figure.subplots(len(heights), sharex=True, squeeze=False, **options)[:, 0])
+
+
 def finish(ax: Axes, *, title: str = "", grid: str = "y") -> Axes:
     """Give drawn axes the look, and keep their text literal. Call it last.
 
@@ -75,7 +86,7 @@ def finish(ax: Axes, *, title: str = "", grid: str = "y") -> Axes:
     """
     if title:
         heading = {"fontsize": FONT_SIZE + 1.5, "fontweight": "bold", "color": INK}
-        ax.set_title(title, heading, loc="left", pad=14)
+        ax.set_title(title, heading, loc="left", pad=16)
     for side, spine in ax.spines.items():
         spine.set(visible=side == "bottom", color=NEUTRAL)
     ax.grid(False)

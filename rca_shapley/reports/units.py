@@ -66,11 +66,13 @@ class Units:
 
     def ends(self, why: Explanation) -> tuple[str, str]:
         """The reference and target values, with enough digits to tell them apart."""
-        ends = (why.reference_value, why.target_value)
-        decimals = max(self.decimals(ends, digits=4), self.decimals([why.change], digits=2))
-        if not self.moved(why.change):
-            decimals = self.decimals(ends, digits=4)
-        return self.level(ends[0], decimals), self.level(ends[1], decimals)
+        return self.pair(why.reference_value, why.target_value)
+
+    def pair(self, before: float, after: float) -> tuple[str, str]:
+        decimals = self.decimals([before, after], digits=4)
+        if self.moved(after - before):
+            decimals = max(decimals, self.decimals([after - before], digits=2))
+        return self.level(before, decimals), self.level(after, decimals)
 
     def effect(self, value: float, decimals: int, *, sign: str = "+") -> str:
         """A contribution without its unit. With `sign="±"` or `""`, just its size."""
@@ -104,6 +106,7 @@ def counted(count: int, noun: str) -> str:
 def _digits(value: float, decimals: int) -> str:
     if value and (decimals > _MOST_DECIMALS or abs(value) >= _LARGEST_PLAIN):
         return f"{value:.3e}"
+    value = round(float(value), decimals + 6)  # So that equal halves round alike.
     return f"{value:z,.{decimals if decimals <= _MOST_DECIMALS else 0}f}"
 
 

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 from rca_shapley.output import Destination
 from rca_shapley.reports.tables import Result, top_segments
 from rca_shapley.results.explanation import Explanation
-from rca_shapley.results.localization import Localization
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,11 +19,9 @@ def text(result: Result) -> str:
 
 
 def record(result: Result) -> dict[str, Any]:
-    from rca_shapley.reports.records import explanation_record, localization_record
+    from rca_shapley.reports.json_records import record_of
 
-    if isinstance(result, Localization):
-        return localization_record(result)
-    return explanation_record(result)
+    return record_of(result)
 
 
 def page(result: Result, path: Destination | None) -> str:
@@ -40,11 +37,9 @@ def notebook(result: Result) -> str:
 
 
 def plot(result: Result, kind: str, *, ax: "Axes | None", top: int = 10) -> "Axes":
-    from rca_shapley.reports.plots import plot_explanation, plot_localization
+    from rca_shapley.reports.plots import plot_result
 
-    if isinstance(result, Localization):
-        return plot_localization(result, kind, ax=ax)
-    return plot_explanation(result, kind, ax=ax, top=top)
+    return plot_result(result, kind, ax=ax, top=top)
 
 
 def shap(why: Explanation) -> Any:

@@ -38,10 +38,11 @@ def _steps(q0: Floats, a0: Floats, q1: Floats, a1: Floats) -> Floats:
     change, kept = a1 - a0, (q0 != 0) & (q1 != 0)
     total0, total1 = q0[kept].sum(), q1[kept].sum()
     mean_price = (divide(a0[kept].sum(), total0) + divide(a1[kept].sum(), total1)) / 2
-    weight = (divide(q0, total0) + divide(q1, total1)) / 2
-    volume = kept * (q1 - q0) * mean_price
-    price = kept * (divide(a1, q1) - divide(a0, q0)) * weight * (total0 + total1) / 2
-    mix = kept * (change - volume - price)
+    w0, w1, p0, p1 = divide(q0, total0), divide(q1, total1), divide(a0, q0), divide(a1, q1)
+    mean_total = kept * (total0 + total1) / 2
+    price = mean_total * (p1 - p0) * (w0 + w1) / 2
+    mix = mean_total * (w1 - w0) * ((p0 + p1) / 2 - mean_price)
+    volume = kept * (change - price - mix)
     new, gone = change * (~kept & (q1 != 0)), change * (~kept & (q0 != 0))
     unsold = change * ((q0 == 0) & (q1 == 0))  # An amount with no quantity, such as a rebate.
     return np.stack([volume, price + unsold, mix, new, gone], axis=1) + 0.0

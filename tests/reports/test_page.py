@@ -19,7 +19,7 @@ def test_every_result_makes_a_page_that_needs_nothing_else(result):
 def test_the_page_is_written_and_is_the_same_each_time(berkeley, tmp_path):
     page = berkeley.to_html(tmp_path / "why.html")
     assert (tmp_path / "why.html").read_text("utf-8") == page == berkeley.to_html()
-    assert page.count("<svg") == 3
+    assert page.count("<svg") == 2
 
 
 def test_the_page_never_replaces_data(berkeley, tmp_path):

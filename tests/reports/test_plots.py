@@ -1,4 +1,5 @@
 import io
+import re
 import subprocess
 import sys
 import warnings
@@ -30,11 +31,11 @@ def chinese_font():
 
 def test_the_waterfall_steps_from_reference_to_target(berkeley):
     ax = berkeley.plot(top=3)
-    assert names(ax) == ["male", "A", "B", "E", "others (3)", "female"]
+    assert names(ax) == ["male", "B", "A", "E", "others (3)", "female"]
     starts = [bar.get_x() for bar in ax.patches]
     ends = [bar.get_x() + bar.get_width() for bar in ax.patches]
     assert starts == pytest.approx([1198 / 2691, *ends[:-1]])
-    assert ends[0] - starts[0] == pytest.approx(-0.067694, abs=1e-6)
+    assert ends[0] - starts[0] == pytest.approx(0.005504 - 0.054612, abs=1e-6)
     assert ends[-1] == pytest.approx(557 / 1835)
 
 
@@ -53,7 +54,7 @@ def test_the_heat_map_holds_the_contributions(berkeley):
 
 def test_rate_stands_against_mix(berkeley):
     rate, mix = berkeley.plot("rate_mix").containers
-    assert (rate[0].get_width(), mix[0].get_width()) == pytest.approx((0.037177, -0.086201), 1e-4)
+    assert (rate[1].get_width(), mix[1].get_width()) == pytest.approx((0.037177, -0.086201), 1e-4)
     assert rate[-1].get_width() + mix[-1].get_width() == pytest.approx(berkeley.change)
 
 
@@ -61,16 +62,16 @@ def test_rate_stands_against_mix(berkeley):
 def test_history_sets_each_cause_against_the_rest(incident, traffic):
     ax = incident.plot("history")
     inside = (traffic["cdn"] == 2) & (traffic["isp"] == "电信")
-    for line, rows in zip(ax.lines, (traffic[inside], traffic[~inside]), strict=True):
+    for panel, rows in zip(ax.figure.axes, (traffic[inside], traffic[~inside]), strict=True):
         totals = rows.groupby("minute")[["stalls", "views"]].sum()
-        assert line.get_ydata() == pytest.approx(totals["stalls"] / totals["views"])
-    assert [label.get_text() for label in ax.get_xticklabels()] == list("12345")
+        assert panel.lines[0].get_ydata() == pytest.approx(totals["stalls"] / totals["views"])
+    assert [label.get_text() for label in panel.get_xticklabels()] == list("12345")
     draw(ax)  # A letter that no font has would warn.
 
 
 def test_unix_times_read_as_a_clock(traffic, localize_traffic):
     rows = traffic.assign(minute=1_566_397_500 + 60 * traffic["minute"])
-    ax = localize_traffic([{"cdn": 2}], rows=rows).plot("history")
+    ax = localize_traffic([{"cdn": 2}], rows=rows).plot("history").figure.axes[-1]
     assert ax.get_xticklabels()[-1].get_text() == "14:30"
     assert ax.get_xlabel() == "2019-08-21 UTC"
 
@@ -90,7 +91,7 @@ def test_plots_draw_on_the_given_axes_and_keep_text_literal(awkward, kind):
     image = io.StringIO()
     with matplotlib.rc_context({"svg.fonttype": "none"}):
         ax.figure.savefig(image, format="svg")
-    assert ">$x$, &lt;/script&gt;</text>" in image.getvalue()
+    assert re.search(">[$]x[$](, &lt;/script&gt;)?</text>", image.getvalue())
 
 
 def test_a_wrong_plot_says_what_to_do(berkeley, many):

@@ -148,7 +148,16 @@ def sample(request, berkeley, localize_traffic):
 
 def test_version_1_keeps_its_meaning(sample):
     result, name = sample
-    assert_holds(strict(to_json(result, top=2)), strict(name.with_suffix(".json").read_text()))
+    record = strict(name.with_suffix(".json").read_text())
+    assert_holds(in_order(strict(to_json(result, top=2))), in_order(record))
     stored = pd.read_csv(name.with_suffix(".csv"))
-    today = pd.read_csv(io.StringIO(to_csv(result, top=2)))
-    pd.testing.assert_frame_equal(today[stored.columns], stored)
+    today = pd.read_csv(io.StringIO(to_csv(result, top=2)))[stored.columns]
+    key = stored.columns[0]
+    tables = (each.sort_values(key, kind="stable", ignore_index=True) for each in (today, stored))
+    pd.testing.assert_frame_equal(*tables)
+
+
+def in_order(record):
+    """The largest rows are now ranked by their effects."""
+    lists = record.keys() & {"contributions", "segments"}
+    return record | {key: sorted(record[key], key=lambda row: str(row["segment"])) for key in lists}

@@ -23,12 +23,13 @@ def row(result, name):
 def test_the_sentence_says_what_how_much_and_where(berkeley):
     assert sentence(berkeley) == (
         "sum(admitted) / sum(applicants) fell by 14.16 points, from 44.52% to 30.35%, "
-        "mostly in dept=A and dept=B (90% of the change)."
+        "mostly in dept=B and dept=A (69% of the change). "
+        "It is a mix effect: the weights of the segments moved."
     )
 
 
 def test_a_ratio_shows_rate_and_mix(berkeley):
-    assert row(berkeley, "A") == ["A", "62.06%", "82.41%", "-6.77", "48%", "+3.72", "-8.62"]
+    assert row(berkeley, "A") == ["A", "62.06%", "82.41%", "-4.90", "35%", "+3.72", "-8.62"]
     assert row(berkeley, "total")[-2:] == ["+3.61", "-17.78"]
     assert "At a fixed mix the measure would have risen" in " ".join(repr(berkeley).split())
     assert "Method: aumann, exact." in repr(berkeley)
@@ -108,10 +109,11 @@ def test_the_tail_folds_into_others(many):
 
 def test_top_and_others_make_the_change(berkeley):
     top = berkeley.top(3)
-    assert list(top.index) == ["A", "B", "E", "others"]
+    assert list(top.index) == ["B", "A", "E", "others"]
+    assert top["effect"].sum() == pytest.approx(berkeley.change)
     assert top["contribution"].sum() == pytest.approx(berkeley.change)
     assert top.loc["others", "reference"] == pytest.approx((120 + 138 + 22) / (325 + 417 + 373))
-    assert list(berkeley.top(6).index) == list("ABECFD")
+    assert list(berkeley.top(6).index) == list("BAEFCD")
 
 
 def test_a_segment_called_others_stays_apart():
@@ -128,17 +130,18 @@ def test_top_needs_a_positive_count(berkeley, count):
 
 def test_a_residual_has_its_own_row(explain_admissions):
     why = explain_admissions(method="one-step")
-    assert row(why, "residual")[1] == f"{100 * why.residual:+.2f}"
+    assert row(why, "residual")[-1] == f"{100 * why.residual:+.2f}"
     assert why.top(2)["contribution"].sum() == pytest.approx(why.change)
-    assert "unattributed" in sentence(why)
+    crossed = rca.attribute([[1, 1]], [[9, 9]], "a * b + a", method="one-step")
+    assert "unattributed" in sentence(crossed)
     assert "not exact" in repr(why)
 
 
 def test_sampling_shows_its_error(explain_admissions):
-    why = explain_admissions(method="permutation", budget=240)
+    why = explain_admissions(method="permutation", budget=480)
     assert row(why, "A")[-1] == f"±{100 * np.linalg.norm(why.stderr.loc['A']):.2f}"
     assert "estimated from" in repr(why)
-    assert row(explain_admissions(method="permutation", budget=24), "A")[-1] == "n/a"
+    assert row(explain_admissions(method="permutation", budget=24), "A")[-1] == "unknown"
 
 
 def test_every_result_fits_80_columns(result):
@@ -190,7 +193,7 @@ def test_causes_lead_and_alternatives_follow(incident):
 def test_the_rate_and_mix_of_causes_make_the_change(traffic, localize_traffic):
     rows = traffic.assign(views=traffic["views"] * (6 - traffic["minute"]))
     where = localize_traffic([{"cdn": 2}], rows=rows)
-    rate, mix = map(float, re.findall(r"\): (\S+) points", repr(where)))
+    rate, mix = map(float, row(where, "total")[-2:])
     assert rate + mix == pytest.approx(100 * where.change, abs=0.011)
 
 

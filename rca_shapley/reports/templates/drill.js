@@ -14,12 +14,12 @@
 
   function figures(table, leaves) {
     const totals = (periods) => periods?.map((values) => sum(leaves.map((leaf) => values[leaf])));
-    const each = totals(table.contributions);
+    const each = totals(table.effects);
     const tops = totals(table.numerators);
     const bottoms = totals(table.denominators);
     const levels = tops?.map((top, period) => (bottoms ? top / bottoms[period] : top + data.constant));
     return {
-      contribution: mean(each),
+      effect: mean(each),
       spread: each.length > 1 ? deviation(each) : undefined,
       levels: levels ? [mean(levels.slice(0, -1).filter(Number.isFinite)), levels.at(-1)] : [],
       weight: bottoms?.at(-1),
@@ -35,7 +35,7 @@
     });
     return [...byCode]
       .map(([code, leaves]) => ({ code, leaves, ...figures(dimension.table, leaves) }))
-      .sort((a, b) => Math.abs(b.contribution) - Math.abs(a.contribution));
+      .sort((a, b) => Math.abs(b.effect) - Math.abs(a.effect));
   }
 
   // The dimension whose values contribute least in line with their size is the one to open first.
@@ -43,8 +43,8 @@
     const unevenness = (dimension) => {
       const rows = groups(dimension, path);
       const size = (row) => Math.abs(row.weight ?? row.levels[0] ?? row.leaves.length);
-      const total = sum(rows.map((row) => row.contribution));
-      return Math.abs(rows[0].contribution - (total * size(rows[0])) / (sum(rows.map(size)) || 1));
+      const total = sum(rows.map((row) => row.effect));
+      return Math.abs(rows[0].effect - (total * size(rows[0])) / (sum(rows.map(size)) || 1));
     };
     const scored = unused(path).map((dimension) => [unevenness(dimension), dimension]);
     return scored.reduce((best, next) => (next[0] > best[0] ? next : best))[1];
@@ -80,9 +80,9 @@
   }
 
   function rowWriter(rows, wholeWeight) {
-    const effectPlaces = decimals(rows.map((row) => row.contribution), 3);
+    const effectPlaces = decimals(rows.map((row) => row.effect), 3);
     const levelPlaces = decimals(rows.flatMap((row) => row.levels), 4);
-    const largest = Math.max(...rows.map((row) => Math.abs(row.contribution))) || 1;
+    const largest = Math.max(...rows.map((row) => Math.abs(row.effect))) || 1;
     return (body, name, row, barred) => {
       const line = body.insertRow();
       const add = (text, value) => {
@@ -92,14 +92,14 @@
         return cell;
       };
       line.insertCell().append(name);
-      const cell = add(written(row.contribution * scale, effectPlaces, "exceptZero"), row.contribution);
+      const cell = add(written(row.effect * scale, effectPlaces, "exceptZero"), row.effect);
       if (barred) {
         const bar = document.createElement("span");
-        bar.className = row.contribution < 0 ? "bar fall" : "bar rise";
-        bar.style.setProperty("--size", Math.abs(row.contribution) / largest);
+        bar.className = row.effect < 0 ? "bar fall" : "bar rise";
+        bar.style.setProperty("--size", Math.abs(row.effect) / largest);
         cell.prepend(bar);
       }
-      const share = data.change ? row.contribution / data.change : NaN;
+      const share = data.change ? row.effect / data.change : NaN;
       add(percent(share), share);
       for (const level of row.levels) {
         add(written(level * scale, levelPlaces) + (data.percent && Number.isFinite(level) ? "%" : ""), level);

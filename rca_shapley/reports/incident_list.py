@@ -1,0 +1,83 @@
+"""Incidents in words and as a table."""
+
+import math
+
+from rca_shapley.errors import check_whole
+from rca_shapley.output import printable
+from rca_shapley.reports.account import LONGEST_NAME
+from rca_shapley.reports.grid import Cell, Grid, Table
+from rca_shapley.reports.names import segment_name, shortened
+from rca_shapley.reports.remarks import EVIDENCE
+from rca_shapley.reports.sentence import subject
+from rca_shapley.reports.units import Units, counted
+from rca_shapley.results.incidents import Incident, Incidents
+
+_COLUMNS = ("start", "end", "expected", "actual", "effect", "evidence")
+
+
+def incident_name(incident: Incident) -> str:
+    return segment_name(incident.segment) if incident.segment else "everything"
+
+
+def largest(found: Incidents, top: int | None) -> list[Incident]:
+    """The incidents with the largest effects over their whole length, in order of time."""
+    if top is not None:
+        check_whole("top", top, least=1)
+    summed = found.explanation.kind == "linear"
+    sizes = [abs(each.effect) * (1 if summed else each.periods) for each in found.incidents]
+    ranked = sorted(range(len(sizes)), key=lambda number: -sizes[number])
+    return [found.incidents[number] for number in sorted(ranked[:top])]
+
+
+def incident_sentences(found: Incidents) -> list[str]:
+    why, periods = found.explanation, found.timeline.index
+    number = counted(len(found.incidents), "incident") if found.incidents else "no incident"
+    lines = [
+        f"{subject(why)} had {number} from {printable(periods[0])} to {printable(periods[-1])}."
+    ]
+    for first in largest(found, 1):
+        place = "everywhere"
+        if first.segment:
+            place = f"in {shortened(incident_name(first), LONGEST_NAME)}"
+        start, end = printable(first.start), printable(first.end)
+        when = f"in {start}" if start == end else f"from {start} to {end}"
+        which = "It" if len(found.incidents) == 1 else "The largest"
+        lines.append(f"{which} was {place}, {when} ({Units.of(why).amount(first.effect)}).")
+    if ongoing := sum(each.ongoing for each in found.incidents):
+        lines.append(f"{ongoing:,} {'is' if ongoing == 1 else 'are'} still going on.")
+    return lines
+
+
+def incident_table(found: Incidents, shown: list[Incident]) -> Table:
+    why, units = found.explanation, Units.of(found.explanation)
+    levels = [value for each in shown for value in (each.expected, each.actual)]
+    level_places = units.decimals([value or 0.0 for value in levels], digits=4)
+    effects = [each.effect for each in shown]
+    effect_places, reach = units.decimals(effects), max(map(abs, effects)) or 1.0
+
+    def level(value: float | None) -> Cell:
+        return Cell(units.level(math.nan if value is None else value, level_places), value)
+
+    def row(incident: Incident) -> list[Cell]:
+        marks = ["ongoing"] * incident.ongoing + ["marginal"] * incident.marginal
+        effect = incident.effect
+        return [
+            Cell(incident_name(incident) + f" ({', '.join(marks)})" * bool(marks)),
+            *(
+                Cell(printable(period), found.timeline.index.get_indexer_for([period])[0])
+                for period in (incident.start, incident.end)
+            ),
+            level(incident.expected),
+            level(incident.actual),
+            Cell(units.effect(effect, effect_places), effect, effect / reach),
+            Cell(f"{incident.evidence:,.1f}", incident.evidence),
+        ]
+
+    how = "added up" if why.kind == "linear" else "averaged"
+    legend = {
+        "effect": f"Effect is on the whole measure, {how} over the incident's {found.unit}s"
+        + (", in percentage points." if units.percent else "."),
+        "evidence": EVIDENCE,
+    }
+    grid = Grid(["segment", *_COLUMNS], [row(each) for each in shown], text_columns=3)
+    return Table("Incidents", grid, _COLUMNS, legend)
