@@ -4,6 +4,7 @@ import io
 import os
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -68,6 +69,8 @@ def _unwinding_when_ended() -> Iterator[None]:
 
     # A signal that is ignored, as under nohup, stays so.
     taken = [number for number in _ENDINGS if signal.getsignal(number) == signal.SIG_DFL]
+    if threading.current_thread() is not threading.main_thread():
+        taken = []
     for number in taken:
         signal.signal(number, end)
     try:
