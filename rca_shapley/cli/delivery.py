@@ -19,7 +19,6 @@ from rca_shapley.results.explanation import Explanation
 
 _FORMATS = ("table", "json", "csv")
 _IMAGES = ("png", "svg", "pdf", "jpg", "jpeg")
-_TABLE_ROWS = 10
 
 _Result = TypeVar("_Result", bound=Result)
 
@@ -101,7 +100,7 @@ def _with_notes(result: Result, notes: tuple[str, ...]) -> Result:
 def _write_extras(result: Result, showing: Showing, kind: str) -> None:
     if showing.plot is not None:
         rows: dict[str, Any] = (
-            {"top": showing.top or _TABLE_ROWS} if isinstance(result, Explanation) else {}
+            {"top": showing.top} if showing.top and isinstance(result, Explanation) else {}
         )
         axes: Any = result.plot(kind, **rows)
         write_figure(showing.plot, axes.figure)
@@ -114,7 +113,7 @@ def _write_extras(result: Result, showing: Showing, kind: str) -> None:
 def _print_table(result: Result, top: int | None) -> None:
     from rca_shapley.reports.text import print_result
 
-    print_result(result, top=top or _TABLE_ROWS)
+    print_result(result, top=top)
 
 
 def _text(result: Result, form: str, top: int | None) -> str:

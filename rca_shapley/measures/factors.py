@@ -11,6 +11,7 @@ from sqlglot import exp
 from rca_shapley.measures.evaluate import compile_formula
 from rca_shapley.measures.formula import Factor
 from rca_shapley.measures.functions import UNTRACEABLE
+from rca_shapley.measures.submeasures import aggregate_text
 from rca_shapley.measures.syntax import AGGREGATES, Node, show
 
 _OPERATORS: dict[np.ufunc, type[exp.Binary]] = {
@@ -56,9 +57,10 @@ def _varies(node: Node) -> bool:
 
 def _name(factor: Node) -> str:
     def by_name(node: Node) -> Node:
+        if isinstance(node, (exp.Filter, *AGGREGATES)):
+            return exp.var(aggregate_text(node))
         inner = node.unnest()
-        named = isinstance(inner, exp.Alias | exp.Column) and not node.find_ancestor(*AGGREGATES)
-        return exp.var(inner.alias_or_name) if named else node
+        return exp.var(inner.alias_or_name) if isinstance(inner, exp.Alias | exp.Column) else node
 
     return show(factor.transform(by_name).unnest())
 

@@ -72,7 +72,7 @@ class Collector:
 
         def visit(node: Node) -> Node:
             if isinstance(node, (exp.Filter, *AGGREGATES)):
-                return self._used(self._aggregate(node), _as_typed(node))
+                return self._used(self._aggregate(node), aggregate_text(node))
             if isinstance(node, exp.Alias):
                 return self.extract(node.this)
             if isinstance(node, exp.Column):
@@ -95,8 +95,9 @@ class Collector:
             raise RcaError(f"An aggregate cannot hold another, as in {show(node)}.")
         argument = call.this
         if isinstance(call, exp.Count) and isinstance(argument, exp.Distinct):
-            text = f"count(distinct {', '.join(map(show, argument.expressions))})"
-            return self._part(text, "distinct", tuple(argument.expressions), condition)
+            return self._part(
+                aggregate_text(call), "distinct", tuple(argument.expressions), condition
+            )
         extra = call.args.get("expressions") or call.args.get("count")
         if extra or isinstance(argument, exp.Distinct):
             raise RcaError(
@@ -168,7 +169,10 @@ def _filtered(text: str, condition: Node | None) -> str:
     return text if condition is None else f"{text} filter (where {show(condition)})"
 
 
-def _as_typed(aggregate: Node) -> str:
+def aggregate_text(aggregate: Node) -> str:
+    """An aggregate as results write it."""
     if isinstance(aggregate, exp.Filter):
-        return _filtered(show(aggregate.this), aggregate.expression.this)
+        return _filtered(aggregate_text(aggregate.this), aggregate.expression.this)
+    if isinstance(aggregate, exp.Count) and isinstance(aggregate.this, exp.Distinct):
+        return f"count(distinct {', '.join(map(show, aggregate.this.expressions))})"
     return show(aggregate)

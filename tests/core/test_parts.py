@@ -18,6 +18,11 @@ FUNNEL = {"visits": "sum(v)", "conversion": "sum(o) / visits", "basket": "sum(r)
         ("count(*) * avg(v)", None, ["count(*)", "avg(v)"]),
         ("sum(v) * sum(o) / sum(v) * avg(r)", None, ["sum(v)", "sum(o) / sum(v)", "avg(r)"]),
         ("(sum(a) * (1 - avg(b))) as kept", None, ["sum(a)", "1 - avg(b)"]),
+        (
+            "COUNT(DISTINCT u) * AVG(v) FILTER (WHERE ok)",
+            None,
+            ["count(distinct u)", "avg(v) filter (where ok)"],
+        ),
         ("2 * sum(a) * avg(b) / 3", None, ["2 * sum(a)", "avg(b) / 3"]),
         ("sum(a) * (avg(b) * avg(c))", None, ["sum(a)", "avg(b) * avg(c)"]),
         ("avg(r) * sum(a) * avg(r)", None, ["avg(r) * avg(r)", "sum(a)"]),
