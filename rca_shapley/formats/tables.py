@@ -3,17 +3,22 @@
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from rca_shapley.arrays import Floats
 from rca_shapley.errors import RcaError, listing
-from rca_shapley.reading import Table, open_file
+from rca_shapley.reading import Table, open_file, quote_name
 from rca_shapley.reading.names import folded
 
 Location = str | PathLike[str]
+
+_WHOLE = r"^(-?[0-9]{1,15}(\.0)?)?$"
+_CLEAN = r"^([!-~\x{4e00}-\x{9fff}]+( [!-~\x{4e00}-\x{9fff}]+)*)?$"
 
 
 def read_file(path: Location) -> bytes:
@@ -45,14 +50,23 @@ def read_table(
         columns = table.columns[table.has_index and not index :]
         names = [spellings.get(folded(column), column) for column in columns]
         _check_header(table, names, required, path)
+        stored = table.query(f"SELECT {', '.join(map(quote_name, columns))} FROM {table.sql}")
         cells = [
-            f"{table.number(column)}::DOUBLE"
-            if name in numeric
-            else f"{table.label(column)}::VARCHAR"
-            for column, name in zip(columns, names, strict=True)
+            _cells(table, column, each, is_number=name in numeric)
+            for column, name, each in zip(columns, names, stored.columns, strict=True)
         ]
-        rows = table.query(f"SELECT {', '.join(cells)} FROM {table.sql}")
-    return rows.rename_columns(names).to_pandas(use_threads=False)
+    return pa.table(cells, names).to_pandas(use_threads=False)
+
+
+def _cells(table: Table, column: str, stored: pa.ChunkedArray, *, is_number: bool) -> Any:
+    """Planning the SQL that cleans a column costs more than reading it, so plain ones skip it."""
+    if pa.types.is_string(stored.type):
+        plain = pc.match_substring_regex(stored.unique(), _WHOLE if is_number else _CLEAN)
+        if plain.false_count == 0:
+            texts = pc.if_else(pc.equal(stored, ""), pa.scalar(None, stored.type), stored)
+            return texts.cast(pa.float64()) if is_number else texts
+    cell = f"{table.number(column)}::DOUBLE" if is_number else f"{table.label(column)}::VARCHAR"
+    return table.query(f"SELECT {cell} FROM {table.sql}")[0]
 
 
 def _check_header(table: Table, names: list[str], required: list[str], path: Location) -> None:

@@ -19,13 +19,14 @@ _MICROSECONDS = {"s": "* 1000000", "ms": "* 1000", "us": "", "ns": "// 1000"}
 
 def open_parquet(space: Workspace, files: list[File]) -> Source:
     name = files[0].name + " and the files after it" * (len(files) > 1)
-    # Without union_by_name, every file would be cast to the first one's types.
+    schemas = [_arrow_schema(file) for file in files]
+    # Without union_by_name, every file is cast to the first one's types; with it, none is skipped.
+    alike = all(schema.names and schema.equals(schemas[0]) for schema in schemas[1:])
     scan = (
         f"read_parquet({path_list(file.path for file in files)}, hive_partitioning=false, "
-        f"union_by_name={len(files) > 1})"
+        f"union_by_name={not alike})"
     )
     types = space.types(scan)
-    schemas = [_arrow_schema(file) for file in files]
     _warn_of_partial_columns(space, list(types), schemas)
     added = _folder_columns(space, files, scan, types)
     cells = [

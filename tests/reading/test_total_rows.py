@@ -178,6 +178,12 @@ def test_real_segments_are_kept(columns, warning):
     assert warning in told if warning else not told
 
 
+def test_events_without_a_label_are_no_total():
+    counts = segments(a=(50, 21), b=(33, 40), c=(83, 61)).replace("c", None)
+    events = counts.loc[counts.index.repeat(counts.x)].assign(x=1)
+    assert ask(events, by="g", period="p") == ((166, 122), "")
+
+
 def test_chance_seldom_warns_and_never_drops_a_labelled_row():
     generator, findings = np.random.default_rng(0), []
     for _ in range(600):
@@ -185,6 +191,8 @@ def test_chance_seldom_warns_and_never_drops_a_labelled_row():
         codes = np.array([(p, g) for p in (0, 1) for g in range(len(labels))])
         values = generator.integers(0, generator.choice([3, 10, 50]), (len(codes), 1))
         values = values * generator.choice([1.0, 100.0])
-        findings += find_totals(Cells(([1, 2], labels), codes, values, (0,)), in_order=True)
+        findings += find_totals(
+            Cells(([1, 2], labels), codes, values, np.ones(len(codes)), (0,)), in_order=True
+        )
     assert len(findings) <= 6
     assert not any(finding.is_sure for finding in findings)

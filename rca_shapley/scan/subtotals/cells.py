@@ -22,22 +22,26 @@ class Cells:
     """(cells, label columns)."""
     values: Floats
     """(cells, value columns)."""
+    rows: Floats
+    """How many of the table's rows each cell stands for."""
     periods: tuple[int, ...] = ()
     """Which label columns tell periods apart."""
 
     @classmethod
-    def of_rows(cls, labels: pa.Table, values: Floats, periods: tuple[int, ...]) -> "Cells":
+    def of_rows(cls, labels: pa.Table, figures: Floats, periods: tuple[int, ...]) -> "Cells":
+        """`figures` has a count of rows, then the value columns."""
         coded = [_encoded(column) for column in labels.columns]
         levels = tuple(each.dictionary.to_pylist() for each in coded)
         columns = [each.indices.to_numpy() for each in coded]
         index, codes = group_codes(columns, list(map(len, levels)), len(labels))
-        return cls(levels, codes, sums_by(index, _finite(values), len(codes)), periods)
+        sums = sums_by(index, _finite(figures), len(codes))
+        return cls(levels, codes, sums[:, 1:], sums[:, 0], periods)
 
     @classmethod
     def of_cube(cls, cube: Cube) -> "Cells":
         codes = np.array(cube.codes, np.int32).reshape(len(cube.codes), len(cube)).T
         values = _finite(np.hstack([cube.reference, cube.target]))
-        return cls(tuple(map(list, cube.levels)), codes, values)
+        return cls(tuple(map(list, cube.levels)), codes, values, np.ones(len(cube)))
 
     @cached_property
     def units(self) -> Floats:
@@ -51,7 +55,7 @@ class Cells:
 
     def without(self, column: int, members: Ints) -> "Cells":
         kept = ~self.having(column, members)
-        return replace(self, codes=self.codes[kept], values=self.values[kept])
+        return replace(self, codes=self.codes[kept], values=self.values[kept], rows=self.rows[kept])
 
     def group(self, codes: Ints, columns: list[int]) -> tuple[Ints, int]:
         """Number the rows of some codes by their labels in some columns, and count the groups."""

@@ -27,6 +27,10 @@ _ROUNDING = 2e-3
 def marked_totals(cells: Cells, column: int) -> Iterator[tuple[Ints, Verdict]]:
     """Each set of a column's labels that might mark totals, and whether it does."""
     for members, hint in _candidates(cells, column):
+        marked = cells.having(column, members)
+        # A segment as large as all the others has more rows than they; a total has no more.
+        if hint != "named" and cells.rows[marked].max() > cells.rows[~marked].max(initial=0):
+            continue
         keys = _keys(cells, column, members)
         # An empty cell in a total row may be a label that its parts share, or may stand for all.
         blank = np.array([_blank_code(labels) for labels in cells.labels])

@@ -145,7 +145,8 @@ def _period_columns(table: Table, selection: Selection) -> list[str]:
 def _value_columns(table: Table, selection: Selection, measure: Measure | None) -> list[str]:
     if measure is None:
         return choose_sides(table, selection).columns
-    arguments = (node for part in measure.submeasures for node in part.arguments)
+    parts = (part for part in measure.submeasures if part.operation not in ("count", "distinct"))
+    arguments = (node for part in parts for node in part.arguments)
     names = [column.name for node in arguments for column in node.find_all(exp.Column)]
     columns = dict.fromkeys(_label_columns(table, names))
     return [column for column in columns if value_kind(table.types[column]) == "number"]

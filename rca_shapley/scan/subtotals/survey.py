@@ -53,10 +53,11 @@ class Surveyor:
 
     def _select(self, figure: str) -> str:
         table = self.table
+        numbers = ["1", *(list(map(table.number, self.values)) or ["0"])]
         cells = [
             *map(table.label, self._columns),
             f"coalesce({self.condition}, FALSE)",
-            *(f"CAST({figure.format(table.number(v))} AS DOUBLE)" for v in self.values),
+            *(f"CAST({figure.format(number)} AS DOUBLE)" for number in numbers),
         ]
         return f"SELECT {', '.join(f'{c} AS c{n}' for n, c in enumerate(cells))} FROM {table.sql}"
 
@@ -79,8 +80,7 @@ class Surveyor:
             or result[place].null_count
         }
         labels, kept = result.select(list(places.values())), result[count].to_numpy()
-        figures = [column.to_numpy() for column in result.columns[count + 1 :]]
-        values = np.stack(figures or [np.zeros(len(result))], axis=1)
+        values = np.stack([column.to_numpy() for column in result.columns[count + 1 :]], axis=1)
         periods = tuple(n for n, column in enumerate(places) if column in self.periods)
         selected = None if kept.all() else Cells.of_rows(labels.filter(kept), values[kept], periods)
         return Survey(list(places), Cells.of_rows(labels, values, periods), selected)
