@@ -29,12 +29,25 @@ def leaf_shares(
     budget: int | None = None,
     seed: int = 0,
 ) -> pd.Series:
-    """Each row's share of the change, on the frame's index. The shares add up to 1.
+    """Give each row its share of the change.
 
-    The frame has `real` and `predict` for a sum, or `real_a`, `predict_a`, `real_b` and
-    `predict_b` for the ratio a / b. Otherwise name one column each in `real` and `predict`, or a
-    (numerator, denominator) pair each. If the measure did not change, every share is 0, with an
-    `RcaWarning`.
+    Args:
+        frame: A row for each leaf, with `real` and `predict` for a sum, or `real_a`, `predict_a`,
+            `real_b` and `predict_b` for the ratio a / b.
+        method: An attributor's name, or an `Attributor`. For a ratio, "rate-mix" blames no row
+            for growth that all rows share.
+        real: The actual column under another name, or a (numerator, denominator) pair.
+        predict: The same for the forecast.
+        budget: The most coalitions that a sampler evaluates.
+        seed: Seeds the sampler.
+
+    Returns:
+        Shares that add up to 1, on the frame's index. If the measure did not change, every share
+        is 0, with an `RcaWarning`.
+
+    Example:
+        >>> leaf_shares(pd.DataFrame({"predict": [10, 20], "real": [18, 22]})).tolist()
+        [0.8, 0.2]
     """
     game = frame_game(frame, real, predict)
     values = row_shares(game, get_attributor(method, budget=budget, seed=seed))

@@ -22,9 +22,24 @@ _BLOCK_CELLS = 1 << 16
 class Scorer:
     """share − exposure_weight · exposure − segment_cost · (segments − 1), for rows of a frame.
 
-    It takes the arguments of `leaf_shares`, and attributes once. A candidate is a boolean mask of
-    the rows, a segment (a mapping), a collection of segments, or a string such as `a=1&b=2;c=3`.
-    A scorer pickles, and threads may share it.
+    It attributes once. A candidate is a boolean mask of the rows, a segment (a mapping), a
+    collection of segments, or a string such as `a=1&b=2;c=3`. A scorer pickles, and threads may
+    share it.
+
+    Args:
+        frame: A row for each leaf, with its dimensions and its values, as for `leaf_shares`.
+        method: An attributor's name, or an `Attributor`.
+        real: The actual column under another name, or a (numerator, denominator) pair.
+        predict: The same for the forecast.
+        budget: The most coalitions that a sampler evaluates.
+        seed: Seeds the sampler.
+        exposure_weight: The charge for a candidate's fraction of the traffic.
+        segment_cost: The charge for each segment after the first.
+
+    Example:
+        >>> frame = pd.DataFrame({"cdn": ["a", "b"], "predict": [25, 75], "real": [5, 75]})
+        >>> Scorer(frame).batch([{"cdn": "a"}, "cdn=b"]).tolist()
+        [0.75, -0.75]
     """
 
     def __init__(
@@ -53,14 +68,28 @@ class Scorer:
         return f"Scorer({len(self._merits):,} leaves)"
 
     def score(self, candidate: Any) -> float:
-        """The score of one candidate. A mask counts as one segment; an empty set scores 0."""
+        """Score one candidate.
+
+        Args:
+            candidate: A mask, which counts as one segment; a segment; or several.
+
+        Returns:
+            Its score. Higher is better, and an empty set scores 0.
+        """
         inside, segments = self._rows(candidate)
         return float(self._merits @ inside - self._segment_cost * max(segments - 1, 0))
 
     __call__ = score
 
     def batch(self, candidates: Iterable[Any]) -> Floats:
-        """The score of each candidate. A (candidates, rows) boolean array is the fastest form."""
+        """Score many candidates.
+
+        Args:
+            candidates: Any that `score` takes. A (candidates, rows) boolean array is fastest.
+
+        Returns:
+            A score for each.
+        """
         if isinstance(candidates, str | Mapping | pd.Series | pd.DataFrame):
             raise RcaError(
                 "batch takes a list of candidates, or a boolean array with a row for each; got "

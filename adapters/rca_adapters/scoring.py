@@ -40,6 +40,17 @@ class ShapleySetScore(_Adapter, SetScore):
     """share − exposure_weight · exposure − segment_cost · (segments − 1).
 
     The share alone would always favour the largest set; the other terms charge for its size.
+
+    Args:
+        method: An attributor's name, or an `Attributor`.
+        exposure_weight: The charge for a set's fraction of the traffic.
+        segment_cost: The charge for each segment after the first.
+
+    Example:
+        >>> import pandas as pd
+        >>> cube = Cube.from_leaves(pd.DataFrame({"cdn": ["a", "b"]}), [25, 75], [10, 70])
+        >>> ShapleySetScore().prepare(cube).each(cube.cuboid(["cdn"])).round(6).tolist()
+        [0.5, -0.5]
     """
 
     _: KW_ONLY
@@ -74,7 +85,17 @@ class _ShareScorer(SummedScorer):
 
 @dataclass(frozen=True)
 class ShapleySegmentPower(_Adapter, SegmentPower):
-    """Each value's share of the change, in the game between the values of its dimension."""
+    """Each value's share of the change, in the game between the values of its dimension.
+
+    Args:
+        method: An attributor's name, or an `Attributor`.
+
+    Example:
+        >>> import pandas as pd
+        >>> cube = Cube.from_leaves(pd.DataFrame({"cdn": ["a", "b"]}), [25, 75], [10, 70])
+        >>> ShapleySegmentPower().powers(cube)[0].tolist()
+        [0.75, 0.25]
+    """
 
     def powers(self, cube: Cube, *, stacked: bool = False) -> list[Floats]:
         tables = value_totals(cube)
@@ -84,7 +105,17 @@ class ShapleySegmentPower(_Adapter, SegmentPower):
 
 @dataclass(frozen=True)
 class ShapleyLeafPower(_Adapter, LeafPower):
-    """Each leaf's contribution to the change."""
+    """Each leaf's contribution to the change.
+
+    Args:
+        method: An attributor's name, or an `Attributor`.
+
+    Example:
+        >>> import pandas as pd
+        >>> cube = Cube.from_leaves(pd.DataFrame({"cdn": ["a", "b"]}), [25, 75], [10, 70])
+        >>> ShapleyLeafPower().effects(cube).tolist()
+        [-15.0, -5.0]
+    """
 
     def effects(self, cube: Cube) -> Floats:
         return contributions(self._attributor, cube.game(players="segments"))

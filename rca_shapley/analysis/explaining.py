@@ -133,10 +133,10 @@ def _with_effects(
 def _with_factors(why: Explanation, attributor: Attributor) -> Explanation:
     rows, method = why.grouping, Auto(seed=getattr(attributor, "seed", 0))
     players: Players = "segments" if why.by else "submeasures"
-    explained, ends = [], []
+    separate, explained, ends = len(rows.leaf_references) > 1, [], []
     for factor in rows.cube.formula.factors:
         cube = factor_cube(rows.cube, factor.formula)
-        games = _games(cube, players) if rows.each_reference else [cube.game(players=players)]
+        games = _games(cube, players) if separate else [cube.game(players=players)]
         results = [attribute_somehow(method, game) for game in games]
         part = _averaged(cube, games, results, players, why.contributions.index)
         explained.append(_with_effects(replace(part, name=factor.name), games, method, players))
