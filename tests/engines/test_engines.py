@@ -1,6 +1,5 @@
 """One suite of measures on every engine, against answers worked out with pandas."""
 
-
 import duckdb
 import numpy as np
 import pandas as pd
