@@ -51,6 +51,7 @@ class Spelling:
     like: str = "{0} LIKE {1}"
     """Case counts, and a backslash is an ordinary character."""
     by_code_point: str = "{0}"
+    bracketed: str = "('<' || {0} || '>')"
 
     calendar: Mapping[str, str] = field(
         default_factory=lambda: (
@@ -73,9 +74,9 @@ class Spelling:
         return quoted.replace("$", r"\u0024") if self.dialect == "spark" else quoted
 
 
-COMMON = Spelling()
-_NATIVE = replace(
-    COMMON,
+# Oracle joins a NULL as empty text.
+COMMON = Spelling(bracketed="CASE WHEN {0} IS NOT NULL THEN '<' || {0} || '>' END")
+_NATIVE = Spelling(
     zero_or_one="CAST({0} AS INT)",
     round="ROUND({0})",
     modulo="({0} % {1})",
@@ -114,8 +115,7 @@ _SPARK = replace(
 )
 # PostgreSQL casts no boolean to a double, and has % only for NUMERIC, to which it casts a double
 # with 15 digits. Every type casts to text, and a double does so in full.
-_POSTGRES = replace(
-    COMMON,
+_POSTGRES = Spelling(
     dialect="postgres",
     double="{0}::FLOAT8",
     zero_or_one="{0}::INT",
@@ -142,8 +142,7 @@ _POSTGRES = replace(
     ),
     any_is_float32="PG_TYPEOF({0}) = 'real'::REGTYPE",
 )
-_CLICKHOUSE = replace(
-    COMMON,
+_CLICKHOUSE = Spelling(
     dialect="clickhouse",
     double="toFloat64({0})",
     text="toString({0})",
@@ -182,8 +181,7 @@ def _strftime(pattern: str, modifiers: str = "") -> str:
 
 
 # SQLite keeps times as ISO text, and its LIKE ignores case.
-_SQLITE = replace(
-    COMMON,
+_SQLITE = Spelling(
     dialect="sqlite",
     double="CAST({0} AS REAL)",
     date="DATE({0})",

@@ -56,7 +56,7 @@ def partial_columns(measure: Measure, rows: RowSql) -> tuple[list[str], list[str
             name = column_name(part.operation, part.text, number)
             if part.operation == "distinct":
                 # In brackets, an id is never taken for a number or for NULL.
-                argument = f"CASE WHEN {argument} IS NOT NULL THEN '<' || {argument} || '>' END"
+                argument = rows.spelling.bracketed.format(argument)
             if part.operation in ("distinct", "quantile"):
                 grouped.append(argument)
                 selected.append(f"{argument} AS {name}")

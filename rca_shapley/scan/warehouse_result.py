@@ -12,6 +12,7 @@ from rca_shapley.measures.measure import Measure
 from rca_shapley.measures.submeasures import SubMeasure
 from rca_shapley.periods.grain import Grain
 from rca_shapley.periods.request import PeriodRequest
+from rca_shapley.periods.timelines import as_number
 from rca_shapley.reading.sql import quote_name
 from rca_shapley.scan import partial
 from rca_shapley.scan.warehouse import bucket_of
@@ -72,7 +73,8 @@ class _WithNulls:
 
 def _null_texts(table: Table, version: int) -> list[str]:
     written = "NULL" if version == 1 else _first_label(table, partial.NULL_PROBE)
-    return ["\\N"] if written is None else ["\\N", written]
+    # A zero that was filled in cannot be told from a true one.
+    return ["\\N"] if written is None or as_number(written) is not None else ["\\N", written]
 
 
 def _first_label(table: Table, name: str) -> str | None:
