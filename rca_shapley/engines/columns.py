@@ -31,7 +31,9 @@ class KnownColumns:
         return value_kind(self._type(name))
 
     def is_zoned(self, name: str) -> bool:
-        return self._type(name) == "TIMESTAMP WITH TIME ZONE"
+        return (
+            self.kind(name) == "time" and self._table.period(self._table.find(name))[1] == "instant"
+        )
 
     def float32_test(self, name: str) -> str | None:
         return "TRUE" if self._type(name) == "FLOAT" else None
@@ -46,8 +48,8 @@ class KnownColumns:
         if wanted == "time":
             return self._wall_time(column)
         if table.is_text or table.types[column] == "VARCHAR":
-            return table.label(column)
-        return self._spelling.text.format(table.label(column))
+            return table.text(column)
+        return self._spelling.text.format(table.text(column))
 
     def double(self, name: str) -> str:
         return self._spelling.double.format(self.read(name, "number"))

@@ -67,6 +67,9 @@ class SparkTable:
             return f"nanvl(CAST(CAST({name} AS STRING) AS DOUBLE), NULL)"
         return f"nanvl({name}, NULL)" if kind == "DOUBLE" else name
 
+    def text(self, column: str) -> str:
+        return self.label(column)
+
     def number(self, column: str) -> str:
         name, kind = self._names[column], self.types[column]
         if kind == "BOOLEAN":

@@ -17,13 +17,14 @@ from rca_shapley.engines.columns import ROWS_ALIAS, UnseenColumns
 from rca_shapley.engines.expressions import RowSql
 from rca_shapley.engines.spelling import TESTED, Spelling
 from rca_shapley.errors import RcaError, RcaWarning, check_choice
+from rca_shapley.measures.derived import read_dimension
 from rca_shapley.measures.measure import build_measure
-from rca_shapley.measures.rows import WhereLike, read_dimension, read_where
 from rca_shapley.periods.clock import named_grain
 from rca_shapley.periods.grain import Grain
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.periods.timelines import as_number
 from rca_shapley.scan import partial
+from rca_shapley.scan.where import WhereLike, read_where
 
 _ISO_WIDTHS = {"second": 19, "minute": 16, "hour": 13, "day": 10}
 
