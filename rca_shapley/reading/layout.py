@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from rca_shapley.errors import RcaError
+from rca_shapley.reading.numbers import PLACEHOLDERS
 from rca_shapley.reading.options import how
 from rca_shapley.reading.source import no_rows
 from rca_shapley.reading.sql import SPACES
@@ -21,7 +22,7 @@ Row = tuple[int, list[str]]
 _DELIMITERS = "\t;,|"
 _FIGURE = re.compile(r"[-+−(]?[$€£¥]?[.,]?\d[\d\s.,:/'’TZeE+%)€-]*")
 _RULE = re.compile("[+:]?-{2,}[-+:]*")
-_DATE = re.compile(r"\d{4}[-/]\d|\d+[-/]\d|\d\d?\.\d\d?\.\d")
+_PERIOD = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2]|[-/ ]\d.*)?|\d+[-/]\d.*|\d\d?\.\d\d?\.\d+")
 _TRIMMED = SPACES + "\x1a"  # DOS ends a file with Ctrl-Z.
 _ROWS_JUDGED = 200
 _MOST_WIDE_TITLES = 10
@@ -97,7 +98,8 @@ def find_delimiter(text: str) -> str:
             return False, 0, delimiter == ","
         width, count = widths.most_common(1)[0]
         # Decimal commas cut the rows evenly too, but not the header.
-        named = any(len(cells) > 1 and not any(map(is_figure, cells)) for cells in rows[:20])
+        figures = _have_figures(rows[:20])
+        named = any(len(cells) > 1 and not has for cells, has in zip(rows, figures, strict=False))
         return named and widths.total() > len(rows) / 3, count, width
 
     return max(_DELIMITERS, key=score)
@@ -136,19 +138,31 @@ def _tell_of_header(space: Workspace, top: list[Row], below: list[Row], name: st
             f"Took line {line} of {name} as the header and skipped what is above it; "
             f"{how('header_row', 1)} names another."
         )
-    figures = [(place, text) for place, text in enumerate(names) if is_figure(text)]
-    firsts = dict(enumerate(below[0][1] if below else ()))
-    # A date above an amount is a column's name, as in a table with a column for each month.
-    doubtful = (
-        text
-        for place, text in figures
-        if not text.isdigit() and not (_DATE.match(text) and not _DATE.match(firsts.get(place, "")))
-    )
-    if figure := next(doubtful, None):
+    figure = next((text for text in names if is_figure(text) and not text.isdigit()), None)
+    if figure and not _names_periods(names, below[0][1] if below else []):
         space.warn(
             f"Took line {line} of {name} as the header, though {figure!r} looks like data. If the "
             f"file has no header, add one; if this is right, say {how('header_row', line)}."
         )
+
+
+def _names_periods(cells: list[str], below: list[str]) -> bool:
+    """Whether a row's figures are dates or years above amounts: a column for each period."""
+    pairs = [pair for pair in zip(cells, below, strict=False) if is_figure(pair[0])]
+    amounts = [cell for _, cell in pairs if cell and cell.lower() not in PLACEHOLDERS]
+    return (
+        len(pairs) > 1
+        and all(_PERIOD.fullmatch(name) for name, _ in pairs)
+        and all(map(is_figure, amounts))
+        and not (amounts and all(map(_PERIOD.fullmatch, amounts)))
+    )
+
+
+def _have_figures(rows: list[list[str]]) -> list[bool]:
+    return [
+        any(map(is_figure, cells)) and not _names_periods(cells, below)
+        for cells, below in zip(rows, [*rows[1:], []], strict=True)
+    ]
 
 
 def _header_place(rows: list[Row]) -> int:
@@ -156,7 +170,7 @@ def _header_place(rows: list[Row]) -> int:
     body = [cells for _, cells in rows[len(rows) // 2 :]]
     uses = Counter(place for cells in body for place, cell in enumerate(cells) if cell)
     used = sorted(place for place, count in uses.items() if count > len(body) / 4)
-    figures = [any(map(is_figure, cells)) for _, cells in rows] + [False, False]
+    figures = [*_have_figures([cells for _, cells in rows]), False, False]
     wide: list[int] = []
     for place, (line, cells) in enumerate(rows):
         named = [column < len(cells) and bool(cells[column]) for column in used]

@@ -138,6 +138,19 @@ def test_a_column_for_each_month(by):
     assert found == ((700, 510), {"EU": 10, "US": -200}, "")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "g;2023;2024\na;1,5;2,5\nb;3;4\n",
+        "Sales,Q1\n\ng,2023,2024\na,1.5,2.5\nb,3,4\n",
+        "g,2023,2024\nc,n/a,n/a\na,1.5,2.5\nb,3,4\n",
+    ],
+)
+def test_a_header_of_years(save, text):
+    found = ask(save(text), reference=2023, target=2024, read={"missing": "n/a"})
+    assert found[0] == (4.5, 6.5)
+
+
 @pytest.mark.parametrize("load", [Path, pd.read_csv, pl.scan_csv])
 def test_budget_against_actual(load):
     found = ask(load(SAMPLES / "budget.csv"), by="city", reference="Budget", target="actual")

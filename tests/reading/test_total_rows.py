@@ -128,6 +128,11 @@ def test_a_total_of_rounded_figures():
     assert ask(frame, by="g", period="p")[0] == pytest.approx((382.1, 469.9))
 
 
+def test_a_total_that_is_smaller_than_its_parts():
+    frame = segments(income=(1301, 3370), costs=(-2450, -2103), net=(-1149, 1267))
+    assert ask(frame, by="g", period="p")[0] == (-1149, 1267)
+
+
 def test_measures_that_do_not_add_up_leave_totals_out_too():
     expected = tuple(details().groupby("p").x.median())
     assert ask(SHAPES["rollup"](details()), "median(x)", by="item", period="p")[0] == expected
@@ -168,6 +173,8 @@ def test_a_selection_with_a_total_and_only_some_of_its_parts_is_warned_of():
         ({"a": (100, 110), "b": (200, 220), "c": (300, 330)}, ""),
         ({"a": (100, 110), "b": (200, 150), "c": (300, 260)}, "They were kept"),
         ({"a": (5001, 7003), "b": (5001, 7003), "control": (10002, 14006)}, "They were kept"),
+        ({"a": (131, 37), "All other": (131, 37)}, "They were kept"),
+        ({"a": (100, 150), "a Σ": (100, 150), "b": (70, 75), "b Σ": (70, 75)}, "They were kept"),
         ({"BP": (2, 3), "Eni": (3, 4), "Total": (4, 9)}, "look like totals"),
         ({"BP": (2, 3), "Eni": (3, 4), "Total Energies": (4, 9)}, ""),
     ],

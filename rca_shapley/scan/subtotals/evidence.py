@@ -13,10 +13,10 @@ import numpy as np
 from rca_shapley.arrays import Floats, Ints, divide
 from rca_shapley.scan.subtotals.cells import sums_by
 
-Hint = Literal["named", "blank", "none"]
-"""What a label itself suggests: it says total, it is empty, or it could be any segment's."""
+Hint = Literal["named", "likely", "none"]
+"""What a label itself suggests: it says total; it is empty, or like "All sites"; or nothing."""
 
-_BITS_TO_BE_SURE = {"named": 0, "blank": 5, "none": 15}
+_BITS_TO_BE_SURE = {"named": 0, "likely": 5, "none": 15}
 _BITS_TO_DOUBT = 4
 _MOST_BITS = 10
 """For one sum. A label that suggests nothing is thus never taken for a total on one sum alone."""
@@ -71,14 +71,14 @@ def judge(sums: Sums, units: Floats, hint: Hint, *, choices: float = 1) -> Verdi
     shapes = divide(np.sqrt(sums.squares), sums.size).round(3)
     cost = np.log2(choices)
     found, _ = _distinct(bits, shapes, several & exact)
-    agreed = hint == "blank" or not (share < 1).any()
+    agreed = hint == "likely" or not (share < 1).any()
     if agreed and found - cost >= _BITS_TO_BE_SURE[hint]:
         return Verdict.TOTAL
-    # A total of one part is just an equal segment, unless it has no label.
-    counted = fits & tried if hint == "blank" else several
+    # A total of one part is just an equal segment, unless its label suggests more.
+    counted = fits & tried if hint == "likely" else several
     shapes = np.where(sums.parts > 1, shapes, sums.stated)
     found, count = _distinct(bits, shapes, counted & mostly)
-    needed = _BITS_TO_DOUBT if count > 1 or hint == "blank" else _BITS_OF_A_LONE_SUM
+    needed = _BITS_TO_DOUBT if count > 1 or hint == "likely" else _BITS_OF_A_LONE_SUM
     if not (agreed or mostly.all()):
         needed = _BITS_TO_BE_SURE[hint]
     return Verdict(int(found - cost >= needed))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rca_shapley.arrays import Ints, divide
+from rca_shapley.arrays import Floats, Ints, divide
 from rca_shapley.reading.footers import TOTAL
 from rca_shapley.scan.subtotals.cells import Cells, sums_by
 from rca_shapley.scan.subtotals.evidence import Hint, Sums, Verdict, judge
@@ -38,12 +38,6 @@ def marked_totals(cells: Cells, column: int) -> Iterator[tuple[Ints, Verdict]]:
         yield members, max(_verdict(cells, column, members, each, hint) for each in readings)
 
 
-def says_total(label: Any) -> bool:
-    if not isinstance(label, str):
-        return False
-    return any(TOTAL.fullmatch(word) or _ALL.fullmatch(word) for word in _WORD.findall(label))
-
-
 def _candidates(cells: Cells, column: int) -> Iterator[tuple[Ints, Hint]]:
     labels, codes = cells.labels[column], cells.codes[:, column]
     present = np.flatnonzero(np.bincount(codes, minlength=len(labels)))
@@ -53,31 +47,43 @@ def _candidates(cells: Cells, column: int) -> Iterator[tuple[Ints, Hint]]:
     sizes = np.abs(sums).sum(axis=1)
     largest = present[np.argsort(-sizes[present], kind="stable")[:_MOST_LABELS_READ]]
     texts = {labels[code]: code for code in largest.tolist() if isinstance(labels[code], str)}
-    named = [code for text, code in texts.items() if says_total(text)]
-    # A firm called Total Energies must not hide the true totals beside it.
-    plain = [c for c in named if TOTAL.fullmatch(labels[c]) or _stem(labels[c], texts) is not None]
-    choices = [named, plain, *([code] for code in named[:_MOST_TRIED_ALONE])]
-    for members in dict.fromkeys(map(tuple, choices)):
-        if 0 < len(members) < len(present):
-            yield np.array(members), "named"
-    if column in cells.periods:
-        return
-    blank = _blank_code(labels)
-    if blank in present and sizes[blank] > _LEAST_BLANK_SHARE * sizes.sum():
-        yield np.array([blank]), "blank"
-    extended = [code for text, code in texts.items() if _stem(text, texts) is not None]
-    top = int(largest[0])
-    for members in dict.fromkeys([(top,), (*extended,), (*dict.fromkeys([*extended, top]),)]):
-        if members and members != (blank,) and _repeats_the_rest(sums, list(members), cells):
-            yield np.array(members), "none"
+    extended = {code for text, code in texts.items() if _stem(text, texts) is not None}
+    worded = [code for text, code in texts.items() if _has_total_word(text)]
+    named = [code for code in worded if code in extended or _is_total_word(labels[code])]
+    # Each is also tried alone, so that a firm called Total does not hide the true totals.
+    choices: list[tuple[list[int], Hint]] = [
+        (named, "named"),
+        *(([code], "named") for code in named[:_MOST_TRIED_ALONE]),
+    ]
+    if column not in cells.periods:
+        choices += [(worded, "likely"), *(([c], "likely") for c in worded[:_MOST_TRIED_ALONE])]
+        blank = _blank_code(labels)
+        if blank in present and sizes[blank] > _LEAST_BLANK_SHARE * sizes.sum():
+            choices.append(([blank], "likely"))
+        for members in (sorted(extended), sorted({*extended, int(largest[0])})) if extended else ():
+            if _repeats_the_rest(sums[members].sum(axis=0), sums, cells):
+                choices.append((members, "likely"))
+        alone = np.flatnonzero(_repeats_the_rest(sums, sums, cells))
+        choices += [([code], "none") for code in alone[:_MOST_TRIED_ALONE].tolist()]
+    hints = {tuple(members): hint for members, hint in reversed(choices)}
+    yield from (
+        (np.array(each), hint) for each, hint in hints.items() if 0 < len(each) < len(present)
+    )
 
 
-def _repeats_the_rest(sums: np.ndarray, members: list[int], cells: Cells) -> bool:
+def _repeats_the_rest(own: Floats, sums: Floats, cells: Cells) -> Any:
     """The cheap test: each level of totals adds the whole table once more."""
-    own = sums[members].sum(axis=0)
     times = divide(own, sums.sum(axis=0) - own)
     levels = np.rint(times).clip(1, len(cells.labels) + 1)
-    return bool((np.abs(times - levels) <= _ROUNDING * levels).any())
+    return (np.abs(times - levels) <= _ROUNDING * levels).any(axis=-1)
+
+
+def _is_total_word(text: str) -> bool:
+    return bool(TOTAL.fullmatch(text) or _ALL.fullmatch(text))
+
+
+def _has_total_word(text: str) -> bool:
+    return any(map(_is_total_word, _WORD.findall(text)))
 
 
 def _keys(cells: Cells, column: int, members: Ints) -> Ints:
