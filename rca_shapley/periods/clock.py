@@ -1,173 +1,179 @@
-"""A period column of dates, timestamps or Unix times."""
+"""A timeline in calendar time: dates, timestamps, and numbers or labels that stand for them."""
 
-import re
-from datetime import date, datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from rca_shapley.engines.base import Dialect, Table
-from rca_shapley.errors import RcaError
-from rca_shapley.periods.grain import Grain, in_zone, time_label
-from rca_shapley.periods.timelines import Span, Timeline, as_number
+from rca_shapley.arrays import Ints
+from rca_shapley.errors import RcaError, did_you_mean
+from rca_shapley.periods.column import PeriodColumn, Survey
+from rca_shapley.periods.grain import DAY, SECOND, WEEK, Grain, micros, time_label
+from rca_shapley.periods.seasons import Cycle, calendar_cycles
+from rca_shapley.periods.slots import Slots, ranks, time_slots, value_slots
+from rca_shapley.periods.spelling import Offset, range_ends, read_time
+from rca_shapley.periods.spelling import named_grain as named_grain
+from rca_shapley.periods.timelines import Span, Timeline, backwards, match_label
+
+_HORIZONS = {"day": 120, "week": 160, "month": 48, "quarter": 24, "year": 12}
+_SIX_WEEKS_OF_HOURS = 1008
+
+
+@dataclass(frozen=True)
+class Times:
+    """A survey's entries in time."""
+
+    first: Ints
+    last: Ints
+    own: Grain | None
+    """The step at which the column's values come, if they come regularly."""
+    names: list[Any] | None = None
+    """The column's own spelling of each, if it holds numbers or labels."""
+    named_unit: str | None = None
+    """What each of those names in full, if its form shows that."""
 
 
 class ClockTimeline(Timeline):
-    """Dates, timestamps or Unix times. A point is the start of a bucket, or an exact time."""
-
     def __init__(
-        self, table: Table, dialect: Dialect, column: str, grain: Grain | None, zone: Any
+        self, column: PeriodColumn, survey: Survey, times: Times, grain: Grain, *, stamped: bool
     ) -> None:
-        super().__init__(table, dialect, column)
-        self._per_second = 1
-        if self.kind == "number":
-            self._read_numbers()
-        self._dated = self.kind in ("date", "yyyymmdd")
-        self.grain = Grain("day") if self._dated and not grain else grain
-        self.zone = zone if self.kind in ("instant", "number") else None
+        """`stamped` says that the periods are the column's own values, and keep their names."""
+        super().__init__(column, survey, grain.ordinals(times.last))
+        self.times, self.grain, self.stamped = times, grain, stamped
+        self.unit = grain.name
+        self.horizon = _HORIZONS.get(grain.unit) or min(
+            _SIX_WEEKS_OF_HOURS, 120 * DAY // grain.width
+        )
 
-    @property
-    def in_zoned_days(self) -> bool:
-        return bool(self.zone and self.grain and self.grain.seconds == Grain("day").seconds)
+    def labels(self, ordinals: ArrayLike) -> list[str]:
+        labels = self.grain.labels(ordinals)
+        if self.stamped:
+            entries = self._entries_at(np.asarray(ordinals))
+            filled = np.flatnonzero(entries >= 0)
+            for position, name in zip(filled, self._names(entries[filled]), strict=True):
+                labels[position] = name
+        return labels
 
-    @property
-    def has_buckets(self) -> bool:
-        """Whether a period holds several of the column's values."""
-        return self.grain is not None and not (self._dated and self.grain.unit == "day")
-
-    @property
-    def tick(self) -> str:
-        if self.grain is None or self._dated:
-            return self.sql
-        step = self.grain.tick(utc=str(self.zone) in ("None", "UTC"))
-        if self.kind == "number":
-            return f"floor({self.sql} / {step * self._per_second})"
-        epoch = self.dialect.literal(pd.Timestamp(0, tz="UTC" if self.zone else None))
-        return f"floor({self.dialect.epoch_seconds.format(self.sql, epoch=epoch)} / {step})"
-
-    @cached_property
-    def points(self) -> list[pd.Timestamp]:
-        return list(self._starts(self.times(self._present())).unique().sort_values())
-
-    def times(self, values: Any) -> pd.DatetimeIndex:
-        """An Arrow column of the engine's values as times."""
-        if self.kind == "number":
-            micros = np.asarray(values.to_pandas(), float) * (1e6 / self._per_second)
-            times = pd.to_datetime(micros.astype(np.int64), unit="us", utc=True)
-        elif self.kind == "yyyymmdd":
-            days = np.asarray(values.to_pandas(), np.int64).astype(str)
-            times = pd.to_datetime(days, format="%Y%m%d", errors="coerce").as_unit("us")
-            if times.hasnans:
-                raise RcaError(f"{days[times.isna()][0]} in the column {self.column!r} is no date.")
-        else:
-            times = pd.DatetimeIndex(values.to_pandas()).as_unit("us")
-        return times.tz_convert(self.zone) if self.zone else times
-
-    def point(self, value: Any) -> pd.Timestamp:
-        return self._starts(pd.DatetimeIndex([self._time(value)]))[0]
+    def cycles(self) -> list[Cycle]:
+        return calendar_cycles(self.grain)
 
     def span(self, value: Any) -> Span:
-        """A day, month, quarter or year at the end of a span counts in full."""
-        span = super().span(value)
-        end = value.split("..")[-1].strip() if isinstance(value, str) else value
-        named = named_grain(end)
-        if named is None:
-            return span
-        after = named.ends(named.starts(pd.DatetimeIndex([self._time(end)])))
-        return self.between(span.first, self._starts(after - pd.Timedelta(1, "us"))[0])
+        """A day, month, quarter or year at the end of a range counts in full."""
+        ends = [self._stretch(end) for end in range_ends(value)]
+        start, end = ends[0][0], ends[-1][1]
+        if start >= end:
+            raise backwards(value)
+        first, last = self.grain.ordinals([start, end - 1]).tolist()
+        if self.stamped:
+            # The column's values are moments, which a range holds or does not.
+            head, tail = self._entries_at(np.array([first, last]))
+            first += bool(head >= 0 and self.times.last[head] < start)
+            last -= bool(tail >= 0 and self.times.last[tail] >= end)
+            if first > last:
+                raise self.absent(value)
+        return self.between(first, last)
 
-    def end(self, span: Span) -> pd.Timestamp:
-        if self.grain is None:
-            return span.last + pd.Timedelta(1, "us")
-        return self.grain.ends(pd.DatetimeIndex([span.last]))[0]
+    def shifted(self, span: Span, offset: Offset) -> Span:
+        grain = self.grain
+        start, final, end = grain.edges([span.first, span.last, span.last + 1]).tolist()
+        if grain.width >= WEEK:
+            # A year is no whole number of weeks, so the nearest week stands for it.
+            first = grain.ordinals([offset.back(start + grain.width // 2, grain)])[0]
+            return self.between(first, first + span.periods - 1)
+        first, last = grain.ordinals([offset.back(time, grain) for time in (start, final)])
+        months = grain.with_unit("month")
+        whole = np.array_equal(months.edges(months.ordinals([start, end])), [start, end])
+        if whole and offset.length.months:
+            last = grain.ordinals([offset.back(end, grain) - 1])[0]
+        return self.between(first, max(first, last))
 
-    def label(self, point: pd.Timestamp) -> str:
-        return time_label(point) if self.grain is None else self.grain.label(point)
+    def bounds(self, spans: Sequence[Span]) -> tuple[Ints, Ints]:
+        """When each span begins and ends."""
+        ends = self.grain.edges([span.last + 1 for span in spans]).tolist()
+        ends = [end if s.until is None else s.until for s, end in zip(spans, ends, strict=True)]
+        return self.grain.edges([span.first for span in spans]), np.array(ends, np.int64)
 
-    def condition(self, span: Span) -> str:
-        start, end = (self.dialect.literal(self._raw(t)) for t in (span.first, self.end(span)))
-        return f"({self.sql} >= {start} AND {self.sql} < {end})"
+    def slots(self, column: PeriodColumn, spans: Sequence[Span]) -> Slots:
+        if self.column.kind in ("label", "number"):
+            return value_slots(column, self.values_in(spans), ranged=self.column.kind == "number")
+        column = replace(column, kind=self.column.kind, per_second=self.column.per_second)
+        single = self.stamped and all(span.periods == 1 for span in spans)
+        return time_slots(column, *self.bounds(spans), self._stored, single)
+
+    def moment(self, column: PeriodColumn, spans: Sequence[Span]) -> str:
+        return ranks(column, self.values_in(spans)) if self.column.kind == "label" else column.sql
+
+    def values_in(self, spans: Sequence[Span]) -> list[list[Any]]:
+        values = self.survey.last.take(self._order).to_pylist()
+        ranges = np.searchsorted(self.times.last[self._order], np.stack(self.bounds(spans), axis=1))
+        return [values[low:high] for low, high in ranges]
+
+    def splits(self, spans: Sequence[Span]) -> bool:
+        if not self.survey.ticked:
+            return False
+        edges = np.unique(np.concatenate(self.bounds(spans)))
+        sides = (np.searchsorted(edges, t, "right") for t in (self.times.first, self.times.last))
+        return not np.array_equal(*sides)
 
     def absent(self, value: Any) -> RcaError:
-        zone = f" Times are in {self.zone}; see --timezone (timezone=)." if self.zone else ""
-        return RcaError(f"{super().absent(value)}{zone}")
+        zone = self.grain.zone
+        hint = f" Times are in {zone}; see --timezone (timezone=)." if zone else ""
+        return RcaError(f"{super().absent(value)}{hint}")
 
-    def _starts(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        return times if self.grain is None else self.grain.starts(times)
+    @cached_property
+    def _order(self) -> Ints:
+        return np.argsort(self.times.last, kind="stable")
 
-    def _raw(self, time: pd.Timestamp) -> Any:
-        if self.kind == "number":
-            raw = Decimal(time.as_unit("us").asm8.astype(int).item()) * self._per_second / 10**6
-            return int(raw) if raw == int(raw) else raw
-        if self._dated:
-            day = time.ceil("D").date()
-            return day if self.kind == "date" else int(f"{day:%Y%m%d}")
-        return time.to_pydatetime(warn=False)
+    def _names(self, entries: Ints) -> list[str]:
+        if self.times.names is not None:
+            return [str(self.times.names[entry]) for entry in entries]
+        return [time_label(t, self.grain) for t in self.grain.index(self.times.last[entries])]
 
-    def _time(self, value: Any) -> pd.Timestamp:
-        number = as_number(value)
-        if number is not None and abs(number) >= 1e8:
-            time = pd.Timestamp(int(number * 10**6 // _unix_unit(number)), unit="us", tz="UTC")
+    def _entries_at(self, ordinals: Ints) -> Ints:
+        """An entry of the survey in each period, or -1."""
+        places = np.searchsorted(self.entries[self._order], ordinals)
+        entries = self._order[np.minimum(places, len(self._order) - 1)]
+        return np.where(self.entries[entries] == ordinals, entries, -1)
+
+    def _stretch(self, value: Any) -> tuple[int, int]:
+        """When the time that a value names begins and ends."""
+        names = self.times.names
+        if names is not None and (entry := match_label(value, names)) is not None:
+            start, unit = int(self.times.last[entry]), self.times.named_unit or "microsecond"
+        elif read := read_time(value, self.grain):
+            start, unit = self._instant(read[0], value), read[1]
         else:
-            time = _parse_time(value)
-        if time is None:
-            raise RcaError(f"{self.absent(value)} Write a time as 2024-01-31 or 2024-01-31T09:30.")
+            advice = did_you_mean(value, names or ()) if self.column.kind == "label" else ""
+            advice = advice or " Write a time as 2024-01-31 or 2024-01-31T09:30."
+            raise RcaError(f"{self.absent(value)}{advice}")
+        named = self.grain.with_unit(unit)
+        first, last = named.edges(named.ordinals([start]) + np.arange(2)).tolist()
+        return first, last
+
+    def _instant(self, time: pd.Timestamp, value: Any) -> int:
+        moment = micros(pd.DatetimeIndex([time]))
         if time.tz is None:
-            return in_zone(time, self.zone)
-        if self.zone is None and time.utcoffset():
+            return int(self.grain.from_wall(moment)[0])
+        if self.grain.zone is None and time.utcoffset():
             raise RcaError(
-                f"The period {value!r} has a time zone, but the column {self.column!r} has none. "
-                "Write it without one."
+                f"The period {value!r} has a time zone, but the column {self.column.name!r} has "
+                "none. Write it without one."
             )
-        return time.tz_convert(self.zone)
+        return int(moment[0])
 
-    def _read_numbers(self) -> None:
-        """Tell dates such as 20240131 from Unix times, and find the unit of those."""
-        query = f"SELECT {self.sql} FROM {self.rows} WHERE {self.sql} <> 0 LIMIT 1"
-        sample = next(iter(self.table.query(query)[0].to_pylist()), 1e9)
-        if re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d", str(as_number(sample))):
-            self.kind = "yyyymmdd"
-        elif abs(sample) >= 1e8:
-            self._per_second = _unix_unit(sample)
-        else:
-            raise RcaError(
-                f"The column {self.column!r} holds numbers such as {sample}, which are not Unix "
-                "times. Give its periods as numbers, and leave out the grain."
-            )
-
-
-def _unix_unit(number: Any) -> int:
-    """Seconds, or a thousandth, millionth or billionth of one: the unit that gives 1973 to 5138."""
-    return next((unit for unit in (1, 10**3, 10**6) if abs(number) < 1e11 * unit), 10**9)
-
-
-def _parse_time(value: Any) -> pd.Timestamp | None:
-    text = str(value).strip()
-    # 01/02/2024 could be either of two days.
-    if re.match(r"(0?[1-9]|1[0-2])[-/.](?!\1\D)(0?[1-9]|1[0-2])[-/.]", text):
-        return None
-    if not re.search(r"\d{4}", text):
-        return None
-    try:
-        day_first = bool(re.match(r"(1[3-9]|[23]\d)[-/.]\d", text))
-        time = pd.to_datetime(value if isinstance(value, datetime) else text, dayfirst=day_first)
-    except (ValueError, OverflowError):
-        return None
-    return time
-
-
-def named_grain(value: Any) -> Grain | None:
-    """The unit of a value that names a whole day, month, quarter or year."""
-    if isinstance(value, date):
-        return None if isinstance(value, datetime) else Grain("day")
-    text = str(value).strip()
-    patterns = {
-        "year": r"\d{4}",
-        "quarter": r"\d{4}-?[Qq][1-4]",
-        "month": r"\d{4}[-/]\d\d?|[A-Za-z]+[ -]\d{4}",
-        "day": r"\d{8}|\d+[-/. ]\w+[-/. ]\d+|[A-Za-z]+ \d\d?,? \d{4}",
-    }
-    return next((Grain(unit) for unit, form in patterns.items() if re.fullmatch(form, text)), None)
+    def _stored(self, time: int) -> Any:
+        """A time as the column holds it."""
+        if self.column.kind == "unix":
+            number = Decimal(int(time)) * self.column.per_second / SECOND
+            return int(number) if number == int(number) else number
+        # The day after 9999-12-31, a usual stand-in for "never", is past Python's dates.
+        time = min(int(time), 2_932_896 * DAY)
+        if self.column.kind == "date":
+            return np.datetime64(-(-time // DAY), "D").item()
+        moment = pd.Timestamp(time, unit="us", tz="UTC" if self.grain.zone else None)
+        return moment.to_pydatetime()

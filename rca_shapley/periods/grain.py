@@ -1,83 +1,193 @@
-"""Calendar buckets. They are worked out here, so that no engine's own calendar rules matter."""
+"""Calendar buckets, numbered in order.
+
+A time is a count of microseconds from 1970: in UTC if there is a zone, and else on the wall clock.
+"""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import gcd
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from rca_shapley.arrays import Ints
 from rca_shapley.errors import RcaError, unknown_name
 
-_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86_400}
-_CALENDAR = {"week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+SECOND = 10**6
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+WEEK = 7 * DAY
+YEAR = 31_556_952 * SECOND
+
+_WIDTHS = {"second": SECOND, "minute": 60 * SECOND, "hour": HOUR, "day": DAY, "week": WEEK}
+_MONTHS = {"month": 1, "quarter": 3, "year": 12}
 _SPELLINGS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "d": "day", "w": "week"}
 _SPELLINGS |= {"daily": "day", "mo": "month", "q": "quarter", "y": "year"}
 # Every time zone in use is a whole number of quarter hours from UTC.
 _ZONE_STEP = 900
+_FIRST_MONDAY = 4 * DAY
 
 
 @dataclass(frozen=True)
 class Grain:
     unit: str
     count: int = 1
+    week_start: int = 0
+    """Monday is 0."""
+    fiscal_start: int = 1
+    """The month in which years and their quarters begin."""
+    zone: Any = None
 
     @classmethod
     def parse(cls, text: Any) -> "Grain":
-        match = re.fullmatch(r"(\d*)\s*([a-z]+)", str(text).strip().lower())
-        word = match[2] if match else ""
-        if match and word == "m" and match[1] and str(text).endswith("m"):
-            word = "minute"
-        word = word if word in _SPELLINGS else re.sub(r"(s|ly)$", "", word)
-        unit = _SPELLINGS.get(word, word)
-        if not match or unit not in _SECONDS | _CALENDAR:
-            raise unknown_name("grain", text, [*_SECONDS | _CALENDAR, "15min"])
-        count = int(match[1] or 1)
-        if count != 1 and (unit in _CALENDAR or not count or 86_400 % (count * _SECONDS[unit])):
+        count, unit = count_and_unit(text)
+        if unit is None:
+            raise unknown_name("grain", text, [*_WIDTHS | _MONTHS, "15min"])
+        grain = cls(unit, count)
+        if not count or (count > 1 and DAY % grain.width):
             raise RcaError(
                 f"The grain {text!r} does not divide a day evenly. Use one that does, such as "
                 "15min or 6h, or one of day, week, month, quarter and year."
             )
-        return cls(unit, count)
+        return cls.of_width(grain.width) if grain.width <= DAY else grain
+
+    @classmethod
+    def of_width(cls, width: int) -> "Grain":
+        """A day or a part of one, in its largest whole unit."""
+        unit = next(u for u in ("day", "hour", "minute", "second") if width % _WIDTHS[u] == 0)
+        return cls(unit, width // _WIDTHS[unit])
+
+    def with_unit(self, unit: str, count: int = 1) -> "Grain":
+        """Another grain of the same calendar."""
+        return replace(self, unit=unit, count=count)
+
+    @property
+    def name(self) -> str:
+        if self.unit == "microsecond":
+            return "period"
+        return self.unit if self.count == 1 else f"{self.count}-{self.unit} period"
+
+    @property
+    def months(self) -> int:
+        """The width in months; 0 for weeks and less."""
+        return _MONTHS.get(self.unit, 0)
+
+    @property
+    def width(self) -> int:
+        """In microseconds; for months, on average."""
+        return self.count * (self.months * YEAR // 12 or _WIDTHS.get(self.unit, 1))
 
     @property
     def seconds(self) -> int:
         """The width, or a day for anything longer."""
-        return self.count * _SECONDS.get(self.unit, 86_400)
+        return min(self.width, DAY) // SECOND
 
-    def tick(self, *, utc: bool) -> int:
+    @property
+    def tick(self) -> int:
         """A step in seconds from the Unix epoch that never straddles two buckets."""
-        return self.seconds if utc else gcd(self.seconds, _ZONE_STEP)
+        return self.seconds if _is_plain(self.zone) else gcd(self.seconds, _ZONE_STEP)
+
+    def ordinals(self, times: ArrayLike) -> Ints:
+        """The number of each time's bucket."""
+        if self._follows_instants:
+            return (np.asarray(times, np.int64) + self._zone_phase) // self.width
+        wall = self.to_wall(times)
+        if self.months:
+            months = wall.astype("M8[us]").astype("M8[M]").astype(np.int64)
+            return (months - self.fiscal_start + 1) // self.months
+        return (wall - self._origin) // self.width
+
+    def edges(self, ordinals: ArrayLike) -> Ints:
+        """When each bucket begins."""
+        numbers = np.asarray(ordinals, np.int64)
+        if self._follows_instants:
+            return numbers * self.width - self._zone_phase
+        if self.months:
+            months = (numbers * self.months + self.fiscal_start - 1).astype("M8[M]")
+            return self.from_wall(months.astype("M8[us]").astype(np.int64))
+        return self.from_wall(numbers * self.width + self._origin)
 
     def starts(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        wall = times.tz_localize(None)
-        if self.unit in _CALENDAR:
-            return in_zone(wall.to_period(_CALENDAR[self.unit]).start_time, times.tz)
-        floors = wall.floor(pd.Timedelta(seconds=self.seconds))
-        # Stepping back from the instant keeps the two halves of a repeated hour apart.
-        return times - (wall - floors) if self.seconds <= 3600 else in_zone(floors, times.tz)
+        """When each time's bucket begins, in the times' own zone."""
+        grain = replace(self, zone=times.tz)
+        return grain.index(grain.edges(grain.ordinals(micros(times))))
 
-    def ends(self, starts: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        wall, width = starts.tz_localize(None), pd.Timedelta(seconds=self.seconds)
-        if self.unit in _CALENDAR:
-            return in_zone((wall.to_period(_CALENDAR[self.unit]) + 1).start_time, starts.tz)
-        if self.seconds <= 3600 or starts.tz is None:
-            return starts + width
-        return in_zone(wall.floor(width) + width, starts.tz)
+    def ends(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        grain = replace(self, zone=times.tz)
+        return grain.index(grain.edges(grain.ordinals(micros(times)) + 1))
 
-    def label(self, start: pd.Timestamp) -> str:
-        if self.unit == "quarter":
-            return f"{start.year}-Q{start.quarter}"
-        formats = {"year": "%Y", "month": "%Y-%m", "week": "%Y-%m-%d", "day": "%Y-%m-%d"}
-        return start.strftime(formats[self.unit]) if self.unit in formats else time_label(start)
+    def labels(self, ordinals: ArrayLike) -> list[str]:
+        starts = self.edges(ordinals)
+        if self.width < DAY:
+            return [time_label(time, self) for time in self.index(starts)]
+        days = self.to_wall(starts).astype("M8[us]")
+        if self.unit in ("day", "week", "month"):
+            return np.datetime_as_string(days, "M" if self.months else "D").tolist()
+        years, quarters = np.divmod(np.asarray(ordinals) * self.months // 3, 4)
+        # A fiscal year is named for the calendar year in which it ends.
+        fiscal = self.fiscal_start > 1
+        names = [f"{'FY' * fiscal}{year + 1970 + fiscal}" for year in years]
+        if self.unit == "year":
+            return names
+        return [f"{name}-Q{quarter + 1}" for name, quarter in zip(names, quarters, strict=True)]
+
+    def index(self, times: ArrayLike) -> pd.DatetimeIndex:
+        index = pd.DatetimeIndex(np.asarray(times, np.int64).astype("M8[us]"))
+        return index.tz_localize("UTC").tz_convert(self.zone) if self.zone else index
+
+    def to_wall(self, times: ArrayLike) -> Ints:
+        if _is_plain(self.zone):
+            return np.asarray(times, np.int64)
+        return micros(self.index(times).tz_localize(None))
+
+    def from_wall(self, wall: ArrayLike) -> Ints:
+        """The first of a repeated time, and the next after a skipped one."""
+        if _is_plain(self.zone):
+            return np.asarray(wall, np.int64)
+        index = pd.DatetimeIndex(np.asarray(wall, np.int64).astype("M8[us]"))
+        first = np.ones(len(index), bool)
+        return micros(index.tz_localize(self.zone, ambiguous=first, nonexistent="shift_forward"))
+
+    @property
+    def _follows_instants(self) -> bool:
+        """Counting in UTC keeps the two halves of a repeated hour apart."""
+        return HOUR % self.width == 0
+
+    @property
+    def _zone_phase(self) -> int:
+        recent = 20_000 * DAY
+        return int(self.to_wall([recent])[0] - recent) % self.width
+
+    @property
+    def _origin(self) -> int:
+        return _FIRST_MONDAY + self.week_start * DAY if self.unit == "week" else 0
 
 
-def in_zone(wall: Any, zone: Any) -> Any:
-    """Wall-clock times as instants: the first of a repeated time, the next after a skipped one."""
-    return wall.tz_localize(zone, ambiguous=True, nonexistent="shift_forward") if zone else wall
+def count_and_unit(text: Any) -> tuple[int, str | None]:
+    """Read a length such as 15min, 52w or monthly."""
+    match = re.fullmatch(r"(\d{0,9})\s*([a-z]+)", str(text).strip().lower())
+    if match is None:
+        return 1, None
+    word = match[2]
+    if word == "m" and match[1] and str(text).endswith("m"):
+        word = "minute"
+    word = word if word in _SPELLINGS else re.sub(r"(s|ly)$", "", word)
+    unit = _SPELLINGS.get(word, word)
+    return int(match[1] or 1), unit if unit in _WIDTHS | _MONTHS else None
 
 
-def time_label(time: pd.Timestamp) -> str:
-    if time.tz is None and time == time.normalize():
-        return time.strftime("%Y-%m-%d")
+def micros(times: pd.DatetimeIndex) -> Ints:
+    return np.asarray(times.values.astype("M8[us]").astype(np.int64))
+
+
+def time_label(time: pd.Timestamp, grain: Grain) -> str:
+    """Midnight is shown as its date, unless it stands for a part of the day."""
+    if grain.width >= DAY and time.tz is None and time == time.normalize():
+        return time.date().isoformat()
     return time.isoformat(" ", "auto" if time.second or time.microsecond else "minutes")
+
+
+def _is_plain(zone: Any) -> bool:
+    return zone is None or str(zone) == "UTC"

@@ -1,40 +1,149 @@
-"""Putting period labels in time order, where their words show one."""
+"""Putting period labels in time order. An order is either certain, or comes with its doubt."""
 
 import re
 from collections.abc import Sequence
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
-_MONTHS = "january february march april may june july august september october november december"
-_WEEKDAYS = "monday tuesday wednesday thursday friday saturday sunday"
+from rca_shapley.periods.spelling import MONTHS, WEEKDAYS, position_in
+
+NO_ORDER = "show no time order, so alphabetical order was assumed"
+
 _EARLIER = "before pre reference ref baseline base control old previous prev prior last yesterday"
 _EARLIER += " normal forecast predict predicted expected budget plan false"
 _LATER = "after post target treatment test new current curr cur this today now incident anomaly"
 _LATER += " actual real true"
+_STAGES = dict.fromkeys(_EARLIER.split(), 0) | dict.fromkeys(_LATER.split(), 1)
+_YEAR_MARKS = ("fy", "cy", "y", "yr", "year", "'", "’")
+_PARTS_OF_YEAR = {"h": 2, "q": 4, "quarter": 4, "m": 12, "month": 12, "p": 12}
+_PARTS_OF_YEAR |= dict.fromkeys(("w", "wk", "week", "cw", "kw"), 52)
+_LONGEST_MONTH = 31
 
 
-def order_labels(labels: Sequence[Any]) -> tuple[list[Any], bool]:
-    """The labels from first to last, and whether that is more than alphabetical order."""
-    words = [re.findall(r"\d+|[^\W\d_]+", str(label).casefold()) for label in labels]
-    for ranks in (_ranks(_MONTHS), _ranks(_WEEKDAYS), _stage_ranks(), {}):
-        keys = [_key(each, ranks) for each in words]
-        alike = len({(len(numbers), rest) for numbers, rest in keys}) == 1
-        if alike and len(set(keys)) == len(labels):
-            return [labels[i] for i in sorted(range(len(labels)), key=keys.__getitem__)], True
-    return sorted(labels, key=str), False
+class Order(NamedTuple):
+    positions: list[int]
+    """The labels' positions, from the earliest to the latest."""
+    doubt: str | None = None
+    """Completes "The labels…", if another order is as plausible."""
 
 
-def _key(words: list[str], ranks: dict[str, int]) -> tuple[tuple[int, ...], tuple[str, ...]]:
-    """A label's numbers, with the year first, and its other words."""
-    years = [int(word) for word in words if word.isdecimal() and len(word) == 4]
-    named = [ranks[word] for word in words if word in ranks]
-    numbers = [int(word) for word in words if word.isdecimal()]
-    rest = tuple(word for word in words if not word.isdecimal() and word not in ranks)
-    return (*years[:1], *named, *numbers), rest
+class _Fields(NamedTuple):
+    """What a label says, from its most to its least significant part."""
+
+    year: int | None
+    place: int | None
+    """From 0, in a cycle of `cycle` places: a month, weekday, quarter or week."""
+    cycle: int
+    named: bool
+    """Whether the place is a name, so that the cycle may begin anywhere."""
+    numbers: tuple[int, ...]
+    words: tuple[str, ...]
+
+    @property
+    def shape(self) -> tuple[Any, ...]:
+        return self.year is None, self.cycle, len(self.numbers), self.words
 
 
-def _ranks(names: str) -> dict[str, int]:
-    return {word: rank for rank, name in enumerate(names.split()) for word in (name, name[:3])}
+def order_labels(
+    labels: Sequence[Any], *, week_start: int | None = None, fiscal_start: int | None = None
+) -> Order:
+    texts = [str(label).casefold() for label in labels]
+    for stages in (False, True):
+        fields = [_fields(text, stages) for text in texts]
+        if len({each.shape for each in fields}) == 1 and len(set(fields)) == len(fields):
+            return _order(texts, fields, week_start, fiscal_start)
+    alphabetical = sorted(range(len(labels)), key=lambda position: str(labels[position]))
+    return Order(alphabetical, NO_ORDER if len(labels) > 1 else None)
 
 
-def _stage_ranks() -> dict[str, int]:
-    return dict.fromkeys(_EARLIER.split(), 0) | dict.fromkeys(_LATER.split(), 1)
+def wraps_around(column: str, numbers: Sequence[Any]) -> Order | None:
+    """The order of sorted month, week or quarter numbers that seem to pass the end of a year."""
+    order = order_labels([f"{column} {number}" for number in numbers[:54]])
+    wraps = order.doubt is not None and order.positions[:1] != [0] and order.doubt != NO_ORDER
+    return order if wraps and column.casefold() in _PARTS_OF_YEAR.keys() - set("hmpqw") else None
+
+
+def _fields(text: str, stages: bool) -> _Fields:
+    tokens = re.findall(r"\d+|[^\W\d_]+|['’]", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    # 1Q25 puts the mark after its number.
+    if len(tokens) > 1 and re.fullmatch("[1-4]", tokens[0]) and tokens[1] in ("q", "h"):
+        tokens[:2] = tokens[1], tokens[0]
+    year, place, cycle, named = None, None, 0, False
+    numbers, words = [], []
+    for mark, token in pairwise(["", *tokens]):
+        if not token.isdecimal():
+            names = next((n for n in (MONTHS, WEEKDAYS) if position_in(n, token) is not None), None)
+            if names and place is None and token not in _PARTS_OF_YEAR:
+                place, cycle, named = position_in(names, token), len(names.split()), True
+            elif stages and token in _STAGES:
+                numbers.append(_STAGES[token])
+            else:
+                words.append(token.removesuffix("s"))
+        elif year is None and (mark in _YEAR_MARKS or re.fullmatch(r"(19|20)\d\d", token)):
+            year = _full_year(token)
+        elif place is None and 0 <= int(token) <= _PARTS_OF_YEAR.get(mark, -2) + 1:
+            place, cycle = int(token) - 1, _PARTS_OF_YEAR[mark]
+        elif year is None and cycle in (2, 4) and len(token) == 2:
+            year = _full_year(token)
+        else:
+            numbers.append(int(token))
+    return _Fields(year, place, cycle, named, tuple(numbers), tuple(words))
+
+
+def _full_year(token: str) -> int:
+    return int(token) + (0 if len(token) != 2 else 2000 if int(token) < 69 else 1900)
+
+
+def _order(
+    texts: list[str], fields: list[_Fields], week_start: int | None, fiscal_start: int | None
+) -> Order:
+    first, doubt = fields[0], None
+    # Beside a week or a period, as in W52-24, a number of two digits is the year.
+    counted = first.cycle and not first.named and first.year is None and len(first.numbers) == 1
+    if counted and all(10 <= each.numbers[0] <= 99 for each in fields):
+        fields = [each._replace(year=each.numbers[0], numbers=()) for each in fields]
+        first = fields[0]
+    fiscal = "fy" in first.words
+    given = {7: week_start, 12: fiscal_start and fiscal_start - 1}.get(first.cycle * first.named)
+    start = 0
+    if given is not None and (first.year is None or fiscal):
+        start = given
+    elif first.named and fiscal:
+        doubt = "name fiscal years, which were taken to begin in January (see --fiscal-start)"
+    elif first.cycle and first.year is None:
+        start, doubt = _cycle_start(fields)
+    varying = sum(len(set(each)) > 1 for each in zip(*(f.numbers for f in fields), strict=True))
+    leads = first.year is not None and re.match(r"\D*\d{4}|fy", texts[0])
+    if varying > 1 and not leads and not re.fullmatch(r"v\w* ?[\d.]+|.*\d:\d\d", texts[0]):
+        doubt = "hold several numbers, of which the first was taken to count most"
+    if any(re.fullmatch(r"[td] ?[-−] ?\d+", text) for text in texts):
+        doubt = "may count backwards, and were taken to count forwards"
+    if {"am", "pm"} & set(first.words):
+        doubt = "are on a 12-hour clock, and were ordered by their numbers"
+    sign = -1 if "ago" in first.words else 1
+
+    def key(position: int) -> tuple[int, ...]:
+        each = fields[position]
+        place = each.place or 0
+        return each.year or 0, place < start and start > 0, place, *each.numbers
+
+    return Order(sorted(range(len(fields)), key=key)[::sign], doubt)
+
+
+def _cycle_start(fields: list[_Fields]) -> tuple[int, str | None]:
+    """Without a year, labels are taken to lie as close together as they can: Dec before Jan."""
+    first = fields[0]
+    dated = first.named and first.cycle == 12 and len(first.numbers) == 1
+    scale = _LONGEST_MONTH if dated else 1
+    spots = sorted({(f.place or 0) * scale + (f.numbers[0] if dated else 0) for f in fields})
+    if len(spots) < 2:
+        return 0, None
+    widest, after = max((later - earlier, later) for earlier, later in pairwise(spots))
+    around = spots[0] + first.cycle * scale - spots[-1]
+    whole = "week" if first.cycle == 7 else "year"
+    if around < widest and around <= max(scale, first.cycle // 13, 2 * (first.cycle == 7)):
+        return (after - dated) // scale, f"name no {whole}, and were taken to run into the next"
+    if around < widest or (around == widest and first.named):
+        option = " (see --week-start)" if first.cycle == 7 else " (see --fiscal-start)"
+        return 0, f"name no {whole}, and were taken to lie within one{option * first.named}"
+    return 0, None

@@ -1,150 +1,192 @@
-"""A period column: the periods it holds, and the rows that a user's value selects."""
+"""Periods numbered in time order. This file has those of labels and plain numbers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from decimal import Decimal, InvalidOperation
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-from rca_shapley.cube.labels import plain_values
-from rca_shapley.engines.base import Dialect, Table
-from rca_shapley.errors import RcaError, did_you_mean, listing
-from rca_shapley.periods.label_order import order_labels
+import numpy as np
+from numpy.typing import ArrayLike
 
-MAX_LISTED_PERIODS = 1_000_000
+from rca_shapley.arrays import Ints, total_by
+from rca_shapley.errors import RcaError, did_you_mean, listing
+from rca_shapley.periods.column import PeriodColumn, Survey
+from rca_shapley.periods.seasons import Cycle, numbered_cycles
+from rca_shapley.periods.slots import Slots, ranks, value_slots
+from rca_shapley.periods.spelling import Offset, as_number, range_ends
+
+# A longer jump between whole numbers is a change of numbering, as from 2452 to 2501.
+_LONGEST_HOLE = 10
 
 
 @dataclass(frozen=True)
 class Span:
-    """One period, or several in a row pooled together."""
+    """One period, or several in a row pooled together, by their ordinals."""
 
-    label: str
-    first: Any
-    last: Any
+    label: str = field(compare=False)
+    first: int
+    last: int
+    until: int | None = None
+    """The time at which it is cut short, if it is."""
 
     @property
-    def pooled(self) -> bool:
-        return bool(self.first != self.last)
+    def periods(self) -> int:
+        return self.last - self.first + 1
 
 
 class Timeline(ABC):
-    """Periods are points that compare in time order."""
+    """Each period has an ordinal, one more than the period before it."""
 
-    ordered = True
+    unit = "period"
+    horizon = 120
+    """How many periods of history are enough to show the seasons and the noise."""
+    counts_gaps = False
+    """Whether a period with no rows counts. If not, the periods are those that have rows."""
+    doubt: str | None = None
+    """Why the order may be wrong, as a predicate of "The labels"."""
+    notes: Sequence[str] = ()
 
-    def __init__(self, table: Table, dialect: Dialect, column: str) -> None:
-        self.table, self.dialect, self.column = table, dialect, column
-        parsed, self.kind = table.period(column)
-        # Reading a time from text is costly, so it is done once for a row however often it is used.
-        self.sql = "rca_period_value"
-        self.rows = f"(SELECT *, {parsed} AS {self.sql} FROM {table.sql})"
-
-    @property
-    def tick(self) -> str:
-        """SQL that groups rows no more coarsely than periods do."""
-        return self.sql
-
-    @cached_property
-    def points(self) -> list[Any]:
-        """Every period present, in order."""
-        return sorted(plain_values(self._present().to_pylist()))
+    def __init__(self, column: PeriodColumn, survey: Survey, entries: Ints) -> None:
+        """`entries` has the ordinal of each entry of the survey."""
+        self.column, self.survey, self.entries = column, survey, entries
+        self.present, position = np.unique(entries, return_inverse=True)
+        self.row_counts = total_by(position, survey.rows, len(self.present))
 
     @abstractmethod
-    def point(self, value: Any) -> Any:
-        """The period that a user's value names."""
+    def labels(self, ordinals: ArrayLike) -> list[str]: ...
 
-    def needs_points(self, value: Any) -> bool:
-        """Whether a value can be read only against the periods present."""
+    @abstractmethod
+    def span(self, value: Any) -> Span:
+        """The periods that a user's value or range names."""
+
+    @abstractmethod
+    def slots(self, column: PeriodColumn, spans: Sequence[Span]) -> Slots:
+        """SQL for disjoint spans, on this timeline's column or on its partial aggregates."""
+
+    def moment(self, column: PeriodColumn, spans: Sequence[Span]) -> str:
+        """SQL that puts the rows of some spans in time order."""
+        return column.sql
+
+    def cycles(self) -> list[Cycle]:
+        return []
+
+    def has_label(self, value: Any) -> bool:
         return False
 
-    def label(self, point: Any) -> str:
-        return str(point)
+    def splits(self, spans: Sequence[Span]) -> bool:
+        """Whether a span begins or ends inside an entry of the survey."""
+        return False
 
-    def span(self, value: Any) -> Span:
-        if isinstance(value, str) and ".." in value:
-            first, last = (self.point(end.strip()) for end in value.split("..", 1))
-            if first > last:
-                raise RcaError(f"The range {value!r} ends before it starts.")
-            return self.between(first, last)
-        return self.between(*[self.point(value)] * 2)
-
-    def between(self, first: Any, last: Any) -> Span:
-        ends = [self.label(first)] if first == last else [self.label(first), self.label(last)]
-        return Span("..".join(ends), first, last)
-
-    def condition(self, span: Span) -> str:
-        first, last = (self.dialect.literal(end) for end in (span.first, span.last))
-        return f"{self.sql} BETWEEN {first} AND {last}" if span.pooled else f"{self.sql} = {first}"
-
-    def absent(self, value: Any) -> RcaError:
-        present = listing(self.label(point) for point in self.points) or "none"
-        return RcaError(
-            f"The period {value!r} has no rows in the column {self.column!r}. "
-            f"Periods present: {present}."
+    def shifted(self, span: Span, offset: Offset) -> Span:
+        raise RcaError(
+            f"The offset {offset.text!r} needs dates or times, which the column "
+            f"{self.column.name!r} does not hold. Name the reference, or use previous."
         )
 
-    def _present(self) -> Any:
-        picked = self.sql if self.tick == self.sql else f"max({self.sql})"
-        rows = f"SELECT {picked} FROM {self.rows} GROUP BY {self.tick}"
-        found = self.table.query(f"{rows} LIMIT {MAX_LISTED_PERIODS + 1}")[0]
-        if len(found) > MAX_LISTED_PERIODS:
-            raise RcaError(
-                f"The column {self.column!r} has over {MAX_LISTED_PERIODS:,} periods. Set a grain, "
-                "or give the target and the reference as ranges."
-            )
-        return found.drop_null()
+    def spans(self, firsts: ArrayLike, lasts: ArrayLike) -> list[Span]:
+        ends = np.asarray(firsts).tolist(), np.asarray(lasts).tolist()
+        starts = self.labels(firsts)
+        finishes = starts if ends[0] == ends[1] else self.labels(lasts)
+        return [
+            Span(start if first == last else f"{start}..{finish}", first, last)
+            for start, finish, first, last in zip(starts, finishes, *ends, strict=True)
+        ]
+
+    def between(self, first: int, last: int) -> Span:
+        return self.spans([first], [last])[0]
+
+    def has_rows(self, span: Span) -> bool:
+        low, high = np.searchsorted(self.present, [span.first, span.last + 1])
+        return bool(high > low)
+
+    def absent(self, value: Any) -> RcaError:
+        return RcaError(
+            f"The period {value!r} has no rows in the column {self.column.name!r}. "
+            f"Periods present: {self.listing() or 'none'}."
+        )
+
+    def listing(self) -> str:
+        return listing(self.labels(self.present))
+
+    def values_in(self, spans: Sequence[Span]) -> list[list[Any]]:
+        """For each span, the column's values that it holds, or their ends."""
+        order = np.argsort(self.entries, kind="stable")
+        ranges = np.searchsorted(self.entries[order], [[s.first, s.last + 1] for s in spans])
+        sides = [self.survey.first] * self.survey.ticked + [self.survey.last]
+        values = [side.take(order).to_pylist() for side in sides]
+        return [[value for side in values for value in side[low:high]] for low, high in ranges]
 
 
 class LabelTimeline(Timeline):
-    """A point is a label's position in time order."""
+    def __init__(
+        self, column: PeriodColumn, survey: Survey, labels: list[Any], order: Sequence[int]
+    ) -> None:
+        """`order` lists the survey's entries from the earliest to the latest."""
+        super().__init__(column, survey, np.argsort(np.array(order, int)))
+        self._labels = [labels[position] for position in order]
 
-    @cached_property
-    def _labels(self) -> list[Any]:
-        present = self._present().to_pylist()
-        self.table.restore_labels(self.column, present)  # For its warning about a "Total" row.
-        labels, self.ordered = order_labels(present)
-        return labels
+    def labels(self, ordinals: ArrayLike) -> list[str]:
+        return [str(self._labels[ordinal]) for ordinal in np.asarray(ordinals)]
 
-    @cached_property
-    def points(self) -> list[int]:
-        return list(range(len(self._labels)))
+    def has_label(self, value: Any) -> bool:
+        return match_label(value, self._labels) is not None
 
-    def needs_points(self, value: Any) -> bool:
-        return True
+    def span(self, value: Any) -> Span:
+        ends = [self._ordinal(e) for e in ([value] if self.has_label(value) else range_ends(value))]
+        if ends[0] > ends[-1]:
+            raise backwards(value)
+        return self.between(ends[0], ends[-1])
 
-    def point(self, value: Any) -> int:
+    def slots(self, column: PeriodColumn, spans: Sequence[Span]) -> Slots:
+        return value_slots(column, self.values_in(spans), ranged=False)
+
+    def moment(self, column: PeriodColumn, spans: Sequence[Span]) -> str:
+        return ranks(column, self.values_in(spans))
+
+    def _ordinal(self, value: Any) -> int:
         position = match_label(value, self._labels)
         if position is None:
             raise RcaError(f"{self.absent(value)}{did_you_mean(value, self._labels)}")
         return position
 
-    def span(self, value: Any) -> Span:
-        position = match_label(value, self._labels)
-        return super().span(value) if position is None else self.between(position, position)
-
-    def label(self, point: int) -> str:
-        return str(self._labels[point])
-
-    def condition(self, span: Span) -> str:
-        return self.dialect.one_of(self.sql, self._labels[span.first : span.last + 1])
-
 
 class NumberTimeline(Timeline):
-    def point(self, value: Any) -> Any:
-        number = as_number(value)
-        if number is None:
+    """Whole numbers that count up, but for a few holes, are a calendar. Others are a list."""
+
+    def __init__(self, column: PeriodColumn, survey: Survey) -> None:
+        numbers: list[Any] = [as_number(value) for value in survey.last.to_pylist()]
+        if not survey.ticked and _counts_up(numbers):
+            self.counts_gaps, self._numbers = True, list(range(numbers[0], numbers[-1] + 1))
+            super().__init__(column, survey, np.array([n - numbers[0] for n in numbers]))
+        else:
+            self._numbers = numbers
+            super().__init__(column, survey, np.arange(len(numbers)))
+
+    def labels(self, ordinals: ArrayLike) -> list[str]:
+        return [str(self._numbers[ordinal]) for ordinal in np.asarray(ordinals)]
+
+    def cycles(self) -> list[Cycle]:
+        return numbered_cycles(self.column.name) if self.counts_gaps else []
+
+    def span(self, value: Any) -> Span:
+        ends: list[Any] = [as_number(end) for end in range_ends(value)]
+        if None in ends:
             raise self.absent(value)
-        return number
+        if ends[0] > ends[-1]:
+            raise backwards(value)
+        label = "..".join(map(str, dict.fromkeys(ends)))
+        numbers = np.array(self._numbers, object)
+        first, last = np.searchsorted(numbers, ends[0]), np.searchsorted(numbers, ends[-1], "right")
+        if first == last:
+            raise self.absent(label)
+        return Span(label, int(first), int(last) - 1)
+
+    def slots(self, column: PeriodColumn, spans: Sequence[Span]) -> Slots:
+        return value_slots(column, self.values_in(spans), ranged=True)
 
 
-def as_number(value: Any) -> int | float | None:
-    try:
-        number = Decimal(str(value).strip())
-    except InvalidOperation:
-        return None
-    if not number.is_finite() or number.adjusted() > 38:
-        return None
-    return int(number) if number == int(number) else float(number)
+def backwards(value: Any) -> RcaError:
+    return RcaError(f"The range {value!r} ends before it starts.")
 
 
 def match_label(value: Any, labels: list[Any]) -> int | None:
@@ -154,3 +196,10 @@ def match_label(value: Any, labels: list[Any]) -> int | None:
         if len(found) == 1:
             return found[0]
     return None
+
+
+def _counts_up(numbers: list[Any]) -> bool:
+    if len(numbers) < 3 or not all(isinstance(number, int) for number in numbers):
+        return False
+    dense = 3 * len(numbers) > 2 * (numbers[-1] - numbers[0] + 1)
+    return dense and np.diff(np.array(numbers, object)).max() <= _LONGEST_HOLE + 1

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from datetime import date
+from itertools import pairwise
 from typing import NamedTuple
 
 from rca_shapley.reading.options import DATE_ORDERS
@@ -35,6 +36,7 @@ _TIME = re.compile(
 )
 DATE_AND_TIME = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ t]\d\d?:\d\d")
 """How a time starts, even one that cannot be read, such as one in the zone CST."""
+_A_DAY = "0?[1-9]|[12][0-9]|3[01]"
 _PARTS = re.compile(r"([0-9]+|[a-z]+)")
 _GAP = re.compile(r"[-/., 年月日년월일]*")
 
@@ -76,6 +78,25 @@ def possible_orders(texts: Iterable[dict[str, Reading]]) -> list[str]:
     if "dmy" in orders and all("%d.%m." in each["dmy"].pattern for each in texts if "dmy" in each):
         return ["dmy"]
     return orders
+
+
+def lack_a_year(texts: Iterable[str]) -> bool:
+    """Whether texts such as jan 31 and feb 01 are days, rather than months of 2031 and 2001.
+
+    They are days if they then lie fewer periods apart, or would as months be strewn over decades.
+    """
+    pairs = set()
+    for text in texts:
+        parts = sorted(_PARTS.findall(text))
+        if len(parts) != 2 or parts[1] not in _MONTH_NUMBERS or not re.fullmatch(_A_DAY, parts[0]):
+            return False
+        pairs.add((_MONTH_NUMBERS[parts[1]], int(parts[0])))
+    months = sorted(12 * number + month for month, number in pairs)
+    days = sorted(31 * month + number for month, number in pairs)
+    widest = max(later - earlier for earlier, later in pairwise([*days, days[0] + 12 * 31]))
+    as_days = 12 * 31 - widest
+    as_months = months[-1] - months[0]
+    return as_days < as_months or as_months > max(3 * len(pairs), 120) or len(pairs) > 180
 
 
 def _own_order(parts: list[str]) -> str | None:

@@ -5,7 +5,15 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal, cast
 
-from rca_shapley.reading.dates import DATE_AND_TIME, ISO, NOISE, Reading, possible_orders, readings
+from rca_shapley.reading.dates import (
+    DATE_AND_TIME,
+    ISO,
+    NOISE,
+    Reading,
+    lack_a_year,
+    possible_orders,
+    readings,
+)
 from rca_shapley.reading.numbers import is_missing
 from rca_shapley.reading.options import DATE_ORDERS, how
 from rca_shapley.reading.sql import matches, quote_name, quote_text, stripped, text_list, trimmed
@@ -45,6 +53,8 @@ def period_reader(texts: Texts, column: str) -> PeriodReader | None:
                 return PeriodReader("date", lambda cell: f"TRY_CAST({cell} AS DATE)", checked=True)
             return _by_cast(kind, pattern, _TYPES[kind])
     spellings = _plain_spellings(texts, sample[:_SPELLINGS_TRIED])
+    if not given and lack_a_year(spellings):
+        return None
     dated = sum(bool(readings(text) or DATE_AND_TIME.match(text)) for text in spellings)
     numbers = all(re.fullmatch(_FRACTION + "|" + _WHOLE, text) for text in sample)
     if numbers and dated < len(spellings):

@@ -1,85 +1,94 @@
-"""What a user should know about the periods that were compared."""
+"""What a user should know about the values that were compared."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from sqlglot import exp
 
-from rca_shapley.errors import listing
+from rca_shapley.arrays import is_negligible
+from rca_shapley.cube import Cube
+from rca_shapley.errors import RcaError, listing
 from rca_shapley.measures.measure import Measure
-from rca_shapley.periods.clock import ClockTimeline
-from rca_shapley.periods.request import PeriodRequest
-from rca_shapley.periods.timelines import Span, Timeline
-from rca_shapley.scan.rows import Totals
+from rca_shapley.periods.occasions import earlier_occasions
+from rca_shapley.periods.plan import Plan
+from rca_shapley.results.comparison import Usual
+from rca_shapley.scan.panel import Panel, Reader
 
-_FEW_ROWS = 0.6
-_SHORT_COVERAGE = 0.8
-
-
-def period_notes(
-    timeline: Timeline, request: PeriodRequest, reference: Span, target: Span, kind: str
-) -> Iterator[str]:
-    if reference.pooled and not target.pooled and kind == "linear":
-        yield "The reference adds up a range of periods; a list would average them."
-    in_days = isinstance(timeline, ClockTimeline) and timeline.in_zoned_days
-    if in_days and request.timezone is None:
-        yield "Days begin at midnight UTC. Choose another zone with --timezone (timezone=)."
+_LEAST_SEASONAL_CHANGE = 0.02
+_NEAR = 0.25
 
 
-def period_warnings(
-    timeline: Timeline, totals: Totals, spans: Sequence[Span], target: int
-) -> Iterator[str]:
-    if totals.without_period:
-        yield f"Rows with no {timeline.column} were left out: {totals.without_period:,}."
-    shortfall = _shortfall(timeline, totals, spans, target)
-    if shortfall and timeline.ordered and spans[target].last >= timeline.points[-1]:
-        yield f"The last period, {spans[target].label}, looks incomplete: {shortfall}."
+def selection_warnings(plan: Plan, panel: Panel, where: str | None) -> Iterator[str]:
+    """A segment may be absent from some of the compared periods, but not from all."""
+    spans = list(dict.fromkeys([*(plan.references or plan.past[-1:]), plan.target]))
+    filled = panel.rows[panel.slots(spans)].any(axis=1)
+    if not panel.rows.any():
+        names = listing(span.label for span in spans)
+        raise RcaError(f"No row of the periods {names}" + (f" matches {where}." if where else "."))
+    pairs = zip(spans, filled, strict=True)
+    if empty := [s.label for s, kept in pairs if not kept and plan.timeline.has_rows(s) and where]:
+        yield f"No row of {listing(empty)} matches {where}, so the sums there are 0."
 
 
-def order_warnings(
-    timeline: Timeline, request: PeriodRequest, references: Sequence[Span], target: Span
-) -> Iterator[str]:
-    """Says so if the choice of periods rested on an order that the labels do not show."""
-    if timeline.ordered:
-        return
-    named = (request.target is not None) + (request.reference is not None)
-    settled = named == 2 or (named == 1 and len(timeline.points) == 2)
-    if not settled or any(span.pooled for span in [*references, target]):
-        yield (
-            f"The labels in {timeline.column} show no time order, so alphabetical order was "
-            f"assumed: {target.label} is compared with {listing(s.label for s in references)}. "
-            "Name both target and reference."
-        )
-
-
-def empty_sum_warnings(measure: Measure, totals: Totals, spans: Sequence[Span]) -> Iterator[str]:
+def empty_sum_warnings(plan: Plan, panel: Panel, measure: Measure) -> Iterator[str]:
     """A sum of nothing is 0, which is expected only of one that picks its rows."""
+    slots = sorted(set(panel.slots([*plan.references, plan.target])))
     for position, part in enumerate(measure.submeasures):
-        if part.operation != "sum" or part.condition or part.arguments[0].find(exp.Case, exp.If):
+        summed = part.operation == "sum" or part.timed
+        if not summed or part.condition or part.arguments[0].find(exp.Case, exp.If):
             continue
-        valued = totals.slots[np.asarray(totals.result[f"v{position}"].is_valid())]
-        if empty := [spans[slot].label for slot in np.setdiff1d(totals.slots, valued).tolist()]:
-            yield f"{part.name} has no value on any row of {listing(empty)}, and was taken as 0."
+        blank = [s for s in slots if panel.rows[s].any() and not panel.valued[s, position]]
+        if blank:
+            names = listing(panel.spans[slot].label for slot in blank)
+            yield f"{part.name} has no value on any row of {names}, and was taken as 0."
 
 
-def _shortfall(timeline: Timeline, totals: Totals, spans: Sequence[Span], target: int) -> str:
-    alike = [
-        n for n, span in enumerate(spans) if n != target and span.pooled == spans[target].pooled
-    ]
-    if not alike:
-        return ""
-    if isinstance(timeline, ClockTimeline) and "latest" in totals.result.column_names:
-        times = timeline.times(totals.result["latest"])
-        latest = [times[totals.slots == slot].max() for slot in range(len(spans))]
-        covered = np.array(
-            [
-                (t - s.first) / (timeline.end(s) - s.first)
-                for t, s in zip(latest, spans, strict=True)
-            ]
+def pooling_warnings(cube: Cube, *, pooled: bool) -> Iterator[str]:
+    """Says so if the sign of the change depends on whether references are averaged or pooled."""
+    if cube.history is None or cube.summaries is not None:
+        return
+    everything = np.ones(len(cube), bool)
+    with np.errstate(all="ignore"):
+        each, (together, target) = cube.series(everything)[:-1], cube.values(everything)
+    mean = float(each.mean())
+    flips = (target - mean) * (target - together) < 0
+    if flips and not any(is_negligible(target - each, target, each) for each in (mean, together)):
+        ways = [f"averaged ({mean:.4g})", f"pooled ({together:.4g})"]
+        used, other = ways[::-1] if pooled else ways
+        way = "risen" if target > (mean if pooled else together) else "fallen"
+        yield (
+            f"The references were {used}. Had they been {other}, the measure would have {way} "
+            f"instead, to {target:.4g}: their sizes and values differ that much."
         )
-        if covered[target] < _SHORT_COVERAGE * covered[alike].min():
-            return f"its rows end at {str(latest[target]).removesuffix(' 00:00:00')}"
-    rows = totals.rows.sum(axis=1)
-    if rows[target] < _FEW_ROWS * rows[alike].min() and not spans[target].pooled:
-        return f"its row count is {rows[target]:,.0f}, against {rows[alike].mean():,.0f} before"
-    return ""
+
+
+def usual_change(plan: Plan, reader: Reader, panel: Panel) -> Usual | None:
+    """The typical change on such an occasion, if this change is about the same."""
+    occasions = earlier_occasions(plan)
+    if occasions is None:
+        return None
+    pair = [*plan.references, plan.target]
+    spans = [span for each in occasions.pairs for span in each]
+    if reader.measure.additive:
+        before, after = reader.measure.formula(panel.values[panel.slots(pair)].sum(axis=1))
+        if not abs(after - before) > _LEAST_SEASONAL_CHANGE * abs(before):
+            return None
+    else:
+        spans = pair + spans
+    if not reader.can_read(spans) or (totals := reader.overall(spans)) is None:
+        return None
+    with np.errstate(all="ignore"):
+        values = reader.measure.formula(totals).reshape(-1, 2)
+    if not reader.measure.additive:
+        (before, after), values = values[0], values[1:]
+    changes = values[:, 1] - values[:, 0]
+    if before > 0 and (values[:, 0] > 0).all():
+        changes *= before / values[:, 0]
+    change, typical = after - before, float(np.median(changes))
+    steady = np.all(np.abs(changes - typical) < 2 * _NEAR * abs(typical))
+    # Steady growth also repeats its step, but does not come back to where it was.
+    returns = abs(after - values[0, 1]) < abs(change) * occasions.cycle / 2
+    large = abs(typical) > _LEAST_SEASONAL_CHANGE * abs(before)
+    if steady and returns and large and abs(change - typical) <= _NEAR * abs(typical):
+        return Usual(occasion=occasions.name, change=typical)
+    return None

@@ -1,32 +1,34 @@
 """Scanning rows that have a period column."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rca_shapley.arrays import Floats, divide
-from rca_shapley.cube import Cube
 from rca_shapley.engines.base import Dialect, Table, value_kind
 from rca_shapley.errors import RcaError, listing
-from rca_shapley.games.general import CellSummaries
 from rca_shapley.measures.formula import Linear
 from rca_shapley.measures.measure import Measure, build_measure
-from rca_shapley.periods.clock import ClockTimeline
-from rca_shapley.periods.request import choose_spans, open_timeline
-from rca_shapley.periods.timelines import Span, Timeline
+from rca_shapley.periods.advice import period_notes, period_warnings
+from rca_shapley.periods.column import PeriodColumn
+from rca_shapley.periods.opening import open_timeline
+from rca_shapley.periods.plan import MAX_HISTORY, Plan, make_plan
+from rca_shapley.periods.request import EXPECTED, PeriodRequest
+from rca_shapley.results.comparison import Combination, Comparison
 from rca_shapley.scan import partial
 from rca_shapley.scan.advice import (
     empty_sum_warnings,
-    order_warnings,
-    period_notes,
-    period_warnings,
+    pooling_warnings,
+    selection_warnings,
+    usual_change,
 )
-from rca_shapley.scan.dimensions import choose_columns, chosen_note, find_columns
-from rca_shapley.scan.rows import Totals, total_rows
+from rca_shapley.scan.dimensions import as_list, has_column
+from rca_shapley.scan.history import Built, build_cube
+from rca_shapley.scan.likeness import cut_to_match, like_for_like
+from rca_shapley.scan.panel import Reader
 from rca_shapley.scan.selection import Scanned, Selection
 from rca_shapley.scan.source import Source
-from rca_shapley.scan.summaries import Summariser
+from rca_shapley.scan.warehouse_result import open_result
 
 # A variance from raw sums loses twice as many digits as its mean has beyond its spread.
 _WORST_VARIANCE_TO_SQUARE = 1e-5
@@ -36,9 +38,13 @@ def scan_period_table(
     table: Table, dialect: Dialect, selection: Selection, measure: Measure
 ) -> Scanned:
     notes = list(table.notes)
-    period = _period_column(table, selection, notes)
-    columns = _dimension_columns(table, selection, measure, period, notes)
-    source = Source(table, dialect, period, *selection.slicing(table, dialect, columns))
+    names = _period_columns(table, selection, notes)
+    only = names[0] if len(names) == 1 else None
+    table, request = open_result(table, dialect, only, selection.periods, measure)
+    request = request.in_iso(table, only) if only else request
+    column = _open_column(table, dialect, names, request)
+    columns = selection.columns(table, measure, names, lambda: _ticks(column, request), notes)
+    source = Source(column, *selection.slicing(table, dialect, columns), request)
     scanned, centres = _scan(source, selection, measure)
     if centres and not partial.is_partial(table) and selection.measure is not None:
         centred = build_measure(selection.measure, selection.submeasures, centres)
@@ -52,115 +58,121 @@ def scan_period_table(
     return replace(scanned, notes=tuple(dict.fromkeys([*notes, *table.notes, *scanned.notes])))
 
 
-def _period_column(table: Table, selection: Selection, notes: list[str]) -> str:
+def _period_columns(table: Table, selection: Selection, notes: list[str]) -> list[str]:
+    period, request = selection.period, selection.periods
     if table.pair_column is not None:
-        request = selection.periods
-        if selection.period or request.values or request.grain:
+        if period or request.values or request.grain:
             raise RcaError(
                 "Two tables are the reference and the target. Leave out the period options, or "
                 "give one table."
             )
-        return table.pair_column
-    if selection.period is not None:
-        return table.find(selection.period)
-    times = [column for column in table.columns if value_kind(table.types[column]) == "time"]
-    times = times or [column for column in table.columns if column.casefold() == "period"]
+        return [table.pair_column]
+    if period is not None:
+        listed = isinstance(period, str) and not has_column(table, period)
+        given = period.split(",") if isinstance(period, str) and listed else as_list(period)
+        if not given:
+            raise RcaError("The list of period columns is empty. Name one, or leave it out.")
+        return list(dict.fromkeys(map(table.find, given)))
+    columns = [column for column in table.columns if not partial.is_own_column(column)]
+    times = [column for column in columns if value_kind(table.types[column]) == "time"]
+    times = times or [column for column in columns if column.casefold() == "period"]
     if len(times) != 1:
         raise RcaError(
             "Name the column that tells the reference from the target with --period (period=). "
-            f"The columns are: {listing(times or table.columns)}."
+            f"The columns are: {listing(times or columns)}."
         )
     notes.append(f"Periods come from the column {times[0]}.")
-    return times[0]
+    return times
 
 
-def _dimension_columns(
-    table: Table, selection: Selection, measure: Measure, period: str, notes: list[str]
-) -> list[str]:
-    if selection.by is not None:
-        columns = find_columns(table, selection.by)
-        if period in columns:
-            raise RcaError(f"The column {period!r} is the period, so it cannot be a dimension too.")
-        return columns
-    if partial.is_partial(table):
-        return [c for c in table.columns if c != period and not partial.is_own_column(c)]
-    binned = list(selection.binned_columns(table))
-    columns = choose_columns(table, [period, *binned, *map(table.find, measure.columns)])
-    notes.append(chosen_note(columns + binned))
-    return columns
+def _open_column(
+    table: Table, dialect: Dialect, names: list[str], request: PeriodRequest
+) -> PeriodColumn:
+    column = PeriodColumn.open(table, dialect, names, request)
+    earliest = partial.own_column(table, partial.EARLIEST)
+    if earliest and column.kind not in ("label", "number"):
+        column = replace(column, earliest=table.period(earliest)[0])
+    return replace(column, weight=partial.weight(table))
+
+
+def _ticks(column: PeriodColumn, request: PeriodRequest) -> tuple[str, str]:
+    """A FROM item, and SQL that tells each row's period from the others."""
+    if column.kind in ("label", "date") and request.bucket(zoned=False) is None:
+        return column.rows, column.sql
+    survey = column.survey(request)
+    timeline = open_timeline(column, survey, request, split=True)
+    if not survey.ticked and len(timeline.present) == len(survey.rows):
+        return column.rows, column.sql
+    last = timeline.present[-1]
+    ordinals = np.arange(max(timeline.present[0], last - MAX_HISTORY), last + 1)
+    return column.rows, timeline.slots(column, timeline.spans(ordinals, ordinals)).slot
 
 
 def _scan(
     whole: Source, selection: Selection, measure: Measure
 ) -> tuple[Scanned, dict[str, float]]:
     """The cube, and a centre for each variance that needs one."""
-    request = selection.periods
-    if whole.table.is_text:
-        request = request.in_iso(whole.table, whole.period)
-    with whole.shortened(measure, request) as source:
-        request = request.in_iso(source.table, source.period)
-        timeline = open_timeline(source.table, source.dialect, source.period, request)
-        references, target = choose_spans(timeline, request)
-        spans = list(dict.fromkeys([*references, target]))
-        rows = source.rows(timeline, spans, measure)
-        bucketed = isinstance(timeline, ClockTimeline) and timeline.has_buckets
-        totals = total_rows(rows, measure, [f"max({timeline.sql}) AS latest"] * bucketed)
-        _check_periods(timeline, spans, totals, selection)
-        slots, last = [spans.index(span) for span in references], spans.index(target)
-        solvable = selection.closed_form_suffices and _has_closed_form(measure)
-        summariser = Summariser(rows, totals, slots, last, solvable)
-        cube = _cube(summariser, measure)
+    request, linear = whole.request, isinstance(measure.formula, Linear)
+    searching = request.question != "explain"
+    with whole.shortened(measure) as source:
+        survey = source.column.survey(request)
+        timeline = open_timeline(whole.column, survey, request, split=bool(whole.dimensions))
+        counted = all(p.additive or p.operation == "distinct" for p in measure.submeasures)
+        plan = make_plan(timeline, request, zero_if_empty=linear and counted and not measure.timed)
+        reader = Reader(source, whole, timeline, measure)
+        evenly = searching or request.like_for_like or bool(plan.past)
+        even = cut_to_match(plan, reader, searching=searching)
+        sampled = any(part.operation in ("quantile", "python") for part in measure.submeasures)
+        solvable = selection.closed_form_suffices and linear and not sampled
+        built = build_cube(reader, even if evenly else plan, evenly=evenly, solvable=solvable)
+        used, panel = built.plan, built.panel
+        pooled = searching and built.cube.kind in ("ratio", "differentiable")
         warnings = (
-            *period_warnings(timeline, totals, spans, last),
-            *order_warnings(timeline, request, references, target),
-            *empty_sum_warnings(measure, totals, spans),
-            *summariser.approximations,
+            *period_warnings(plan, request),
+            *selection_warnings(used, panel, selection.where_text),
+            *empty_sum_warnings(used, panel, measure),
+            *pooling_warnings(built.cube, pooled=pooled),
+            *built.approximations,
         )
+        comparison = _comparison(plan, even, built, reader, pooled)
     scanned = Scanned(
-        cube=cube,
-        references=tuple(span.label for span in references),
-        target=target.label,
-        notes=tuple(period_notes(timeline, request, references[0], target, cube.kind)),
+        cube=built.cube,
+        references=tuple(span.label for span in used.references) or (EXPECTED,),
+        target=used.target.label,
+        notes=(*period_notes(plan, request), *built.notes),
         warnings=warnings,
-        exact=not summariser.approximations,
+        exact=not built.approximations,
+        comparison=comparison,
     )
-    return scanned, _centres(measure, totals.values.sum(axis=1))
+    compared = panel.slots([*used.references, used.target])
+    return scanned, _centres(measure, panel.values[compared].sum(axis=1))
 
 
-def _check_periods(
-    timeline: Timeline, spans: Sequence[Span], totals: Totals, selection: Selection
-) -> None:
-    for span, rows in zip(spans, totals.rows.sum(axis=1), strict=True):
-        if rows:
-            continue
-        if any(span.first <= point <= span.last for point in timeline.points):
-            raise RcaError(f"No row of the period {span.label} matches where={selection.where!r}.")
-        raise timeline.absent(span.label)
-
-
-def _has_closed_form(measure: Measure) -> bool:
-    sampled = any(part.operation in ("quantile", "python") for part in measure.submeasures)
-    return isinstance(measure.formula, Linear) and not sampled
-
-
-def _cube(summariser: Summariser, measure: Measure) -> Cube:
-    totals, references, target = summariser.totals, list(summariser.references), summariser.target
-    summaries = None
-    if not measure.additive:
-        by_part = [summariser.cells(n, part) for n, part in enumerate(measure.submeasures)]
-        summaries = CellSummaries(list(zip(*by_part, strict=True)), measure.formula)
-    history = totals.values[references]
-    known = ~np.isnan(history)
-    return Cube(
-        dimensions=tuple(dimension.name for dimension in summariser.rows.dimensions),
-        levels=totals.levels,
-        codes=totals.codes,
-        reference=divide(np.sum(history, axis=0, where=known), known.sum(axis=0), np.nan),
-        target=totals.values[target],
-        history=history if len(references) > 1 else None,
-        formula=measure.formula,
-        rows=totals.rows[[*references, target]],
-        summaries=summaries,
+def _comparison(plan: Plan, even: Plan, built: Built, reader: Reader, pooled: bool) -> Comparison:
+    request, coverage, used = reader.source.request, plan.coverage, built.plan
+    explaining = request.question == "explain" and not plan.past
+    applied = request.like_for_like or not explaining
+    combination: Combination = "pooled" if pooled else "averaged"
+    if built.forecast:
+        combination = "expected"
+    elif len(used.references) == 1:
+        combination = "pooled" if used.references[0].periods > used.target.periods else "single"
+    alike = None
+    if used.references:
+        alike = like_for_like(plan, used if applied else even, reader, built.panel, applied=applied)
+    partial_spans = [
+        span.label
+        for span in dict.fromkeys([*plan.references, plan.target])
+        if coverage.begins_late(span) or coverage.ends_early(span)
+    ]
+    return Comparison(
+        column=plan.timeline.column.name,
+        unit=plan.timeline.unit,
+        combination=combination,
+        forecast=built.forecast,
+        partial=tuple(partial_spans),
+        like_for_like=alike,
+        usual=usual_change(plan, reader, built.panel) if not applied else None,
     )
 
 

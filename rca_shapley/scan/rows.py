@@ -14,6 +14,7 @@ from rca_shapley.cube.labels import encode
 from rca_shapley.engines.base import Dialect, Table
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.measure import Measure
+from rca_shapley.measures.submeasures import SubMeasure
 from rca_shapley.scan.dimensions import Dimension
 
 MAX_LEAVES = 30_000_000
@@ -34,6 +35,10 @@ class Rows:
     slot: str
     slots: int
     condition: str
+    bucket: str | None = None
+    """What to group by in place of the slot, if that is cheaper and each slot has one value."""
+    moment: str | None = None
+    """SQL that puts rows in time order, if a sub-measure needs that."""
     weight: str | None = None
     """In a table of partial aggregates, how many rows each row stands for."""
 
@@ -59,7 +64,6 @@ class Totals:
     """(slots, leaves, sub-measures). Those that need more than one number are NaN so far."""
     rows: Floats
     """(slots, leaves)."""
-    without_period: int
     result: pa.Table
     """A row for each cell that has rows; `slots` and `leaves` say which."""
     slots: Ints
@@ -74,21 +78,30 @@ class Totals:
         return self.slots[found], self.leaves[found]
 
 
-def total_rows(rows: Rows, measure: Measure, extras: Sequence[str] = ()) -> Totals:
-    """The one GROUP BY. `extras` are further aggregates to select."""
-    result = rows.table.query(_totals_query(rows, measure, extras))
+class TooManyValues(RcaError):
+    def __init__(self, leaves: int | None, slots: int, limit: int) -> None:
+        counted = "The leaves" if leaves is None else f"{leaves:,} leaves"
+        super().__init__(
+            f"{counted} in {slots:,} periods make over {limit:,} values. Use fewer dimensions or "
+            "references."
+        )
+        self.leaves = leaves
+
+
+def total_rows(rows: Rows, measure: Measure, limit: int | None = None) -> Totals:
+    """The one GROUP BY. `limit` lowers that on leaves × slots × sub-measures."""
+    limit = limit or MAX_CELLS
+    most_rows = min(MAX_LEAVES * rows.slots, limit // len(measure.submeasures))
+    result = rows.table.query(f"{_totals_query(rows, measure)} LIMIT {most_rows + 1}")
     if len(result) > MAX_LEAVES * rows.slots:
         raise _too_many_leaves()
-    dated = result["slot"].is_valid()
-    without_period = int(result.filter(pc.invert(dated))["n"].to_numpy().sum())
-    result = result.filter(dated) if without_period else result
+    if len(result) > most_rows:
+        raise TooManyValues(None, rows.slots, limit)
+    result = result.filter(result["slot"].is_valid()) if result["slot"].null_count else result
     levels, codes, leaves = code_leaves(result, rows.dimensions)
     count, slots = int(leaves.max(initial=-1)) + 1, result["slot"].to_numpy()
-    if count * rows.slots * len(measure.submeasures) > MAX_CELLS:
-        raise RcaError(
-            f"{count:,} leaves in {rows.slots:,} periods make over {MAX_CELLS:,} values. Use "
-            "fewer dimensions or references."
-        )
+    if count * rows.slots * len(measure.submeasures) > limit:
+        raise TooManyValues(count, rows.slots, limit)
     cells, size = slots.astype(np.intp) * count + leaves, rows.slots * count
     values = np.full((size, len(measure.submeasures)), np.nan)
     for position, part in enumerate(measure.submeasures):
@@ -106,31 +119,45 @@ def total_rows(rows: Rows, measure: Measure, extras: Sequence[str] = ()) -> Tota
         codes=codes,
         values=values.reshape(rows.slots, count, len(measure.submeasures)),
         rows=total_by(cells, result["n"].to_numpy(), size).reshape(rows.slots, count),
-        without_period=without_period,
         result=result,
         slots=slots,
         leaves=leaves,
     )
 
 
-def _totals_query(rows: Rows, measure: Measure, extras: Sequence[str]) -> str:
+def _totals_query(rows: Rows, measure: Measure) -> str:
+    names = [f"d{n}" for n in range(len(rows.dimensions))]
     keys = [f"{rows.slot} AS slot", *(f"{d.sql} AS d{n}" for n, d in enumerate(rows.dimensions))]
+    keys += [f"{rows.moment} AS moment"] * measure.timed
     counted = "count(*)" if rows.weight is None else f"sum({rows.weight})"
-    figures = [f"CAST({counted} AS DOUBLE) AS n", *extras]
+    figures, overall = [f"CAST({counted} AS DOUBLE) AS n"], ["sum(n) AS n"]
     for position, part in enumerate(measure.submeasures):
-        if part.operation in ("sum", "count", "min", "max"):
-            function = "sum" if part.additive and rows.weight else part.operation
-            aggregate = f"{function}({rows.arguments[position][0]})"
-            figures.append(f"CAST({aggregate} AS DOUBLE) AS v{position}")
+        if not part.additive and part.operation not in ("min", "max"):
+            continue
+        name = f"v{position}"
+        function = "sum" if part.timed or (part.additive and rows.weight) else part.operation
+        figures.append(f"CAST({function}({rows.arguments[position][0]}) AS DOUBLE) AS {name}")
+        overall.append(f"{_over_time(part, name)} AS {name}")
+    grouped = [rows.bucket or "1", *(str(n + 1) for n in range(1, len(keys)))]
     query = (
         f"SELECT {', '.join(keys + figures)} FROM {rows.source} WHERE {rows.condition} "
-        f"GROUP BY {', '.join(str(n + 1) for n in range(len(keys)))}"
+        f"GROUP BY {', '.join(grouped)}"
     )
+    if measure.timed:
+        cell = ", ".join(["slot", *names])
+        query = f"SELECT {cell}, {', '.join(overall)} FROM ({query}) GROUP BY {cell}"
     if not measure.additive:
-        names = [f"d{n}" for n in range(len(rows.dimensions))]
         cell, leaf = (rows.dialect.hash([slot, *names]) for slot in ("slot", "0"))
         query = f"SELECT *, {cell} AS cell, {leaf} AS leaf FROM ({query})"
-    return f"{query} LIMIT {min(MAX_LEAVES * rows.slots, MAX_CELLS) + 1}"
+    return query
+
+
+def _over_time(part: SubMeasure, name: str) -> str:
+    """An aggregate of a cell's figures at each of its moments."""
+    if not part.timed:
+        return f"{'sum' if part.additive else part.operation}({name})"
+    function = "min_by" if part.operation == "first" else "max_by"
+    return f"{function}({name}, CASE WHEN {name} IS NOT NULL THEN moment END)"
 
 
 def code_leaves(

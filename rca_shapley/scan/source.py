@@ -6,98 +6,112 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
-from rca_shapley.engines.base import Dialect, Table, is_integer
+from rca_shapley.engines.base import is_integer
 from rca_shapley.engines.expressions import RowSql
 from rca_shapley.engines.opening import open_source
 from rca_shapley.measures.measure import Measure
-from rca_shapley.periods.request import PeriodRequest, open_timeline
+from rca_shapley.periods.column import PeriodColumn
+from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.periods.timelines import Span, Timeline
 from rca_shapley.scan import partial
 from rca_shapley.scan.dimensions import Dimension
 from rca_shapley.scan.rows import Rows
 
 _MOST_PARTIAL_ROWS = 2_000_000
+_LATEST, _EARLIEST, _KEPT = "rca_latest", "rca_earliest", "rca_kept"
 
 
 @dataclass(frozen=True)
 class Source:
-    table: Table
-    dialect: Dialect
-    period: str
+    column: PeriodColumn
     dimensions: Sequence[Dimension]
     condition: str
+    request: PeriodRequest
 
     @contextmanager
-    def shortened(self, measure: Measure, request: PeriodRequest) -> Iterator["Source"]:
-        """Aggregate all periods at once, if that is cheaper than listing them first."""
-        result = None
-        if measure.additive and not partial.is_partial(self.table):
-            result = self._partial_aggregates(measure, request)
+    def shortened(self, measure: Measure) -> Iterator["Source"]:
+        """Aggregate all periods at once, if that is cheaper than surveying them first."""
+        result = self._partial_aggregates(measure) if self._can_shorten(measure) else None
         if result is None:
             yield self
             return
-        result = result.rename_columns([self.period, *result.column_names[1:]])
         dimensions = [replace(d, sql=f"rca_d{n}") for n, d in enumerate(self.dimensions)]
         with open_source(result, None) as (table, dialect):
-            yield Source(table, dialect, self.period, dimensions, "rca_kept")
+            column = replace(
+                self.column,
+                table=table,
+                dialect=dialect,
+                names=(_LATEST,),
+                parsed=_LATEST,
+                earliest=_EARLIEST if _EARLIEST in table.columns else None,
+                weight=partial.weight(table),
+            )
+            yield Source(column, dimensions, _KEPT, self.request)
 
     def rows(self, timeline: Timeline, spans: Sequence[Span], measure: Measure) -> Rows:
-        table = self.table
+        """The rows of some disjoint spans."""
+        column, table = self.column, self.column.table
         if partial.is_partial(table):
             arguments = [partial.partial_arguments(table, part) for part in measure.submeasures]
         else:
-            sql = RowSql(table, self.dialect.name)
-            arguments = [sql.arguments(part) for part in measure.submeasures]
-        tests = [timeline.condition(span) for span in spans]
+            arguments = [self._row_sql().arguments(part) for part in measure.submeasures]
+        slots = timeline.slots(column, spans)
         return Rows(
             table=table,
-            dialect=self.dialect,
-            source=timeline.rows,
+            dialect=column.dialect,
+            source=column.rows,
             dimensions=self.dimensions,
             arguments=arguments,
-            slot=f"CASE {' '.join(f'WHEN {test} THEN {n}' for n, test in enumerate(tests))} END",
+            slot=slots.slot,
             slots=len(spans),
-            # Rows without a period pass, so that they can be counted and the user told.
-            condition=f"({' OR '.join(tests)} OR {timeline.sql} IS NULL) AND {self.condition}",
-            weight=partial.weight(table),
+            condition=f"{slots.condition} AND {self.condition}",
+            bucket=column.sql if slots.by_value and measure.additive else None,
+            moment=timeline.moment(column, spans) if measure.timed else None,
+            weight=column.weight,
         )
 
-    def _partial_aggregates(self, measure: Measure, request: PeriodRequest) -> Any:
-        if self.table.is_text:
-            timeline = open_timeline(self.table, self.dialect, self.period, request)
-            if not request.needs_points(timeline):
-                return None
-            rows, tick = timeline.rows, timeline.tick
-            latest = tick if tick == timeline.sql else f"max({timeline.sql})"
-        elif self.table.has_statistics and self.condition == "TRUE" and self._needs_all(request):
-            rows = self.table.sql
-            latest = tick = self.table.label(self.period)
-        else:
-            return None
+    def _row_sql(self) -> RowSql:
+        return RowSql(self.column.table, self.column.dialect.name, timezone=self.request.timezone)
+
+    def _can_shorten(self, measure: Measure) -> bool:
+        table = self.column.table
+        if not measure.additive or measure.timed or partial.is_partial(table):
+            return False
+        return table.is_text or (
+            table.has_statistics and self.condition == "TRUE" and self._needs_all()
+        )
+
+    def _partial_aggregates(self, measure: Measure) -> Any:
+        column = self.column
         keys = [f"{d.sql} AS rca_d{n}" for n, d in enumerate(self.dimensions)]
-        keys.append(f"{self.condition} AS rca_kept")
-        figures, _ = partial.partial_columns(measure, RowSql(self.table, self.dialect.name))
-        grouped = [tick, *(str(n + 2) for n in range(len(keys) - (self.condition == "TRUE")))]
-        result = self.table.query(
-            f"SELECT {latest} AS rca_latest, {', '.join(keys + figures)} FROM {rows} "
-            f"GROUP BY {', '.join(grouped)} LIMIT {_MOST_PARTIAL_ROWS + 1}"
+        keys.append(f"{self.condition} AS {_KEPT}")
+        grouped = [str(n + 1) for n in range(len(keys) - (self.condition == "TRUE"))]
+        times = [f"{column.sql} AS {_LATEST}"]
+        if column.tick != column.sql:
+            times = [f"max({column.sql}) AS {_LATEST}", f"min({column.sql}) AS {_EARLIEST}"]
+        figures, _ = partial.partial_columns(measure, self._row_sql())
+        result = column.table.query(
+            f"SELECT {', '.join(keys + times + figures)} FROM {column.rows} "
+            f"GROUP BY {', '.join([column.tick, *grouped])} LIMIT {_MOST_PARTIAL_ROWS + 1}"
         )
         return result if len(result) <= _MOST_PARTIAL_ROWS else None
 
-    def _needs_all(self, request: PeriodRequest) -> bool:
+    def _needs_all(self) -> bool:
         """Whether the table has no more periods than are asked for, so none can be skipped."""
-        table, kind = self.table, self.table.types[self.period]
-        if not (is_integer(kind) or kind in ("DATE", "VARCHAR", "TIMESTAMP", "BOOLEAN")):
+        table, request = self.column.table, self.request
+        kind = table.types[self.column.names[0]]
+        plain = is_integer(kind) or kind in ("DATE", "VARCHAR", "TIMESTAMP", "BOOLEAN")
+        if not plain or len(self.column.names) > 1:
             return False
-        column = table.label(self.period)
+        column = table.label(self.column.name)
         ends = table.query(f"SELECT min({column}) AS first, max({column}) AS last FROM {table.sql}")
         first, last = (end[0].as_py() for end in ends.columns)
         if first is None:
             return False
         if is_integer(kind) or kind == "DATE":
             steps = (last - first) // (timedelta(days=1) if kind == "DATE" else 1)
-            if steps <= (request.previous or len(request.references) or request.usual_previous):
+            if steps <= (request.previous or len(request.references) or 1):
                 return True
-        low, high = map(self.dialect.literal, (first, last))
+        low, high = map(self.column.dialect.literal, (first, last))
         between = f"SELECT 1 FROM {table.sql} WHERE {column} > {low} AND {column} < {high} LIMIT 1"
         return not len(table.query(between))

@@ -74,7 +74,7 @@ HOURS = pd.to_datetime(
 )
 @pytest.mark.filterwarnings("ignore:The last period")
 def test_times(column):
-    assert ends(series(column)) == (4, 8)
+    assert ends(series(column)) == (3, 12)
     assert ends(series(column, grain="day")) == (3, 12)
     assert ends(series(column, grain="month")) == (3, 12)
     assert ends(series(column, grain="6h", target="2024-02-01 03:00")) == (2, 4)
@@ -179,7 +179,10 @@ def test_a_sum_of_no_values_is_pointed_out(events):
 
 def test_where_does_not_move_the_target(events):
     rows = events[(events.t < 3) | (events.g != "a")]
-    with pytest.raises(rca.RcaError, match="No row of the period 3 matches where"):
+    with (
+        pytest.warns(rca.RcaWarning, match="No row of 3 matches g=a"),
+        pytest.raises(rca.RcaError, match="undefined in the period 3"),
+    ):
         rca.explain(rows, "avg(x)", by="h", period="t", where={"g": "a"})
 
 

@@ -1,0 +1,116 @@
+"""What a user should know about the periods that were compared."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from rca_shapley.errors import listing
+from rca_shapley.periods.clock import ClockTimeline
+from rca_shapley.periods.grain import time_label
+from rca_shapley.periods.plan import MAX_HISTORY, Plan
+from rca_shapley.periods.request import PeriodRequest
+from rca_shapley.periods.timelines import Span
+
+_FEW_ROWS = 0.6
+_COMPARED_PERIODS = 8
+
+
+def period_notes(plan: Plan, request: PeriodRequest) -> Iterator[str]:
+    timeline, target = plan.timeline, plan.target
+    yield from timeline.notes
+    if (
+        isinstance(timeline, ClockTimeline)
+        and target.label.startswith("FY")
+        and timeline.grain.months
+    ):
+        days = timeline.grain.with_unit("day")
+        starts, ends = timeline.bounds([target])
+        first, last = days.labels(days.ordinals([starts[0], ends[0] - 1]))
+        yield f"{target.label} runs from {first} to {last}."
+    closed, others = _passed_over(plan, request)
+    if len(closed):
+        yield f"Passed over, as such periods never have rows: {listing(timeline.labels(closed))}."
+    if len(others) and not timeline.counts_gaps and len(timeline.present) > 2:
+        yield (
+            f"The times in {timeline.column.name} are irregular, so only periods with rows count. "
+            "Give a grain to count the empty ones too."
+        )
+    if (
+        request.question == "incidents"
+        and target.last < timeline.present[-1]
+        and not request.target
+    ):
+        (last,) = timeline.labels(timeline.present[-1:])
+        yield f"The last period, {last}, is partial and was left out."
+    if len(plan.past) >= MAX_HISTORY - 1:
+        yield f"Only the last {MAX_HISTORY:,} periods were read. A coarser grain reaches further."
+
+
+def period_warnings(plan: Plan, request: PeriodRequest) -> Iterator[str]:
+    timeline = plan.timeline
+    if timeline.survey.undated:
+        yield f"Rows with no {timeline.column.name} were left out: {timeline.survey.undated:,}."
+    compared = sorted({*plan.references, plan.target}, key=lambda span: span.first)
+    if holes := [label for span in compared for label in plan.coverage.holes(span)]:
+        yield f"{_lack_rows(holes, plan.coverage.units.unit)}, so the sums there are 0."
+    elif empty := [span.label for span in compared if not timeline.has_rows(span)]:
+        yield f"{_lack_rows(empty, timeline.unit)}, so the sums there are 0."
+    if timeline.counts_gaps and len(others := _passed_over(plan, request)[1]):
+        yield f"{_lack_rows(timeline.labels(others), timeline.unit)}, so an earlier one stands in."
+    yield from _partial_warnings(plan, compared)
+    yield from _order_warnings(plan, request)
+
+
+def _lack_rows(labels: Sequence[str], unit: str) -> str:
+    if len(labels) == 1:
+        return f"The {unit} {labels[0]} has no rows"
+    return f"{len(labels):,} {unit}s have no rows ({listing(labels)})"
+
+
+def _passed_over(plan: Plan, request: PeriodRequest) -> tuple[np.ndarray, np.ndarray]:
+    """The periods among references chosen for the user: those always empty, and the others."""
+    none, timeline = np.zeros(0, int), plan.timeline
+    if request.references or not plan.references or plan.target.periods > 1:
+        return none, none
+    chosen = np.array([span.first for span in plan.references])
+    between = np.arange(max(chosen[0], plan.target.first - MAX_HISTORY), plan.target.first)
+    between = between[~np.isin(between, np.r_[chosen, timeline.present])]
+    closed = plan.closures.hold(between) & timeline.counts_gaps
+    return between[closed], between[~closed]
+
+
+def _partial_warnings(plan: Plan, compared: Sequence[Span]) -> Iterator[str]:
+    timeline, target, coverage = plan.timeline, plan.target, plan.coverage
+    if isinstance(timeline, ClockTimeline):
+        ends = timeline.grain.index([timeline.times.first.min(), timeline.times.last.max()])
+        begin, end = (time_label(time, timeline.grain) for time in ends)
+        for span in compared:
+            if coverage.begins_late(span):
+                yield f"The period {span.label} looks incomplete: its rows begin at {begin}."
+            if coverage.ends_early(span):
+                yield f"The last period, {span.label}, looks incomplete: its rows end at {end}."
+    if target.first != timeline.present[-1] or timeline.doubt or coverage.ends_early(target):
+        return
+    # A Sunday is short of rows only if it has fewer than the last Sunday.
+    reach = max([_COMPARED_PERIODS, *(cycle.length for cycle in timeline.cycles()[:1])])
+    rows, earlier = timeline.row_counts[-1], timeline.row_counts[-reach - 1 : -1]
+    if len(earlier) and rows < _FEW_ROWS * earlier.min():
+        yield (
+            f"The last period, {target.label}, looks incomplete: its row count is {rows:,.0f}, "
+            f"against {earlier.mean():,.0f} before."
+        )
+
+
+def _order_warnings(plan: Plan, request: PeriodRequest) -> Iterator[str]:
+    """Says so if the choice of periods rested on an order that the labels do not show."""
+    timeline, references = plan.timeline, plan.references or plan.past
+    if timeline.doubt is None:
+        return
+    named = (request.target is not None) + (request.reference is not None and bool(plan.references))
+    settled = named == 2 or (named == 1 and len(timeline.present) == 2)
+    if not settled or any(span.periods > 1 for span in [*references, plan.target]):
+        yield (
+            f"The labels in {timeline.column.name} {timeline.doubt}: {plan.target.label} is "
+            f"compared with {listing(span.label for span in references)}. Name both target and "
+            "reference."
+        )

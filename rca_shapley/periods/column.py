@@ -1,0 +1,150 @@
+"""The period column in SQL, and a survey of the values that it holds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rca_shapley.arrays import Floats
+from rca_shapley.engines.base import Dialect, Table, is_fractional
+from rca_shapley.errors import RcaError
+from rca_shapley.periods.decoding import FIELD_SEPARATOR, is_calendar_digits
+from rca_shapley.periods.grain import DAY, SECOND
+from rca_shapley.periods.request import PeriodRequest
+from rca_shapley.periods.spelling import as_number, unix_unit
+
+MAX_LISTED_PERIODS = 1_000_000
+
+# Spark's other functions of time pass through the session's zone.
+_SECONDS = {
+    ("spark", "date"): "(CAST(unix_date({}) AS BIGINT) * 86400)",
+    ("spark", "instant"): "unix_seconds({})",
+    ("spark", "timestamp"): "CAST({} - TIMESTAMP_NTZ '1970-01-01 00:00:00' AS DECIMAL(18, 6))",
+}
+_FALLBACK_TICKS = (60, 900, DAY // SECOND)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """An entry for each of a column's values, or for each tick, in the engine's order of them."""
+
+    first: pa.Array
+    last: pa.Array
+    rows: Floats
+    undated: int
+    """The number of rows with no period."""
+    ticked: bool
+    """Whether an entry may hold several values."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PeriodColumn:
+    table: Table
+    dialect: Dialect
+    names: tuple[str, ...]
+    parsed: str
+    kind: str
+    """A label, number, date, timestamp, instant, or "unix" once numbers are known to be that."""
+    per_second: int = 1
+    tick_seconds: int | None = None
+    """If set, times need to be told apart no more finely than this."""
+    earliest: str | None = None
+    """In aggregated rows, SQL for the earliest time that a row stands for."""
+    weight: str | None = None
+    """In aggregated rows, SQL for the number of rows that each stands for."""
+
+    # Reading a time from text is costly, so it is done once for a row however often it is used.
+    sql = "rca_period_value"
+
+    @classmethod
+    def open(
+        cls, table: Table, dialect: Dialect, names: Sequence[str], request: PeriodRequest
+    ) -> "PeriodColumn":
+        parsed, kind = table.period(names[0])
+        if len(names) > 1:
+            fields = (f"CAST({table.period(name)[0]} AS STRING)" for name in names)
+            parsed, kind = f"({f' || {FIELD_SEPARATOR!r} || '.join(fields)})", "label"
+        column = cls(table=table, dialect=dialect, names=tuple(names), parsed=parsed, kind=kind)
+        grain = request.bucket(zoned=kind in ("instant", "number"))
+        if grain is None or kind in ("label", "date"):
+            return column
+        if kind == "number":
+            query = f"SELECT {cls.sql} FROM {column.rows} WHERE {cls.sql} <> 0 LIMIT 1"
+            sample = next(iter(table.query(query)[0].to_pylist()), 0)
+            if abs(sample) < 1e8 or is_calendar_digits(sample):
+                return column
+            column = column.as_unix(sample)
+        return replace(column, tick_seconds=grain.tick)
+
+    def as_unix(self, sample: Any) -> "PeriodColumn":
+        return replace(self, kind="unix", per_second=unix_unit(sample))
+
+    @property
+    def name(self) -> str:
+        return ", ".join(self.names)
+
+    @property
+    def rows(self) -> str:
+        """A FROM item: the table, with its period."""
+        return f"(SELECT *, {self.parsed} AS {self.sql} FROM {self.table.sql})"
+
+    @property
+    def seconds(self) -> str:
+        """SQL for a time as seconds from 1970."""
+        if self.kind != "unix":
+            return _SECONDS.get((self.dialect.name, self.kind), "epoch({})").format(self.sql)
+        if self.per_second == 1 or is_fractional(self.table.types[self.names[0]]):
+            return f"({self.sql} / {self.per_second})"
+        # A double cannot hold nanoseconds.
+        return f"({self.sql} {'div' if self.dialect.name == 'spark' else '//'} {self.per_second})"
+
+    @property
+    def tick(self) -> str:
+        """SQL that groups rows no more coarsely than periods do."""
+        if self.tick_seconds is None:
+            return self.sql
+        return f"floor({self.seconds} / {self.tick_seconds})"
+
+    def survey(self, request: PeriodRequest) -> Survey:
+        for tick in self._ticks(request):
+            ticked = tick != self.sql or self.earliest is not None
+            last = self.sql if tick == self.sql else f"max({self.sql})"
+            first = f"min({self.earliest or self.sql}) AS first_time, " * ticked
+            counted = f"sum({self.weight})" if self.weight else "count(*)"
+            found = self.table.query(
+                f"SELECT {first}{last} AS last_time, CAST({counted} AS DOUBLE) AS n "
+                f"FROM {self.rows} GROUP BY {tick} LIMIT {MAX_LISTED_PERIODS + 1}"
+            )
+            if len(found) <= MAX_LISTED_PERIODS:
+                return _survey(found, ticked)
+        raise RcaError(
+            f"The column {self.name!r} has over {MAX_LISTED_PERIODS:,} periods. Set a coarser "
+            "grain, or give the target and the reference as ranges."
+        )
+
+    def _ticks(self, request: PeriodRequest) -> list[str]:
+        """The tick, then coarser ones for a column with too many values to list."""
+        ticks = [self.tick]
+        if self.kind in ("timestamp", "instant", "unix") and request.grain is None:
+            ticks += [replace(self, tick_seconds=step).tick for step in _FALLBACK_TICKS]
+        named = [as_number(value) for value in request.named]
+        if self.kind == "number" and request.names_both and None not in named:
+            ends = [self.dialect.literal(number) for number in named]
+            tests = [f"CAST({self.sql} {sign} {end} AS INT)" for end in ends for sign in "<>"]
+            ticks.append(", ".join(tests))
+        return ticks
+
+
+def _survey(found: pa.Table, ticked: bool) -> Survey:
+    dated = found["last_time"].is_valid()
+    undated = int(np.sum(found.filter(pc.invert(dated))["n"].to_numpy()))
+    found = found.filter(dated)
+    if pa.types.is_dictionary(kind := found["last_time"].type):
+        plain = found["last_time"].cast(kind.value_type)
+        found = found.set_column(found.column_names.index("last_time"), "last_time", plain)
+    found = found.sort_by("last_time")
+    first, last = (found[n].combine_chunks() for n in (0, "last_time"))
+    return Survey(first, last, found["n"].to_numpy(), undated, ticked)

@@ -1,0 +1,175 @@
+"""Choosing the target, its references, and the history before it."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from rca_shapley.arrays import Ints
+from rca_shapley.errors import RcaError
+from rca_shapley.periods.clock import ClockTimeline
+from rca_shapley.periods.coverage import Coverage
+from rca_shapley.periods.label_order import NO_ORDER
+from rca_shapley.periods.request import EXPECTED, PeriodRequest, is_relative
+from rca_shapley.periods.seasons import Closures
+from rca_shapley.periods.spelling import Offset
+from rca_shapley.periods.timelines import Span, Timeline
+
+MAX_REFERENCES = 2_000
+MAX_HISTORY = 100_000
+FEW_PERIODS = 4
+"""Up to this many earlier periods, what is expected is their mean."""
+
+_LEAST_WINDOWS = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    timeline: Timeline
+    coverage: Coverage
+    closures: Closures
+    target: Span
+    references: list[Span]
+    """Empty if the reference is to be forecast from the past."""
+    past: list[Span]
+    """Oldest first, each as many periods long as the target."""
+
+
+def make_plan(timeline: Timeline, request: PeriodRequest, *, zero_if_empty: bool) -> Plan:
+    """`zero_if_empty` says whether the measure has a value in a period with no rows."""
+    relative = [v for v in request.references if is_relative(v) and not timeline.has_label(v)]
+    expected = any(value.strip().lower() == EXPECTED for value in relative)
+    if expected and len(request.references) > 1:
+        raise RcaError(f"The reference {EXPECTED!r} stands alone, not in a list.")
+    offsets = {value: offset for value in relative if (offset := Offset.parse(value))}
+    given = [] if expected else request.references
+    named = [None if str(value) in offsets else timeline.span(value) for value in given]
+    target = _target(timeline, request, [span for span in named if span])
+    references = [
+        span or timeline.shifted(target, offsets[value])
+        for span, value in zip(named, given, strict=True)
+    ]
+    _check(timeline, references, target)
+    coverage = Coverage.of(timeline, target)
+    closures = coverage.closures
+    if coverage.units is not timeline:
+        closures = Closures.find(timeline.present, timeline.cycles(), target.last)
+    earlier = _Earlier(timeline, closures, target)
+    searching = request.question != "explain"
+    expected |= searching and not references and request.previous is None
+    past = earlier.history(request, coverage) if searching or expected else []
+    if not references and (not expected or len(past) <= FEW_PERIODS):
+        count = len(past) if expected else request.previous or 1
+        references = earlier.references(count, expected, zero_if_empty)
+    return Plan(
+        timeline=timeline,
+        coverage=coverage,
+        closures=closures,
+        target=target,
+        references=references,
+        past=past,
+    )
+
+
+def _target(timeline: Timeline, request: PeriodRequest, references: list[Span]) -> Span:
+    if request.target is not None:
+        if is_relative(request.target) and not timeline.has_label(request.target):
+            raise RcaError(f"Only a reference can be {request.target!r}. Name the target's period.")
+        return timeline.span(request.target)
+    spans = timeline.spans(*[timeline.present[-2:]] * 2)
+    if request.question == "incidents" and len(spans) > 1:
+        # Cutting every period to match an unfinished one would hide most of the history.
+        return spans[0] if Coverage.of(timeline, spans[1]).ends_early(spans[1]) else spans[1]
+    if not any((each.first, each.last) == (spans[-1].first,) * 2 for each in references):
+        return spans[-1]
+    if len(timeline.present) == 2 and len(references) == 1:
+        return spans[0]
+    raise RcaError(
+        f"The target defaults to the last period, {spans[-1].label}, which is also a reference. "
+        "Name the target."
+    )
+
+
+def _check(timeline: Timeline, references: list[Span], target: Span) -> None:
+    _check_count(len(references))
+    distinct = {(span.first, span.last): span for span in [*references, target]}
+    for one, other in pairwise(distinct[key] for key in sorted(distinct)):
+        if other.first <= one.last:
+            raise RcaError(f"The periods {one.label} and {other.label} overlap. Keep them apart.")
+    for span in distinct.values():
+        inside = timeline.present[0] < span.first and span.last < timeline.present[-1]
+        if not timeline.has_rows(span) and not (inside and timeline.counts_gaps):
+            raise timeline.absent(span.label)
+
+
+def _check_count(references: int) -> None:
+    if references > MAX_REFERENCES:
+        raise RcaError(
+            f"There are {references:,} references, and the limit is {MAX_REFERENCES:,}. "
+            "Pool them as a range 'a..b', or use a coarser grain."
+        )
+
+
+@dataclass(frozen=True)
+class _Earlier:
+    """The spans before a target, each as long as it is."""
+
+    timeline: Timeline
+    closures: Closures
+    target: Span
+
+    def references(self, count: int, at_most: bool, zero_if_empty: bool) -> list[Span]:
+        timeline, target = self.timeline, self.target
+        pair = len(timeline.present) == 2 and target.periods == 1 and count <= 1
+        if pair and timeline.doubt is not None:
+            return [timeline.between(1 - target.first, 1 - target.first)]
+        spans = self._spans(max(count, 1), gaps=zero_if_empty)
+        if len(spans) < (1 if at_most else count):
+            raise RcaError(
+                f"The target {target.label} has {len(spans)} earlier period(s) in the column "
+                f"{timeline.column.name!r}, and {max(count, 1)} are needed. Periods present: "
+                f"{timeline.listing()}."
+            )
+        _check_count(len(spans))
+        return spans
+
+    def history(self, request: PeriodRequest, coverage: Coverage) -> list[Span]:
+        count = max(self.timeline.horizon // self.target.periods, _LEAST_WINDOWS)
+        if request.question == "incidents":
+            count = MAX_HISTORY
+        if self.timeline.doubt == NO_ORDER:
+            count = 0 if request.references else FEW_PERIODS
+        spans = self._spans(count, gaps=True) if count else []
+        filled = next((n for n, span in enumerate(spans) if self.timeline.has_rows(span)), 0)
+        spans = spans[filled:]
+        return spans[1:] if len(spans) > 1 and coverage.begins_late(spans[0]) else spans
+
+    def _spans(self, count: int, *, gaps: bool) -> list[Span]:
+        timeline, first, length = self.timeline, self.target.first, self.target.periods
+        if length == 1:
+            ordinals = timeline.present[timeline.present < first][-count:]
+            if gaps and timeline.counts_gaps:
+                ordinals = self._open_before(count)
+            return timeline.spans(ordinals, ordinals)
+        count = min(count, max(first - timeline.present[0], 0) // length + 1)
+        firsts = first - length * np.arange(count, 0, -1)
+        lasts = firsts + length - 1
+        if self.closures.closed:
+            # Monday to Friday is compared with five working days, and a week with a week.
+            held = self.closures.hold(np.arange(firsts[0], first + length)).reshape(-1, length)
+            if np.ptp(open_counts := length - held.sum(axis=1)) and open_counts[-1]:
+                size = open_counts[-1]
+                ordinals = self._open_before((count + 1) * size)
+                windows = ordinals[len(ordinals) % size :].reshape(-1, size)[-count:]
+                return timeline.spans(windows[:, 0], windows[:, -1])
+        before_data = np.arange(firsts[0], timeline.present[0])
+        begin = before_data[~self.closures.hold(before_data)].max(initial=firsts[0] - 1) + 1
+        if isinstance(timeline, ClockTimeline) and not timeline.counts_gaps:
+            begin = timeline.present[0] - length + 1
+        return timeline.spans(firsts[firsts >= begin], lasts[firsts >= begin])
+
+    def _open_before(self, count: int) -> Ints:
+        reach = count * 8 + 20_000 if self.closures.closed else count
+        start = max(self.timeline.present[0], self.target.first - reach)
+        ordinals = np.arange(start, self.target.first)
+        return ordinals[~self.closures.hold(ordinals)][-count:]
