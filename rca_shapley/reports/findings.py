@@ -100,7 +100,7 @@ def _own_figures(where: Localization, findings: Sequence[Finding]) -> tuple[list
     }
     names = []
     for each in findings:
-        marks = [each.cause.status] * (each.cause.status != "changed")
+        marks: list[str] = [each.cause.status] * (each.cause.status != "changed")
         marks += ["marginal"] * (each.cause.marginal and bool(where.causes))
         names.append(f"{each.name} ({', '.join(marks)})" if marks else each.name)
     return names, figures

@@ -120,7 +120,7 @@ def _with_residual(
 ) -> Breakdown:
     if has_residual(why):
         sums = [name for name in ("contribution", "effect") if name in figures]
-        last = {name: why.change - figures[name].sum() for name in sums}
+        last: dict[str, float] = {name: why.change - figures[name].sum() for name in sums}
         figures = {name: np.append(figures[name], last.get(name, np.nan)) for name in figures}
         names = [*names, RESIDUAL]
     return Breakdown.of(why, heading, names, named, figures)

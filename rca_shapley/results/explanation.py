@@ -179,9 +179,10 @@ class Explanation(Viewable):
         if is_negligible(self.change, self.reference_value, self.target_value):
             return False
         before, after = self.grouping.levels()
-        moves = np.where(is_negligible(after - before, before, after), 0, after - before)
-        moves = moves[np.isfinite(moves)]
-        return len(moves) > 1 and bool(np.all(moves * self.change < 0))
+        moves = (after - before)[np.isfinite(after - before)]
+        if len(moves) < 2 or np.any(moves * self.change >= 0):
+            return False
+        return not is_negligible(np.abs(moves).min(), self.reference_value, self.target_value)
 
     def segment_values(self) -> pd.DataFrame:
         """The measure inside each segment, in the `reference` and the `target`."""
