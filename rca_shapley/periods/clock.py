@@ -81,6 +81,11 @@ class ClockTimeline(Timeline):
     def shifted(self, span: Span, offset: Offset) -> Span:
         grain = self.grain
         start, final, end = grain.edges([span.first, span.last, span.last + 1]).tolist()
+        if offset.length.width < 0.9 * grain.width:
+            raise RcaError(
+                f"The offset {offset.text!r} is shorter than a {grain.name}, which is one period. "
+                "Give a longer offset, or a finer grain."
+            )
         if grain.width >= WEEK:
             # A year is no whole number of weeks, so the nearest week stands for it.
             first = grain.ordinals([offset.back(start + grain.width // 2, grain)])[0]

@@ -57,6 +57,8 @@ def comparison_columns(
 def _sentences(comparison: Comparison, units: Units) -> Iterator[str]:
     if alike := comparison.like_for_like:
         yield _like_for_like(alike, comparison.partial, units)
+    elif comparison.partial:
+        yield f"{_are_partial(comparison.partial)}."
     if usual := comparison.usual:
         yield (
             f"That is usual for {usual.occasion}, when the typical change is "
@@ -73,8 +75,10 @@ def _like_for_like(alike: LikeForLike, partial: Sequence[str], units: Units) -> 
     else:
         share = f" {abs(after / before - 1):,.1%}" if before > 0 <= after else ""
         movement = f"{'rose' if after > before else 'fell'}{share}, from {low} to {high}"
-    names = joined(map(printable, partial)) if partial else ""
-    reason = f"{names} {'is' if len(partial) == 1 else 'are'} partial"
-    reason = reason if partial else "The periods differ in length"
+    reason = _are_partial(partial) if partial else "The periods differ in length"
     applied = ", so equal lengths were compared" * alike.applied
     return f"{reason}{applied}; {alike.basis} it {movement}."
+
+
+def _are_partial(periods: Sequence[str]) -> str:
+    return f"{joined(map(printable, periods))} {'is' if len(periods) == 1 else 'are'} partial"

@@ -11,7 +11,7 @@ class LikeForLike:
     """The measure in a reference and a target of unequal length, made comparable."""
 
     basis: str
-    """Such as "per day", or "to date"."""
+    """Such as "per day", or "to date (8 hours of each)"."""
     reference_value: float
     target_value: float
     applied: bool

@@ -73,39 +73,40 @@ def like_for_like(
 ) -> LikeForLike | None:
     """The measure over equal lengths, if the plan's are not. `panel` is not scaled."""
     measure, spans = reader.measure, [*even.references, even.target]
-    was_cut = any(span.until is not None for span in spans) or (
-        even.target != plan.target or even.references[:1] != plan.references[:1]
-    )
-    lengths, unit = plan.coverage.lengths(spans)
-    grows = grows_with_time(measure)
-    per_unit = grows and measure.additive and not _equal(lengths) and lengths.min() > 0
-    if not per_unit and not (was_cut and (grows or applied) and _equal(lengths)):
+    was_cut = spans != [*plan.references, plan.target]
+    (lengths, unit), grows = plan.coverage.lengths(spans), grows_with_time(measure)
+    equal, scalable = _equal(lengths), grows and measure.additive and lengths.min() > 0
+    if not (was_cut and (grows or applied) if equal else scalable):
         return None
     if measure.additive and set(spans) <= set(panel.spans):
         totals = panel.values[panel.slots(spans)].sum(axis=1)
     elif (totals := reader.overall(spans)) is None:
         return None
-    if per_unit:
+    words = []
+    if scalable and (not equal or lengths[-1] > 1):
         totals = totals / np.where(_flows(measure), lengths[:, None], 1)
+        words.append(f"per {unit}")
+    if equal:
+        to_date = plan.coverage.ends_early(plan.target)
+        words.append(
+            f"{'to date' if to_date else 'over equal lengths'} ({_of_each(lengths[-1], unit)})"
+        )
     with np.errstate(all="ignore"):
         values = measure.formula(totals)
     if not np.isfinite(values).all():
         return None
-    basis = f"per {unit}" if per_unit else _stretch(lengths[-1], unit)
     return LikeForLike(
-        basis=f"to date, {basis},"
-        if not per_unit and plan.coverage.ends_early(plan.target)
-        else basis,
+        basis=" ".join(words),
         reference_value=float(values[:-1].mean()),
         target_value=float(values[-1]),
         applied=applied,
     )
 
 
-def _stretch(length: float, unit: str) -> str:
+def _of_each(length: float, unit: str) -> str:
     if length < 1 and unit in ("day", "hour"):
         length, unit = (length * 24, "hour") if unit == "day" else (length * 60, "minute")
-    return f"over the first {f'{round(length, 1):,g} {unit}s' if length != 1 else unit} of each"
+    return f"{round(length, 1):,g} {unit}{'s' * int(round(length, 1) != 1)} of each"
 
 
 def _pieces(plan: Plan, reference: Span) -> list[Span]:
