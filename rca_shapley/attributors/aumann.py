@@ -25,7 +25,7 @@ class Aumann(Attributor):
     Example:
         >>> import rca_shapley as rca
         >>> before, after = [[10, 100], [30, 100]], [[40, 150], [20, 50]]
-        >>> why = rca.attribute(before, after, "a / b", method=Aumann())
+        >>> why = rca.attribute(before, after, "a / b", method=rca.Aumann())
         >>> why.by_segment.round(4).tolist()
         [0.0875, 0.0125]
     """
@@ -57,7 +57,7 @@ class Riemann(Attributor):
     Example:
         >>> import rca_shapley as rca
         >>> before, after = [[10, 100], [30, 100]], [[40, 150], [20, 50]]
-        >>> why = rca.attribute(before, after, "a / b", method=Riemann(budget=1))
+        >>> why = rca.attribute(before, after, "a / b", method=rca.Riemann(budget=1))
         >>> why.by_segment.round(4).tolist()
         [0.075, 0.025]
     """

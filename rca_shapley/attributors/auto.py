@@ -31,7 +31,7 @@ class Auto(Sampler):
     Example:
         >>> import rca_shapley as rca
         >>> before, after = [[10, 100], [30, 100]], [[40, 150], [20, 50]]
-        >>> why = rca.attribute(before, after, "a / b", method=Auto())
+        >>> why = rca.attribute(before, after, "a / b", method=rca.Auto())
         >>> why.method, why.exact
         ('aumann', True)
     """

@@ -29,6 +29,7 @@ class Attribution:
 
     Example:
         >>> import numpy as np
+        >>> from rca_shapley import Attribution
         >>> Attribution(np.array([2.0, -0.5]), exact=True).values.tolist()
         [2.0, -0.5]
     """
@@ -47,7 +48,7 @@ class Attributor(ABC):
     Example:
         >>> import numpy as np
         >>> import rca_shapley as rca
-        >>> class InOrder(Attributor):
+        >>> class InOrder(rca.Attributor):
         ...     def attribute(self, game):
         ...         steps = game.walk(np.arange(game.n_players)[None])[0]
         ...         return rca.Attribution(np.diff(steps, prepend=game.ends()[0]))

@@ -23,7 +23,7 @@ class Exact(Attributor):
     Example:
         >>> import rca_shapley as rca
         >>> before, after = [[10, 100], [30, 100]], [[40, 150], [20, 50]]
-        >>> why = rca.attribute(before, after, "a / b", method=Exact())
+        >>> why = rca.attribute(before, after, "a / b", method=rca.Exact())
         >>> why.by_segment.round(4).tolist()
         [0.0856, 0.0144]
     """

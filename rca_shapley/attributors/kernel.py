@@ -39,7 +39,7 @@ class Kernel(Sampler):
     Example:
         >>> import rca_shapley as rca
         >>> before, after = [[10, 100], [30, 100]], [[40, 150], [20, 50]]
-        >>> why = rca.attribute(before, after, "a / b", method=Kernel())
+        >>> why = rca.attribute(before, after, "a / b", method=rca.Kernel())
         >>> why.by_segment.round(4).tolist(), why.exact
         ([0.0856, 0.0144], True)
     """

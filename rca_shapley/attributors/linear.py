@@ -18,7 +18,7 @@ class LinearSplit(Attributor):
     Example:
         >>> import rca_shapley as rca
         >>> before, after = [[10, 100], [30, 100]], [[40, 150], [20, 50]]
-        >>> why = rca.attribute(before, after, "2 * a - b", method=LinearSplit())
+        >>> why = rca.attribute(before, after, "2 * a - b", method=rca.LinearSplit())
         >>> why.by_segment.round(4).tolist()
         [10.0, 30.0]
     """

@@ -15,7 +15,7 @@ class OneStep(Attributor):
     Example:
         >>> import rca_shapley as rca
         >>> before, after = [[10, 100], [30, 100]], [[40, 150], [20, 50]]
-        >>> why = rca.attribute(before, after, "a / b", method=OneStep())
+        >>> why = rca.attribute(before, after, "a / b", method=rca.OneStep())
         >>> round(why.change, 4), round(why.residual, 4)
         (0.1, -0.0267)
     """

@@ -25,7 +25,7 @@ class Permutation(Sampler):
     Example:
         >>> import rca_shapley as rca
         >>> before, after = [[10, 100], [30, 100]], [[40, 150], [20, 50]]
-        >>> why = rca.attribute(before, after, "a / b", method=Permutation(budget=40_000))
+        >>> why = rca.attribute(before, after, "a / b", method=rca.Permutation(budget=40_000))
         >>> why.by_segment.round(2).tolist(), why.exact
         ([0.09, 0.01], False)
     """

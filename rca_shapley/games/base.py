@@ -24,7 +24,7 @@ class Game(ABC):
 
     Example:
         >>> import numpy as np
-        >>> from rca_shapley.attributors.exact import Exact
+        >>> from rca_shapley import Exact, Game
         >>> class Gloves(Game):
         ...     n_players = 3  # One left glove and two right ones; a pair is worth 6.
         ...     def __call__(self, coalitions):

@@ -21,6 +21,7 @@ class ConformanceError(AssertionError):
 
     Example:
         >>> from rca_shapley import Search
+        >>> from rca_shapley.testing import ConformanceError, check_search
         >>> class Silent(Search):
         ...     def search(self, cube):
         ...         return []
@@ -51,6 +52,7 @@ def check_search(search: Any, *, exceptions: Mapping[str, str] | None = None) ->
         ConformanceError: If any other check fails.
 
     Example:
+        >>> from rca_shapley.testing import check_search
         >>> outcomes = check_search("sift")
         >>> outcomes["plain-fault"], outcomes["scoring-module"]
         ('passed', 'skipped')
@@ -74,6 +76,7 @@ def check_attributor(
         ConformanceError: If any other check fails.
 
     Example:
+        >>> from rca_shapley.testing import check_attributor
         >>> check_attributor("aumann")["symmetry"]
         'passed'
     """
@@ -91,6 +94,7 @@ def parametrize_with_checks(plugins: Iterable[Any]) -> Any:
         failure, and a check that does not apply is skipped.
 
     Example:
+        >>> from rca_shapley.testing import parametrize_with_checks
         >>> @parametrize_with_checks(["sift", "aumann"])
         ... def test_conformance(check):
         ...     check()
