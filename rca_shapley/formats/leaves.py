@@ -11,10 +11,26 @@ from rca_shapley.output import write_text
 
 
 def read_leaves(path: Location) -> pd.DataFrame:
-    """A file of leaves with its dimensions as text, ready for `localize` or `leaf_shares`.
+    """Read a file of leaves, as `rca-shapley` reads any file.
 
-    A pair is read through either of its files, or through `x.csv` if there is no such file. It
-    gives `real_a`, `predict_a`, `real_b` and `predict_b`; a leaf that one file lacks is 0 there.
+    Args:
+        path: A file with `real` and `predict` columns. A ratio's pair is read through either of
+            `x.a.csv` and `x.b.csv`, or through `x.csv` if there is no such file.
+
+    Returns:
+        The dimensions as trimmed text, and the values as floats, ready for `localize` or
+        `leaf_shares`. A pair gives `real_a`, `predict_a`, `real_b` and `predict_b`; a leaf that
+        one file lacks is 0 there.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from tempfile import TemporaryDirectory
+        >>> from rca_shapley.formats import read_leaves
+        >>> with TemporaryDirectory() as folder:
+        ...     path = Path(folder, "leaves.csv")
+        ...     _ = path.write_text("site;real;predict\\n007;1,5;2\\n")
+        ...     read_leaves(path).to_dict("records")
+        [{'site': '007', 'real': 1.5, 'predict': 2.0}]
     """
     given = Path(path).expanduser()
     pair = _pair(given)
@@ -36,7 +52,26 @@ def read_leaves(path: Location) -> pd.DataFrame:
 
 
 def write_leaves(leaves: pd.DataFrame, path: Location) -> list[Path]:
-    """Write `x.csv`, or `x.a.csv` and `x.b.csv` for a ratio. Values are written as they are."""
+    """Write leaves in the format that other root-cause tools read. Values stay as they are.
+
+    Args:
+        leaves: The dimensions with `real` and `predict`, or for a ratio with `real_a`,
+            `predict_a`, `real_b` and `predict_b`.
+        path: The file, such as `x.csv`. A ratio goes to `x.a.csv` and `x.b.csv` instead.
+
+    Returns:
+        The files that were written.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from tempfile import TemporaryDirectory
+        >>> import pandas as pd
+        >>> from rca_shapley.formats import write_leaves
+        >>> leaves = pd.DataFrame({"site": ["a"], "real": [3], "predict": [2]})
+        >>> with TemporaryDirectory() as folder:
+        ...     write_leaves(leaves, Path(folder, "x.csv"))[0].read_text().split()
+        ['site,real,predict', 'a,3,2']
+    """
     given = Path(path).expanduser()
     values = value_columns(leaves, "The frame")
     if values == SUM.names:

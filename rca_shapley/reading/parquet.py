@@ -15,6 +15,15 @@ from rca_shapley.reading.typed import categories, is_ordered, typed_source
 from rca_shapley.reading.workspace import Workspace
 
 _MICROSECONDS = {"s": "* 1000000", "ms": "* 1000", "us": "", "ns": "// 1000"}
+_MONTH = "DATE '1970-01-01' + to_months({0}::INTEGER)"
+_QUARTER = "DATE '1970-01-01' + to_months(3 * {0}::INTEGER)"
+_PERIOD_LABELS = {
+    "period[D]": "DATE '1970-01-01' + {0}::INTEGER",
+    "period[M]": f"strftime({_MONTH}, '%Y-%m')",
+    "period[Q-DEC]": f"year({_QUARTER}) || 'Q' || quarter({_QUARTER})",
+    "period[Y-DEC]": "1970 + {0}",
+}
+"""From the number that pandas stores for a Period to the label that it shows."""
 
 
 def open_parquet(space: Workspace, files: list[File]) -> Source:
@@ -29,10 +38,9 @@ def open_parquet(space: Workspace, files: list[File]) -> Source:
     types = space.types(scan)
     _warn_of_partial_columns(space, list(types), schemas)
     added = _folder_columns(space, files, scan, types)
-    cells = [
-        *(f"{_restored(column, schemas)} AS {quote_name(column)}" for column in types),
-        *(f"{cell} AS {quote_name(column)}" for column, cell in added.items()),
-    ]
+    labels = _period_labels(schemas[0])
+    stored = {column: labels.get(column) or _restored(column, schemas) for column in types}
+    cells = [f"{cell} AS {quote_name(column)}" for column, cell in (stored | added).items()]
     orders = {
         place: partial(_categories, files[0], column)
         for place, column in enumerate(types)
@@ -53,6 +61,16 @@ def _arrow_schema(file: File) -> pa.Schema:
 def _noted_type(schema: pa.Schema, column: str) -> pa.DataType:
     place = schema.get_field_index(column)
     return pa.null() if place < 0 else schema.field(place).type
+
+
+def _period_labels(schema: pa.Schema) -> dict[str, str]:
+    noted = (schema.pandas_metadata or {}).get("columns", ())
+    kinds = {each.get("field_name"): each.get("numpy_type") for each in noted}
+    return {
+        column: _PERIOD_LABELS[kind].format(quote_name(column))
+        for column, kind in kinds.items()
+        if kind in _PERIOD_LABELS
+    }
 
 
 def _categories(file: File, column: str) -> list[Any]:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
+import rca_shapley as rca
 from rca_shapley import RcaError
 from rca_shapley.reading import open_table
 
@@ -100,10 +101,27 @@ def test_other_table_formats_are_refused(read, save, tmp_path, mark, kind):
     assert read(part, "number", "x") == [1]
 
 
+def test_float32_and_durations_compare_as_in_pandas(save):
+    seconds = pd.to_timedelta([9, 100, 200, 30], "s")
+    frame = pd.DataFrame({"p": [1, 1, 2, 2], "v": [0.1, 0.2, 0.1, 0.1], "t": seconds})
+    frame = frame.astype({"v": "float32"}).assign(u=pd.Timedelta(seconds=10))
+    for data in (frame, save(frame.to_parquet())):
+        for test in ("v <= 0.1", "t > u"):
+            why = rca.explain(data, f"count_if({test})", by=[], period="p")
+            assert (why.reference_value, why.target_value) == (1, 2)
+
+
 def test_durations_are_seconds_in_whatever_unit_each_file_has(read, save, tmp_path):
     for unit in ("ms", "ns", "s", "us"):
         save(parquet(t=pd.to_timedelta(["90s", None]).as_unit(unit)), f"{unit}.parquet")
     assert read(tmp_path, "number", "t") == [90, None] * 4
+
+
+@pytest.mark.parametrize("frequency", "DMQY")
+def test_pandas_periods_keep_their_labels(read, save, frequency):
+    periods = pd.PeriodIndex(["1969-05-31", "2024-11-30"], freq=frequency)
+    labels = read(save(parquet(p=periods)), "label", "p")
+    assert list(map(str, labels)) == list(map(str, periods))
 
 
 @pytest.mark.parametrize("zone", [None, UTC])

@@ -31,7 +31,7 @@ def outlined_totals(cells: Cells, column: int) -> Iterator[tuple[Ints, Verdict]]
             Sums.of(
                 values[::step][total],
                 each,
-                np.vstack(values[::step][parts]),
+                np.vstack(list(values[::step][parts])),
                 np.tile(each, len(parts)),
             )
             for total, parts in runs.items()
