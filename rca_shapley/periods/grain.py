@@ -179,7 +179,7 @@ def count_and_unit(text: Any) -> tuple[int, str | None]:
 
 
 def micros(times: pd.DatetimeIndex) -> Ints:
-    return np.asarray(times.values.astype("M8[us]").astype(np.int64))
+    return np.asarray(times.as_unit("us").asi8)
 
 
 def time_label(time: pd.Timestamp, grain: Grain) -> str:

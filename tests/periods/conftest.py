@@ -37,4 +37,4 @@ def shop():
     days = pd.date_range("2024-01-01", periods=70)
     rows = pd.MultiIndex.from_product([days, list("abc")], names=["t", "g"]).to_frame(index=False)
     noise = np.random.default_rng(0).normal(1000, 10, len(rows))
-    return rows.assign(x=noise * np.where((rows.g == "b") & (rows.t.dt.weekday > 4), 0.5, 1))
+    return rows.assign(x=noise * np.where((rows.g == "b") & (rows.t.dt.day_of_week > 4), 0.5, 1))

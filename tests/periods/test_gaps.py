@@ -70,7 +70,7 @@ def test_closed_days_are_a_pattern(over):
 
 def test_closed_hours_are_a_pattern(over):
     hours = pd.date_range("2024-01-01", "2024-01-22 09:00", freq="h")
-    hours = hours[(hours.hour >= 9) & (hours.hour < 17) & (hours.weekday < 5)]
+    hours = hours[(hours.hour >= 9) & (hours.hour < 17) & (hours.day_of_week < 5)]
     why = over(hours)
     assert compared(why) == (("2024-01-19 16:00",), 1, 1)
     assert not any("no rows" in note for note in why.notes)

@@ -25,7 +25,7 @@ def test_the_past_is_every_day_before_the_target(shop, tmp_path, options, source
     assert_allclose(past.values[..., 0], pivot)
     assert past.labels == tuple(pivot.index.strftime("%Y-%m-%d"))
     assert list(past.ages) == list(range(60, 0, -1))
-    assert list(past.seasons["weekday"]) == [*pivot.index.weekday, 4]
+    assert list(past.seasons["weekday"]) == [*pivot.index.day_of_week, 4]
 
 
 def test_later_periods_change_nothing(shop):
@@ -49,7 +49,7 @@ def test_with_few_periods_expected_is_their_mean(shop):
 
 
 def test_closed_days_are_left_out_and_an_outage_is_not(shop):
-    rows = shop[(shop.t.dt.weekday != 5) & (shop.t != "2024-03-06")]
+    rows = shop[(shop.t.dt.day_of_week != 5) & (shop.t != "2024-03-06")]
     past = cube_of(rows).past
     assert past.labels[-3:] == ("2024-03-06", "2024-03-07", "2024-03-08")
     assert list(past.ages[-3:]) == [4, 3, 2]
@@ -80,7 +80,7 @@ def test_a_non_additive_measure_keeps_each_leafs_own_values(shop, measure, aggre
         found.cube.past.values[..., 0], pivot.fillna(0 if "dist" in measure else np.nan)
     )
     references = pd.to_datetime(list(found.explanation.reference_periods))
-    assert set(references.weekday) == {5}
+    assert set(references.day_of_week) == {5}
     each = [rows.x[rows.t == day].agg(aggregate) for day in references]
     assert found.reference_value == pytest.approx(np.mean(each))
 
