@@ -3,36 +3,20 @@
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 from rca_shapley.reading.options import how
-from rca_shapley.reading.sql import matches, quote_text, stripped, text_list
+from rca_shapley.reading.sql import stripped, text_list
 
 TRUE, FALSE = ("true", "t", "yes", "y"), ("false", "f", "no", "n")
 MISSING = ("nan", "-nan", "nat", "null", "\\n")
-PLACEHOLDERS = (
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "<na>",
-    "none",
-    "nil",
-    "missing",
-    "-",
-    "--",
-    "–",
-    "—",
-    "?",
-    ".",
-)
+PLACEHOLDERS = {"na", "n/a", "n.a.", "#n/a", "<na>", "none", "nil", "missing", "--", *"-–—?."}
 """Often written for a missing figure, but values in their own right: NA is also Namibia."""
 MULTIPLES = {"k": 1e3, "K": 1e3, "M": 1e6, "B": 1e9, "bn": 1e9}
 
 _GAPS = " \u00a0\u202f\u2009'’"
 
 
-def _written_with(decimal: str) -> str:
+def written_with(decimal: str) -> str:
     """An unsigned number with this decimal mark, in a syntax that Python and DuckDB share."""
     mark, other = ("[.]", ",") if decimal == "." else (",", ".")
     grouped = f"[1-9][0-9]{{0,2}}([{other}{_GAPS}][0-9]{{3}})+"
@@ -41,23 +25,22 @@ def _written_with(decimal: str) -> str:
     return f"(([0-9]+|{grouped})({mark}[0-9]*)?|{mark}[0-9]+)([eE][-+]?[0-9]+)?"
 
 
-def _signed(digits: str, unit: str) -> str:
+def signed(digits: str, unit: str) -> str:
     """A number with its sign and unit, in any order that a spreadsheet writes them."""
-    before, after = (f"(({unit}){_SPACE}*)?", f"({_SPACE}*({unit}))?") if unit else ("", "")
+    before, after = (f"(({unit}){SPACE}*)?", f"({SPACE}*({unit}))?") if unit else ("", "")
     amount = f"{before}{digits}{after}"
     return rf"[-+−]?{amount}|{before}\({amount}\){after}|{amount}-|{before}[-−]{digits}"
 
 
-_SPACE = "[ \u00a0\u202f]"
-_SIGNS = "[A-Z]{0,2}[$]|[€£¥₹₩₽₺₪₫฿₱₦₴%]"
-_READS = {mark: re.compile(_signed(_written_with(mark), _SIGNS)) for mark in ".,"}
+SPACE = "[ \u00a0\u202f]"
+SIGNS = "[A-Z]{0,2}[$]|[€£¥₹₩₽₺₪₫฿₱₦₴%]"
+_READS = {mark: re.compile(signed(written_with(mark), SIGNS)) for mark in ".,"}
 _WORD = r"[^\W\d_]+(?:[./][^\W\d_]*)?"
-_WITH_WORD = re.compile(
-    rf"[-+−(]?({_WORD}){_SPACE}+[-−(]?\d.*[\d)]?|[-+−(]?[\d.,{_GAPS}]*\d(?:[eE][-+]?\d+)?{_SPACE}*({_WORD})\)?"
-)
-_WITH_MULTIPLE = re.compile(f"(?<=[0-9]){_SPACE}?({'|'.join(MULTIPLES)})(?=[^A-Za-z0-9]*$)")
-_INFINITE = re.compile(r"(?i)\W*(inf|∞)")
-_DURATION = "(?:(-)|(([0-9]+) days?,? ))?([0-9]+):([0-5][0-9]):([0-5][0-9]([.][0-9]+)?)"
+_WORD_FIRST = rf"({_WORD}){SPACE}+[-−(]?\d.*"
+_WORD_LAST = rf"[\d.,{_GAPS}]*\d(?:[eE][-+]?\d+)?{SPACE}*({_WORD})\)?"
+_WITH_WORD = re.compile(f"[-+−(]?(?:{_WORD_FIRST}|{_WORD_LAST})")
+_WITH_MULTIPLE = re.compile(f"(?<=[0-9]){SPACE}?({'|'.join(MULTIPLES)})(?=[^A-Za-z0-9]*$)")
+DURATION = "(?:(-)|(([0-9]+) days?,? ))?([0-9]+):([0-5][0-9]):([0-5][0-9]([.][0-9]+)?)"
 TWO_WAYS = "[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,]*"
 """1.234 and 1,234: a thousand and more, or one and a bit."""
 
@@ -76,7 +59,7 @@ def decimal_marks(values: Iterable[str]) -> list[str]:
 def unit_of(values: Iterable[str]) -> str:
     """The first currency or percent sign; otherwise the word, such as ms, that most values have."""
     values = [value for value in values if value != "0"]
-    signs = (re.search(_SIGNS, value) for value in values)
+    signs = (re.search(SIGNS, value) for value in values)
     if sign := next((s[0] for s in signs if s and is_number(bare(s.string, ""))), ""):
         return sign
     found = filter(None, map(_WITH_WORD.fullmatch, values))
@@ -92,112 +75,14 @@ def bare(value: str, unit: str) -> str:
 
 
 def with_multiple(values: Iterable[str]) -> str | None:
-    """A value such as 1.2M. B counts only beside money or another multiple: it also means bytes."""
+    """A value such as 1.2M. B alone may mean bytes, so it counts only in money."""
     found = [each for each in map(_WITH_MULTIPLE.search, values) if each]
-    sure = (each for each in found if each[1] != "B" or re.search(_SIGNS, each.string))
+    sure = (each for each in found if each[1] != "B" or re.search(SIGNS, each.string))
     return next((each.string for each in sure if is_number(bare(each.string, ""))), None)
 
 
-@dataclass(frozen=True, kw_only=True)
-class NumberStyle:
-    decimal: str | None
-    """None if nothing shows it: 1.234 is then read as programs write it, and 1,234 is refused."""
-    unit: str = ""
-    huge: bool = False
-    """Whole numbers that a double would round."""
-    multiples: bool = False
-    """Whether 1.2M and 5k are read."""
-    durations: bool = False
-    """Whether 00:01:32 is read, as seconds."""
-    words_only: bool = False
-    """Whether the column seems to hold no numbers at all."""
-    missing: tuple[str, ...] = ()
-
-    def sql(self, cell: str, fault: str) -> str:
-        """A plain number costs one cast. Only the other cells meet the regular expressions."""
-        careful = self._careful(cell, fault)
-        if self.huge or self._unit_is_word or any(map(is_number, self.missing)):
-            return careful
-        plain = f"replace(replace({cell}, '.', '!'), ',', '.')" if self.decimal == "," else cell
-        quick = f"TRY_CAST({plain} AS DOUBLE)"
-        return f"CASE WHEN isfinite({quick}) THEN {quick} WHEN {cell} <> '' THEN {careful} END"
-
-    @property
-    def _unit_is_word(self) -> bool:
-        """Among values in ms, a bare 2 may be in another unit. Among dollars, it is dollars."""
-        return bool(self.unit) and not re.fullmatch(_SIGNS, self.unit)
-
-    def _careful(self, cell: str, fault: str) -> str:
-        text, unit = stripped(cell), re.escape(self.unit)
-        cases = {is_missing(cell, self.missing): "NULL"}
-        if self.unit:
-            # Accountants write zero as a dash.
-            cases[matches(text, f"0|{unit}{_SPACE}*-|-{_SPACE}*{unit}")] = "0"
-        value = self._value(cell)
-        cases[f"{self._is_valid(cell)} AND isfinite({value})"] = value
-        if self.durations:
-            cases[matches(text, _DURATION)] = _seconds(text)
-        whens = " ".join(f"WHEN {test} THEN {then}" for test, then in cases.items())
-        return f"CASE {whens} ELSE {fault} END"
-
-    def _is_valid(self, cell: str) -> str:
-        decimal = self.decimal or "."
-        digits = _written_with(decimal) + f"({_SPACE}?({'|'.join(MULTIPLES)}))?" * self.multiples
-        tests = [matches(stripped(cell), _signed(f"({digits})", re.escape(self.unit)))]
-        if self._unit_is_word:
-            tests.append(f"contains({cell}, {quote_text(self.unit)})")
-        if self.decimal is None:
-            tests.append(f"NOT (contains({cell}, ',') AND {matches(cell, TWO_WAYS)})")
-        if self.huge:
-            tests.append(f"NOT regexp_matches({cell}, '[{decimal}eE]')")
-        return " AND ".join(tests)
-
-    def _value(self, cell: str) -> str:
-        text = f"replace({cell}, {quote_text(self.unit)}, '')" if self.unit else cell
-        kept = f"regexp_replace({text}, '[^0-9eE+{self.decimal or '.'}-]', '', 'g')"
-        digits = f"regexp_extract(replace({kept}, ',', '.'), '[0-9.]+([eE][-+]?[0-9]+)?')"
-        sign = f"if(regexp_matches({text}, '^[^0-9]*[-−(]|-[^0-9]*$'), -1, 1)"
-        value = f"{sign} * TRY_CAST({digits} AS {'HUGEINT' if self.huge else 'DOUBLE'})"
-        if self.unit == "%":
-            value += f" / if(contains({cell}, '%'), 100, 1)"
-        if self.multiples:
-            sizes = " ".join(f"WHEN '{letters}' THEN {n:.0f}" for letters, n in MULTIPLES.items())
-            value += f" * CASE regexp_extract({text}, '{'|'.join(MULTIPLES)}') {sizes} ELSE 1 END"
-        return value
-
-    def advice(self, value: str) -> str:
-        other = "." if self.decimal == "," else ","
-        if self.decimal is None and re.fullmatch(TWO_WAYS, value.strip()):
-            return two_ways_advice(value)
-        if decimal_marks([value.strip()]) == [other]:
-            return (
-                f"whose decimal mark is {other!r} where {self.decimal or '.'!r} was expected. "
-                f"Write the column one way, or say {how('decimal', other)}."
-            )
-        if is_number(value.strip()):
-            return "which is not written like the numbers before it. Write the column one way."
-        # What holds a figure is data, and calling it missing would delete it.
-        if (
-            any(map(str.isnumeric, value)) or _INFINITE.match(value)
-        ) and not value.strip().startswith("#"):
-            return "which is not a number that can be read. Write plain numbers, all in one unit."
-        if self.words_only and value.strip().lower() not in PLACEHOLDERS:
-            return "and holds text where numbers are needed. Use another column."
-        skip = how("missing", value.strip()[:80])
-        return f"which is not a number. Correct it or, if it stands for no value, say {skip}."
-
-
 def is_duration(text: str) -> bool:
-    return bool(re.fullmatch(_DURATION, text))
-
-
-def _seconds(text: str) -> str:
-    minus, days, hours, minutes, seconds = (
-        f"regexp_extract({text}, '{_DURATION}', {group})" for group in (1, 3, 4, 5, 6)
-    )
-    sizes = {days: 86_400, hours: 3600, minutes: 60, seconds: 1}
-    total = " + ".join(f"('0' || {part})::DOUBLE * {size}" for part, size in sizes.items())
-    return f"if({minus} = '-', -1, 1) * ({total})"
+    return bool(re.fullmatch(DURATION, text))
 
 
 def two_ways_advice(value: str) -> str:

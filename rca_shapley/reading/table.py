@@ -13,7 +13,8 @@ from rca_shapley.reading.faults import Faults, engine_error
 from rca_shapley.reading.filling import warn_of_gaps
 from rca_shapley.reading.labels import note_near_twins, restore
 from rca_shapley.reading.names import find_name
-from rca_shapley.reading.numbers import NumberStyle, is_missing, truth
+from rca_shapley.reading.number_style import NumberStyle
+from rca_shapley.reading.numbers import is_missing, truth
 from rca_shapley.reading.periods import PeriodKind, PeriodReader, period_advice, period_reader
 from rca_shapley.reading.source import Source
 from rca_shapley.reading.sql import quote_name, quote_text, trimmed

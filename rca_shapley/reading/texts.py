@@ -12,7 +12,7 @@ from rca_shapley.reading.dates import ISO
 from rca_shapley.reading.faults import Faults
 from rca_shapley.reading.labels import INTEGER
 from rca_shapley.reading.layout import is_figure
-from rca_shapley.reading.numbers import NumberStyle
+from rca_shapley.reading.number_style import NumberStyle
 from rca_shapley.reading.options import how
 from rca_shapley.reading.source import Source
 from rca_shapley.reading.sql import SPACES, matches, quote_name, trimmed
@@ -97,6 +97,8 @@ class Texts:
                 "k as a thousand, M as a million and B as a billion."
             )
         unit = numbers.unit_of(sample)
+        if unit.isalpha():
+            self._space.note(f"The values of column {column!r} are in {unit}.")
         return NumberStyle(
             decimal=self.options.decimal or self._decimal_mark(column, unit),
             unit=unit,

@@ -1,5 +1,6 @@
 """Total rows are found by their arithmetic, and real segments are not taken for them."""
 
+import os
 import warnings
 from pathlib import Path
 
@@ -203,3 +204,22 @@ def test_chance_seldom_warns_and_never_drops_a_labelled_row():
         )
     assert len(findings) <= 6
     assert not any(finding.is_sure for finding in findings)
+
+
+@pytest.mark.skipif("RCA_SHAPLEY_DATA" not in os.environ, reason="needs the public data")
+@pytest.mark.parametrize(
+    ("name", "by", "value"),
+    [
+        ("flights", ["origin", "daypart"], "cancelled"),
+        ("shop", ["account", "price_band"], "quantity"),
+        ("traffic", ["c", "l"], "value"),
+    ],
+)
+def test_real_tables_have_no_totals_until_they_are_added(name, by, value):
+    rows = pd.read_parquet(Path(os.environ["RCA_SHAPLEY_DATA"], "tables", f"{name}.parquet"))
+    frame = rows.groupby(["date", *by], as_index=False, dropna=False)[value].sum()
+    question = {"measure": f"sum({value})", "by": by, "period": "date"}
+    values, told = ask(frame, **question)
+    assert "counted twice" not in told
+    margins = frame.groupby(["date", by[0]], as_index=False, dropna=False)[value].sum()
+    assert ask(pd.concat([frame, margins.assign(**{by[1]: "x"})]), **question)[0] == values
