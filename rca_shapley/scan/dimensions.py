@@ -1,6 +1,6 @@
 """Dimensions as SQL: plain, derived and binned ones, and the test for some of their values."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -12,13 +12,14 @@ from sqlglot import exp
 
 from rca_shapley.arrays import weighted_quantile
 from rca_shapley.cube.labels import Ranked, plain_values
-from rca_shapley.engines.base import Dialect, Table, is_fractional, value_kind
+from rca_shapley.engines.base import Dialect, Table, value_kind
 from rca_shapley.engines.expressions import RowSql
-from rca_shapley.errors import RcaError, listing, unknown_name
+from rca_shapley.errors import RcaError, unknown_name
 from rca_shapley.measures.derived import Derived, read_dimension
 from rca_shapley.measures.spellings import WEEKDAYS, calendar_part, weekday_number
 from rca_shapley.measures.syntax import Node
-from rca_shapley.periods.timelines import as_number, match_label
+from rca_shapley.periods.spelling import as_number
+from rca_shapley.periods.timelines import match_label
 from rca_shapley.scan.partial import is_partial
 from rca_shapley.scan.value_counts import coarsened
 
@@ -180,60 +181,3 @@ def where_condition(table: Table, dialect: Dialect, dimension: Dimension, values
                 raise unknown_name(f"value of {dimension.name}:", each, sorted(map(str, shown)))
             chosen.append(present[position])
     return dialect.one_of(dimension.sql, chosen)
-
-
-# To go once period_table.py calls Selection.columns.
-_MOST_VALUES_TO_CHOOSE = 100
-_MOST_CHOSEN = 8
-_SAMPLE_ROWS = 100_000
-
-
-def choose_columns(table: Table, taken: Sequence[str]) -> list[str]:
-    """The columns whose few values repeat: up to eight, those with the fewest values."""
-    candidates = [
-        column
-        for column in table.columns
-        if column not in taken
-        and value_kind(table.types[column]) != "time"
-        and not table.types[column].endswith("]")
-        and not table.types[column].startswith(("STRUCT", "MAP", "ARRAY", "BLOB"))
-    ]
-    # A sample rules out ids cheaply; the whole table then decides, so row order does not matter.
-    sample = f"(SELECT * FROM {table.sql} LIMIT {_SAMPLE_ROWS})"
-    candidates = list(_few_valued(table, sample, candidates, repeats=0))
-    counts = _few_valued(table, table.sql, candidates, repeats=2)
-    kept = sorted((c for c in counts if counts[c] > 1), key=counts.__getitem__)[:_MOST_CHOSEN]
-    return [column for column in candidates if column in kept]
-
-
-def _few_valued(table: Table, source: str, columns: list[str], repeats: int) -> dict[str, int]:
-    figures = ["count(*)"]
-    for column in columns:
-        label = table.label(column)
-        figures.append(f"count(DISTINCT {label}) + max(CAST({label} IS NULL AS INT))")
-        figures.append(fractions_sql(table, column))
-    selected = ", ".join(f"{figure} AS f{number}" for number, figure in enumerate(figures))
-    rows, *found = (c[0].as_py() or 0 for c in table.query(f"SELECT {selected} FROM {source}"))
-    kept = {}
-    for column, values, fractional in zip(columns, found[::2], found[1::2], strict=True):
-        # Numbers that hardly repeat are measurements that this measure happens not to use.
-        needed = repeats if value_kind(table.types[column]) == "number" else min(repeats, 1)
-        repeated = values * needed <= rows and (values < rows or not repeats)
-        if values <= _MOST_VALUES_TO_CHOOSE and repeated and not fractional:
-            kept[column] = values
-    return kept
-
-
-def fractions_sql(table: Table, column: str) -> str:
-    """An aggregate that counts a column's numbers with a fractional part."""
-    if not is_fractional(table.types[column]):
-        return "0"
-    return f"count(CASE WHEN {table.number(column)} % 1 <> 0 THEN 1 END)"
-
-
-def chosen_note(columns: Sequence[str]) -> str:
-    if not columns:
-        return "No column has few enough values to split by; name some with --by (by=)."
-    return (
-        f"Split by {listing(columns)}: the columns with few values. Choose others with --by (by=)."
-    )

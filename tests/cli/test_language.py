@@ -24,9 +24,7 @@ def explain(run, tmp_path):
     (tmp_path / "s.csv").write_text(SALES)
 
     def command(*flags):
-        done = run(
-            "explain", "s.csv", "-p", "day", "--reference", "2024-03-01", "-f", "json", *flags
-        )
+        done = run("explain", "s.csv", "-p", "day", "--reference", "-7d", "-f", "json", *flags)
         assert done.code == 0, done.err
         return json.loads(done.out)
 
