@@ -21,6 +21,9 @@ class SetScore(ABC):
     """How well a set of segments explains the change. Higher is better, and 1 is perfect.
 
     Example:
+        >>> import pandas as pd
+        >>> from rca_shapley import Cube
+        >>> from rca_shapley.scoring import SetScore, SetScorer
         >>> class Total(SetScorer):
         ...     def __init__(self, moved):
         ...         self.moved = moved
@@ -29,7 +32,6 @@ class SetScore(ABC):
         >>> class Share(SetScore):
         ...     def prepare(self, cube):
         ...         return Total(cube.actual - cube.forecast)
-        >>> import pandas as pd
         >>> cube = Cube.from_leaves(pd.DataFrame({"os": ["ios", "web"]}), [10, 10], [13, 11])
         >>> Share().prepare(cube).together(cube.cuboid(["os"]), [0])
         0.75
@@ -53,12 +55,14 @@ class SegmentPower(ABC):
     """The fraction of the change that each value of each dimension explains.
 
     Example:
+        >>> import pandas as pd
+        >>> from rca_shapley import Cube
+        >>> from rca_shapley.scoring import SegmentPower
         >>> class Share(SegmentPower):
         ...     def powers(self, cube, *, stacked=False):
         ...         moved = cube.actual - cube.forecast
         ...         whole = moved.sum() * (len(cube.dimensions) if stacked else 1)
         ...         return [cuboid.sum(moved) / whole for cuboid in cube.cuboids(layer=1)]
-        >>> import pandas as pd
         >>> cube = Cube.from_leaves(pd.DataFrame({"os": ["ios", "web"]}), [10, 10], [13, 11])
         >>> Share().powers(cube)
         [array([0.75, 0.25])]
@@ -83,10 +87,12 @@ class LeafPower(ABC):
     """How far each leaf moved the measure.
 
     Example:
+        >>> import pandas as pd
+        >>> from rca_shapley import Cube
+        >>> from rca_shapley.scoring import LeafPower
         >>> class Difference(LeafPower):
         ...     def effects(self, cube):
         ...         return cube.actual - cube.forecast
-        >>> import pandas as pd
         >>> cube = Cube.from_leaves(pd.DataFrame({"os": ["ios", "web"]}), [10, 10], [13, 11])
         >>> Difference().effects(cube)
         array([3., 1.])
@@ -112,10 +118,13 @@ class SetScorer(ABC):
     Only `together` must be written; `each` and `prefixes` may be replaced by faster ones.
 
     Example:
+        >>> import numpy as np
+        >>> import pandas as pd
+        >>> from rca_shapley import Cube
+        >>> from rca_shapley.scoring import SetScorer
         >>> class Short(SetScorer):
         ...     def together(self, cuboid, numbers):
         ...         return 1 / len(numbers)
-        >>> import pandas as pd
         >>> cube = Cube.from_leaves(pd.DataFrame({"os": ["ios", "web"]}), [10, 10], [13, 11])
         >>> Short().prefixes(cube.cuboid(["os"]), np.array([1, 0]))
         array([1. , 0.5])
@@ -163,12 +172,14 @@ class SummedScorer(SetScorer):
     """A score that is a function of a few terms, each of which adds up over a set's segments.
 
     Example:
+        >>> import pandas as pd
+        >>> from rca_shapley import Cube
+        >>> from rca_shapley.scoring import SummedScorer
         >>> class MeanMove(SummedScorer):
         ...     def terms(self, cuboid):
         ...         return [cuboid.sum(cube.actual - cube.forecast), cuboid.counts]
         ...     def combine(self, totals):
         ...         return totals[0] / totals[1]
-        >>> import pandas as pd
         >>> cube = Cube.from_leaves(pd.DataFrame({"os": ["ios", "web"]}), [10, 10], [13, 11])
         >>> MeanMove().together(cube.cuboid(["os"]), [0, 1])
         2.0

@@ -58,7 +58,8 @@ def attribute(
         RcaError: If the tables do not fit each other or the formula.
 
     Example:
-        >>> why = attribute([[10, 100], [30, 100]], [[40, 150], [20, 50]], "a / b")
+        >>> import rca_shapley as rca
+        >>> why = rca.attribute([[10, 100], [30, 100]], [[40, 150], [20, 50]], "a / b")
         >>> why.contributions.round(4).to_numpy().tolist()
         [[0.15, -0.0625], [-0.05, 0.0625]]
     """

@@ -83,12 +83,13 @@ def explain(
 
     Example:
         >>> import pandas as pd
+        >>> import rca_shapley as rca
         >>> sales = pd.DataFrame({
         ...     "month": ["2024-04", "2024-04", "2024-05", "2024-05"],
         ...     "region": ["EU", "US", "EU", "US"],
         ...     "revenue": [400, 600, 410, 400],
         ... })
-        >>> why = explain(sales, "sum(revenue)", by="region", period="month")
+        >>> why = rca.explain(sales, "sum(revenue)", by="region", period="month")
         >>> why.change, why.effects.to_dict()
         (-190.0, {'EU': 10.0, 'US': -200.0})
     """

@@ -88,11 +88,12 @@ def localize(
 
     Example:
         >>> import pandas as pd
+        >>> import rca_shapley as rca
         >>> log = pd.DataFrame(
         ...     (day, cdn, os, 400 if (day, cdn) == (14, "b") else 1000)
         ...     for day in range(1, 15) for cdn in "abcd" for os in ("ios", "web")
         ... ).set_axis(["day", "cdn", "os", "plays"], axis=1)
-        >>> where = localize(log, "sum(plays)", by=["cdn", "os"], period="day")
+        >>> where = rca.localize(log, "sum(plays)", by=["cdn", "os"], period="day")
         >>> [(str(cause.segment), round(cause.contribution)) for cause in where.causes]
         [('cdn=b', -1200)]
     """

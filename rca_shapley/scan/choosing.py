@@ -122,7 +122,7 @@ def _beyond_the_limits(
         others = [*labels, *(each for each in kept if each not in labels)]
         if len(kept) == _MOST_CHOSEN:
             left_out[column] = f"beyond the {_MOST_CHOSEN} with the fewest values"
-        elif profile.is_number and _has_a_row_for_each(table, source, tick, periods, others):
+        elif profile.is_number and _is_a_value(table, source, tick, periods, column, others):
             left_out[column] = _MEASUREMENT
         elif profile.values > FEW_VALUES and _leaves(table, [*kept, column]) > _MOST_LEAVES:
             left_out[column] = f"over {_MOST_LEAVES:,} combinations with the others"
@@ -131,16 +131,19 @@ def _beyond_the_limits(
     return left_out
 
 
-def _has_a_row_for_each(
-    table: Table, source: str, tick: str, periods: int, columns: list[str]
+def _is_a_value(
+    table: Table, source: str, tick: str, periods: int, column: str, others: list[str]
 ) -> bool:
-    """Whether the table is already totals by these columns, so its other numbers are values."""
-    if not columns:
+    """Whether the table has one row for each period and leaf of `others`, and the column moves."""
+    if not others:
         return False
-    keys = ", ".join(map(table.label, columns))
+    keys = ", ".join(map(table.label, others))
     cells = f"SELECT count(*) AS n FROM {source} GROUP BY {tick}, {keys}"
     most, rows = _row(table, ["max(n)", "count(*)"], f"({cells})")
-    return most == 1 and 2 * rows > periods * _leaves(table, columns)
+    if most > 1:
+        return False
+    leaves = _leaves(table, others)
+    return 2 * rows > periods * leaves and _leaves(table, [*others, column]) > leaves
 
 
 def _leaves(table: Table, columns: list[str]) -> int:

@@ -47,8 +47,8 @@ class Selection:
 
     @property
     def where_text(self) -> str | None:
-        """`where` for a message."""
-        return read_where(self.where).text
+        """`where` for a message, once `slicing` has checked its names."""
+        return read_where(self.where, lambda name: True).text
 
     def kept_rows(self, table: Table) -> Where:
         derived = self._derived_names(table)

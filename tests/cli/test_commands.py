@@ -77,7 +77,7 @@ def test_a_warning_is_one_plain_line_on_standard_error(run, verb):
     Path("s.csv").write_text(SALES + "Total,,,157\n")
     done = run(verb, "s.csv", *SUM)
     assert done.err.startswith("Warning: Left out line 8 of s.csv")
-    assert (done.out + done.err).count("Left out") == 1
+    assert (done.out + done.err).count("Left out line") == 1
 
 
 def test_two_files_are_the_reference_and_the_target(run):

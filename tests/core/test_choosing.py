@@ -71,6 +71,6 @@ def test_the_other_numbers_in_a_table_of_totals_are_no_dimensions():
     rng = np.random.default_rng(0)
     rows = pd.MultiIndex.from_product([range(20), list("abcde")], names=["t", "site"]).to_frame()
     rows = rows.reset_index(drop=True).assign(v=1, errors=rng.poisson(3, 100))
-    why = rca.explain(rows, "sum(v)", period="t")
-    assert why.by == ("site",)
+    why = rca.explain(rows.assign(floor=rows.site.map(ord) % 2), "sum(v)", period="t")
+    assert why.by == ("site", "floor")
     assert "errors (measured values)" in note(why)

@@ -54,4 +54,4 @@ def test_the_installed_search_runs_in_the_benchmark(site, tmp_path):
 def test_the_installed_search_passes_its_own_tests(site, tmp_path):
     tests = tmp_path / "test_greedy_search.py"
     tests.write_text((EXAMPLES / "greedy_search" / tests.name).read_text())
-    assert "8 passed" in python("-m", "pytest", "-q", tests, site=site, cwd=tmp_path)
+    assert "9 passed" in python("-m", "pytest", "-q", tests, site=site, cwd=tmp_path)
