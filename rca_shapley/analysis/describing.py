@@ -1,16 +1,18 @@
 """From a search's segments to causes with their figures."""
 
-from itertools import combinations
+from dataclasses import replace
+from itertools import combinations, groupby
 
 import numpy as np
 
-from rca_shapley.arrays import Floats, Mask, divide
+from rca_shapley.analysis.standing import standing
+from rca_shapley.arrays import Floats, Mask, divide, is_negligible
 from rca_shapley.cube import DIRECTION_SIGNS, Cube
 from rca_shapley.cube.segments import Segment
-from rca_shapley.measures.formula import Ratio
+from rca_shapley.forecast import Track
 from rca_shapley.results.explanation import Explanation
 from rca_shapley.results.localization import Cause, Localization
-from rca_shapley.results.rate_mix import split_rate_mix
+from rca_shapley.results.rate_mix import pooled_rate_mix
 from rca_shapley.search import Alternative
 
 _MOST_EQUIVALENTS = 5
@@ -33,26 +35,25 @@ def describe(
         seen = [[cause.segment for cause in earlier] for earlier in alternatives]
         if causes and [cause.segment for cause in causes] not in seen:
             alternatives.append(causes)
+    best = alternatives[0] if alternatives and answers[0] else []
+    everywhere = bool(answers) and answers[0].everywhere
     return Localization(
-        causes=alternatives[0] if alternatives and answers[0] else [],
+        causes=best,
         alternatives=alternatives,
         search=search,
         scorer=scorer,
         explanation=explanation,
+        verdict="local" if best else "everywhere" if everywhere else "usual",
         _cube=cube,
     )
 
 
 class _Describer:
     def __init__(self, cube: Cube, explanation: Explanation) -> None:
-        self._cube = cube
-        table = explanation.contributions.to_numpy()
-        self._contributions = table @ np.ones(table.shape[1])
-        level = abs(explanation.reference_value) + abs(explanation.target_value)
-        self._change = explanation.change if abs(explanation.change) > 1e-12 * level else None
-        self._rate_mix = None
-        if cube.kind == "ratio" and isinstance(cube.formula, Ratio):
-            self._rate_mix = split_rate_mix(cube.formula, cube.reference, cube.target)
+        self._cube, self._target = cube, explanation.target_period
+        self._effects = explanation.effect_estimate.values
+        levels = explanation.reference_value, explanation.target_value
+        self._change = None if is_negligible(explanation.change, *levels) else explanation.change
 
     def causes(self, answer: Alternative) -> list[Cause]:
         unclaimed = np.ones(len(self._cube), bool)
@@ -65,17 +66,30 @@ class _Describer:
             cause = self._cause(segment, inside, inside & unclaimed, evidence)
             # A search that models noise has heeded the direction itself.
             if answer.evidence or self._points_the_asked_way(cause):
-                causes.append(cause)
+                causes.append(replace(cause, span=answer.spans[position] if answer.spans else None))
                 unclaimed &= ~inside
-        return causes
+        return [each for _, run in groupby(causes, _run) for each in self._with_standing([*run])]
+
+    def _with_standing(self, run: list[Cause]) -> list[Cause]:
+        """The causes of one range have one history."""
+        cube = self._cube
+        if cube.past is None or cube.summaries is not None:
+            return run
+        inside = np.logical_or.reduce([cube.mask(cause.segment) for cause in run])
+        rate, mix = (abs(sum(getattr(c, name) or 0 for c in run)) for name in ("rate", "mix"))
+        since, unusual = standing(
+            Track.of(cube, inside, volume=mix > rate), cube.past, self._target
+        )
+        return [replace(cause, since=since, unusual=unusual) for cause in run]
 
     def _points_the_asked_way(self, cause: Cause) -> bool:
         sign = DIRECTION_SIGNS[self._cube.direction]
         return sign * cause.contribution >= 0
 
     def _cause(self, segment: Segment, inside: Mask, own: Mask, evidence: float | None) -> Cause:
-        cube, split = self._cube, self._rate_mix
-        contribution = float(self._contributions[own].sum())
+        cube = self._cube
+        rate, mix = pooled_rate_mix(cube, own)
+        contribution = float(self._effects[own].sum())
         before, after = cube.values(inside)
         was, remains = _present(cube.reference[inside]), _present(cube.target[inside])
         return Cause(
@@ -88,10 +102,16 @@ class _Describer:
             leaves=int(inside.sum()),
             status="changed" if was == remains else "new" if remains else "vanished",
             evidence=None if evidence is None else float(evidence),
-            rate=None if split is None else float(split.rate[own].sum()),
-            mix=None if split is None else float(split.mix[own].sum()),
+            rate=rate,
+            mix=mix,
             equivalents=equivalents(cube, segment, inside),
         )
+
+
+def _run(cause: Cause) -> object:
+    if cause.span is None:
+        return cause.segment
+    return cause.span, {k: v for k, v in cause.segment.items() if k != cause.span.dimension}
 
 
 def _present(values: Floats) -> bool:

@@ -65,7 +65,8 @@ class Weighting:
         halving = self.half_life * self.cycle(past)
         if halving < 1:
             return f"a mean of earlier {unit}s in which the last counts most"
-        return f"a mean of earlier {unit}s{which}, whose weight halves every {halving:.3g} {unit}s"
+        every = f"{halving:.3g} {'of them' if unit[0].isdigit() else f'{unit}s'}"
+        return f"a mean of earlier {unit}s{which}, whose weight halves every {every}"
 
 
 def weightings(past: Past) -> list[Weighting]:
