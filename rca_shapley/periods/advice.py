@@ -18,11 +18,8 @@ _COMPARED_PERIODS = 8
 def period_notes(plan: Plan, request: PeriodRequest) -> Iterator[str]:
     timeline, target = plan.timeline, plan.target
     yield from timeline.notes
-    if (
-        isinstance(timeline, ClockTimeline)
-        and target.label.startswith("FY")
-        and timeline.grain.months
-    ):
+    fiscal = target.label.startswith("FY") and request.fiscal_start is not None
+    if fiscal and isinstance(timeline, ClockTimeline):
         days = timeline.grain.with_unit("day")
         starts, ends = timeline.bounds([target])
         first, last = days.labels(days.ordinals([starts[0], ends[0] - 1]))
@@ -35,15 +32,23 @@ def period_notes(plan: Plan, request: PeriodRequest) -> Iterator[str]:
             f"The times in {timeline.column.name} are irregular, so only periods with rows count. "
             "Give a grain to count the empty ones too."
         )
-    if (
-        request.question == "incidents"
-        and target.last < timeline.present[-1]
-        and not request.target
-    ):
+    left_out = request.target is None and target.last < timeline.present[-1]
+    if left_out and request.question == "incidents":
         (last,) = timeline.labels(timeline.present[-1:])
         yield f"The last period, {last}, is partial and was left out."
     if len(plan.past) >= MAX_HISTORY - 1:
         yield f"Only the last {MAX_HISTORY:,} periods were read. A coarser grain reaches further."
+
+
+def history_notes(plan: Plan) -> Iterator[str]:
+    """What a forecast's history was made of."""
+    if plan.references or not plan.past:
+        return
+    timeline = plan.timeline
+    if empty := [span.label for span in plan.past if not timeline.has_rows(span)]:
+        yield f"Periods of the history with no rows: {listing(empty)}."
+    if any(span.until is not None for span in plan.past):
+        yield "Each earlier period was read only as far as the target goes."
 
 
 def period_warnings(plan: Plan, request: PeriodRequest) -> Iterator[str]:

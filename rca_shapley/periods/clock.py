@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike
 from rca_shapley.arrays import Ints
 from rca_shapley.errors import RcaError, did_you_mean
 from rca_shapley.periods.column import PeriodColumn, Survey
+from rca_shapley.periods.fitting import is_regular
 from rca_shapley.periods.grain import DAY, SECOND, WEEK, Grain, micros, time_label
 from rca_shapley.periods.seasons import Cycle, calendar_cycles
 from rca_shapley.periods.slots import Slots, ranks, time_slots, value_slots
 from rca_shapley.periods.spelling import Offset, range_ends, read_time
 from rca_shapley.periods.spelling import named_grain as named_grain
-from rca_shapley.periods.timelines import Span, Timeline, backwards, match_label
+from rca_shapley.periods.timelines import Absent, Span, Timeline, backwards, match_label
 
 _HORIZONS = {"day": 120, "week": 160, "month": 48, "quarter": 24, "year": 12}
 _SIX_WEEKS_OF_HOURS = 1008
@@ -37,14 +38,30 @@ class Times:
     named_unit: str | None = None
     """What each of those names in full, if its form shows that."""
 
+    @property
+    def exact(self) -> bool:
+        """Whether each entry is one time."""
+        return np.array_equal(self.first, self.last)
+
 
 class ClockTimeline(Timeline):
     def __init__(
-        self, column: PeriodColumn, survey: Survey, times: Times, grain: Grain, *, stamped: bool
+        self,
+        column: PeriodColumn,
+        survey: Survey,
+        times: Times,
+        grain: Grain,
+        *,
+        stamped: bool = False,
+        bucketed: bool = False,
     ) -> None:
-        """`stamped` says that the periods are the column's own values, and keep their names."""
+        """If `stamped`, the periods are the column's own values, and keep their names.
+
+        If `bucketed`, the grain was chosen, so that an empty period counts even in sparse data.
+        """
         super().__init__(column, survey, grain.ordinals(times.last))
         self.times, self.grain, self.stamped = times, grain, stamped
+        self.counts_gaps = (bucketed and len(self.present) > 2) or is_regular(self.present)
         self.unit = grain.name
         self.horizon = _HORIZONS.get(grain.unit) or min(
             _SIX_WEEKS_OF_HOURS, 120 * DAY // grain.width
@@ -107,7 +124,8 @@ class ClockTimeline(Timeline):
         if self.column.kind in ("label", "number"):
             return value_slots(column, self.values_in(spans), ranged=self.column.kind == "number")
         column = replace(column, kind=self.column.kind, per_second=self.column.per_second)
-        single = self.stamped and all(span.periods == 1 for span in spans)
+        single = self.times.exact and len(self.present) == len(self.entries)
+        single &= all(span.periods == 1 for span in spans)
         return time_slots(column, *self.bounds(spans), self._stored, single)
 
     def moment(self, column: PeriodColumn, spans: Sequence[Span]) -> str:
@@ -125,10 +143,10 @@ class ClockTimeline(Timeline):
         sides = (np.searchsorted(edges, t, "right") for t in (self.times.first, self.times.last))
         return not np.array_equal(*sides)
 
-    def absent(self, value: Any) -> RcaError:
+    def absent(self, value: Any) -> Absent:
         zone = self.grain.zone
         hint = f" Times are in {zone}; see --timezone (timezone=)." if zone else ""
-        return RcaError(f"{super().absent(value)}{hint}")
+        return Absent(f"{super().absent(value)}{hint}")
 
     @cached_property
     def _order(self) -> Ints:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import MAXYEAR, MINYEAR, UTC, datetime, time, timedelta
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,9 @@ from rca_shapley.arrays import Floats
 from rca_shapley.engines.base import Dialect, Table, is_fractional
 from rca_shapley.errors import RcaError
 from rca_shapley.periods.decoding import FIELD_SEPARATOR, is_calendar_digits
-from rca_shapley.periods.grain import DAY, SECOND
+from rca_shapley.periods.grain import DAY, SECOND, Grain
 from rca_shapley.periods.request import PeriodRequest
-from rca_shapley.periods.spelling import as_number, unix_unit
+from rca_shapley.periods.spelling import as_number, read_time, unix_unit
 
 MAX_LISTED_PERIODS = 1_000_000
 
@@ -24,6 +25,8 @@ _SECONDS = {
     ("spark", "instant"): "unix_seconds({})",
     ("spark", "timestamp"): "CAST({} - TIMESTAMP_NTZ '1970-01-01 00:00:00' AS DECIMAL(18, 6))",
 }
+# Enough to tell the closed days, and the usual change.
+_SURROUNDINGS = timedelta(weeks=9)
 _FALLBACK_TICKS = (60, 900, DAY // SECOND)
 
 
@@ -55,6 +58,8 @@ class PeriodColumn:
     """In aggregated rows, SQL for the earliest time that a row stands for."""
     weight: str | None = None
     """In aggregated rows, SQL for the number of rows that each stands for."""
+    window: str | None = None
+    """If set, only the rows that pass this test of the period are read."""
 
     # Reading a time from text is costly, so it is done once for a row however often it is used.
     sql = "rca_period_value"
@@ -82,6 +87,27 @@ class PeriodColumn:
     def as_unix(self, sample: Any) -> "PeriodColumn":
         return replace(self, kind="unix", per_second=unix_unit(sample))
 
+    def around(self, request: PeriodRequest) -> "PeriodColumn":
+        """The column near the times named, if nothing else of a long table is needed."""
+        grain = request.bucket(zoned=False) or request.calendar(zoned=False)
+        reads = [read_time(value, grain) for value in request.named]
+        needs_more = request.question != "explain" or not request.names_both or grain.width > DAY
+        if needs_more or self.kind not in ("date", "timestamp", "instant") or not all(reads):
+            return self
+        stretches = [(start.date(), Grain(unit).width) for start, unit in filter(None, reads)]
+        if not all(MINYEAR < day.year < MAXYEAR - 1 for day, _ in stretches):
+            return self
+        first = min(day for day, _ in stretches) - _SURROUNDINGS
+        last = max(day + timedelta(microseconds=w) for day, w in stretches) + _SURROUNDINGS
+        zone = UTC if self.kind == "instant" else None
+        low, high = (
+            self.dialect.literal(
+                day if self.kind == "date" else datetime.combine(day, time(), zone)
+            )
+            for day in (first, last)
+        )
+        return replace(self, window=f"{self.sql} BETWEEN {low} AND {high} OR {self.sql} IS NULL")
+
     @property
     def name(self) -> str:
         return ", ".join(self.names)
@@ -89,7 +115,8 @@ class PeriodColumn:
     @property
     def rows(self) -> str:
         """A FROM item: the table, with its period."""
-        return f"(SELECT *, {self.parsed} AS {self.sql} FROM {self.table.sql})"
+        rows = f"(SELECT *, {self.parsed} AS {self.sql} FROM {self.table.sql})"
+        return f"(SELECT * FROM {rows} WHERE {self.window})" if self.window else rows
 
     @property
     def seconds(self) -> str:

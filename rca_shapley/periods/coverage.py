@@ -8,7 +8,6 @@ import numpy as np
 
 from rca_shapley.arrays import Floats, Ints
 from rca_shapley.periods.clock import ClockTimeline
-from rca_shapley.periods.fitting import is_regular
 from rca_shapley.periods.grain import DAY, HOUR, SECOND
 from rca_shapley.periods.seasons import Closures
 from rca_shapley.periods.timelines import Span, Timeline
@@ -34,9 +33,7 @@ class Coverage:
         unit = own if own and own.width > DAY else grain.with_unit("day")
         if unit.width >= grain.width:
             return ClockCoverage(timeline, timeline, target)
-        parts = timeline.column, timeline.survey, timeline.times
-        units = ClockTimeline(*parts, unit, stamped=False)
-        units.counts_gaps = is_regular(units.present)
+        units = ClockTimeline(timeline.column, timeline.survey, timeline.times, unit)
         return ClockCoverage(timeline, units, target)
 
     def lengths(self, spans: Sequence[Span]) -> tuple[Floats, str]:

@@ -1,5 +1,6 @@
 """From a column's survey to its timeline: what its values are, and at which grain."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,12 +18,18 @@ from rca_shapley.periods.decoding import (
     label_times,
     unix_times,
 )
-from rca_shapley.periods.fitting import are_events, fitting_grain, is_regular, own_grain
+from rca_shapley.periods.fitting import are_events, fitting_grain, own_grain
 from rca_shapley.periods.grain import DAY, Grain
 from rca_shapley.periods.label_order import Order, order_labels, wraps_around
 from rca_shapley.periods.request import EXPECTED, PeriodRequest, is_relative
 from rca_shapley.periods.spelling import as_number, read_time, unix_unit
-from rca_shapley.periods.timelines import LabelTimeline, NumberTimeline, Timeline, match_label
+from rca_shapley.periods.timelines import (
+    Absent,
+    LabelTimeline,
+    NumberTimeline,
+    Timeline,
+    match_label,
+)
 
 # From 2001 to 2039. Other large numbers are taken for Unix times only if the user says so.
 _LIKELY_UNIX_SECONDS = (1e9, 2.2e9)
@@ -33,7 +40,7 @@ def open_timeline(
 ) -> Timeline:
     """`split` says whether the rows are split by any dimension."""
     if not len(survey.rows):
-        raise RcaError(f"The column {column.name!r} holds no periods: there are no rows.")
+        raise Absent(f"The column {column.name!r} holds no periods: there are no rows.")
     if column.kind == "label":
         return _of_labels(column, survey, request, split)
     if column.kind in ("number", "unix"):
@@ -125,40 +132,69 @@ def _of_times(
 ) -> ClockTimeline:
     """`respell` says to show times in ISO 8601, and not as the column spells them."""
     calendar = request.calendar(zoned=column.kind in ("instant", "unix"))
-    if request.timezone is not None and calendar.zone is None:
+    _check_timezone(column, request)
+    own, asked, given = (
+        _own_grain(times, calendar),
+        _asked_grain(request, times, calendar),
+        request.grain,
+    )
+    fitted = asked is None and (
+        not times.exact or are_events(np.unique(times.last), survey.rows, own, split=split)
+    )
+    if fitted:
+        grain = fitting_grain(times.first.min(), times.last.max(), survey.rows.sum(), calendar)
+    elif own and (
+        asked is None or asked.width < own.width or (asked.width == own.width and not given)
+    ):
+        grain = own
+    else:
+        grain = asked or calendar.with_unit("microsecond")
+    bucketed = fitted or given is not None
+    stamped = grain is own or (times.exact and grain.width < DAY and not bucketed)
+    timeline = ClockTimeline(
+        column,
+        survey,
+        replace(times, own=own),
+        grain,
+        stamped=stamped and not (respell and times.names),
+        bucketed=bucketed,
+    )
+    timeline.notes = list(_grain_notes(timeline, request, fitted))
+    return timeline
+
+
+def _check_timezone(column: PeriodColumn, request: PeriodRequest) -> None:
+    if request.timezone is None or column.kind not in ("date", "timestamp"):
+        return
+    # The zone also serves hour(x) and the like on other columns.
+    if not any("TIME ZONE" in kind or "TZ" in kind for kind in column.table.types.values()):
         raise RcaError(
             f"The column {column.name!r} has no time zone, so timezone would change nothing. "
             "Leave it out."
         )
-    exact, distinct = np.array_equal(times.first, times.last), np.unique(times.last)
-    own = own_grain(distinct, calendar) if exact else None
+
+
+def _own_grain(times: Times, calendar: Grain) -> Grain | None:
     if times.named_unit:
-        own = replace(calendar.with_unit(times.named_unit), week_start=0)
-    elif own is None and exact and not np.any(calendar.to_wall(distinct) % DAY):
-        own = calendar
-    asked, notes = _asked_grain(request, times, calendar), []
-    if request.grain is not None and asked and own and asked.width < DAY <= own.width:
-        notes.append(f"The column {column.name} has no times of day, so the grain is {own.name}.")
-    if asked is None and (not exact or are_events(distinct, survey.rows, own, split=split)):
-        grain = fitting_grain(times.first.min(), distinct[-1], survey.rows.sum(), calendar)
-        notes.append(
-            f"The times in {column.name} were grouped by {grain.name}. Choose another grain with "
-            "--grain (grain=)."
+        return replace(calendar.with_unit(times.named_unit), week_start=0)
+    if not times.exact:
+        return None
+    dated = not np.any(calendar.to_wall(times.last) % DAY)
+    return own_grain(np.unique(times.last), calendar) or (calendar if dated else None)
+
+
+def _grain_notes(timeline: ClockTimeline, request: PeriodRequest, fitted: bool) -> Iterator[str]:
+    name, grain = timeline.column.name, timeline.grain
+    if fitted:
+        yield (
+            f"The times in {name} were grouped by {grain.name}. Choose another grain with --grain "
+            "(grain=)."
         )
-    elif own and (asked is None or asked.width < own.width + (request.grain is None)):
-        grain = own
-    else:
-        grain = asked or calendar.with_unit("microsecond")
-    chosen = grain is not own and (request.grain is not None or bool(notes))
-    stamped = grain is own or (exact and grain.width < DAY and not chosen)
-    stamped &= not (respell and times.names is not None)
-    timeline = ClockTimeline(column, survey, replace(times, own=own), grain, stamped=stamped)
-    sparse = (chosen or request.grain is not None) and len(timeline.present) > 2
-    timeline.counts_gaps = sparse or is_regular(timeline.present)
-    if calendar.zone and request.timezone is None and grain.width >= DAY and not stamped:
-        notes.append("Days begin at midnight UTC. Choose another zone with --timezone (timezone=).")
-    timeline.notes = notes
-    return timeline
+    if request.grain is not None and Grain.parse(request.grain).width < grain.width:
+        yield f"The column {name} has only a value for each {grain.name}, so that is the grain."
+    in_days = grain.width >= DAY and grain is not timeline.times.own
+    if in_days and grain.zone and request.timezone is None:
+        yield "Days begin at midnight UTC. Choose another zone with --timezone (timezone=)."
 
 
 def _asked_grain(request: PeriodRequest, times: Times, calendar: Grain) -> Grain | None:

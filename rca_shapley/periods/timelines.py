@@ -19,6 +19,10 @@ from rca_shapley.periods.spelling import Offset, as_number, range_ends
 _LONGEST_HOLE = 10
 
 
+class Absent(RcaError):
+    """A period that was asked for lies outside the data."""
+
+
 @dataclass(frozen=True)
 class Span:
     """One period, or several in a row pooled together, by their ordinals."""
@@ -99,8 +103,8 @@ class Timeline(ABC):
         low, high = np.searchsorted(self.present, [span.first, span.last + 1])
         return bool(high > low)
 
-    def absent(self, value: Any) -> RcaError:
-        return RcaError(
+    def absent(self, value: Any) -> Absent:
+        return Absent(
             f"The period {value!r} has no rows in the column {self.column.name!r}. "
             f"Periods present: {self.listing() or 'none'}."
         )

@@ -68,6 +68,8 @@ def build_cube(reader: Reader, plan: Plan, *, evenly: bool, solvable: bool) -> B
     cube = _cube(reader, plan, even, summaries)
     if not plan.references:
         cube, forecast = _foretold(cube, prune=question == "explain")
+        if even is not panel:
+            notes.append("Earlier periods of another length were scaled to the target's.")
     return Built(
         cube=cube,
         plan=plan,

@@ -9,11 +9,12 @@ from rca_shapley.engines.base import Dialect, Table, value_kind
 from rca_shapley.errors import RcaError, listing
 from rca_shapley.measures.formula import Linear
 from rca_shapley.measures.measure import Measure, build_measure
-from rca_shapley.periods.advice import period_notes, period_warnings
+from rca_shapley.periods.advice import history_notes, period_notes, period_warnings
 from rca_shapley.periods.column import PeriodColumn
 from rca_shapley.periods.opening import open_timeline
 from rca_shapley.periods.plan import MAX_HISTORY, Plan, make_plan
 from rca_shapley.periods.request import EXPECTED, PeriodRequest
+from rca_shapley.periods.timelines import Absent
 from rca_shapley.results.comparison import Combination, Comparison
 from rca_shapley.scan import partial
 from rca_shapley.scan.advice import (
@@ -44,8 +45,15 @@ def scan_period_table(
     request = request.in_iso(table, only) if only else request
     column = _open_column(table, dialect, names, request)
     columns = selection.columns(table, measure, names, lambda: _ticks(column, request), notes)
-    source = Source(column, *selection.slicing(table, dialect, columns), request)
-    scanned, centres = _scan(source, selection, measure)
+    source = Source(column.around(request), *selection.slicing(table, dialect, columns), request)
+    try:
+        scanned, centres = _scan(source, selection, measure)
+    except Absent:
+        if source.column is column:
+            raise
+        # Only the whole column shows whether the period is a gap, and which are present.
+        source = replace(source, column=column)
+        scanned, centres = _scan(source, selection, measure)
     if centres and not partial.is_partial(table) and selection.measure is not None:
         centred = build_measure(selection.measure, selection.submeasures, centres)
         scanned, _ = _scan(source, selection, centred)
@@ -139,7 +147,7 @@ def _scan(
         cube=built.cube,
         references=tuple(span.label for span in used.references) or (EXPECTED,),
         target=used.target.label,
-        notes=(*period_notes(plan, request), *built.notes),
+        notes=(*period_notes(plan, request), *history_notes(used), *built.notes),
         warnings=warnings,
         exact=not built.approximations,
         comparison=comparison,

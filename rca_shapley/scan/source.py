@@ -43,6 +43,7 @@ class Source:
                 dialect=dialect,
                 names=(_LATEST,),
                 parsed=_LATEST,
+                window=None,
                 earliest=_EARLIEST if _EARLIEST in table.columns else None,
                 weight=partial.weight(table),
             )

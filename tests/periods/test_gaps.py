@@ -97,3 +97,11 @@ def test_a_selection_must_occur_in_a_compared_period():
     rows = pd.DataFrame({"t": [1, 2, 3], "g": list("abb"), "x": 1})
     with pytest.raises(rca.RcaError, match="No row of the periods 2, 3 matches g=a"):
         rca.explain(rows, "sum(x)", by=[], period="t", where={"g": "a"})
+
+
+def test_named_periods_are_checked_against_the_whole_column(over):
+    days = pd.date_range("2022-01-01", "2024-12-31")
+    days = days[(days < "2023-01-01") | (days > "2023-08-01")]
+    assert compared(over(days, target="2023-04-01", reference="2022-12-31"))[1:] == (1, 0)
+    with pytest.raises(rca.RcaError, match=r"present: 2022-01-01, .* 2024-12-31"):
+        over(days, target="2026-01-02", reference="2026-01-01")
