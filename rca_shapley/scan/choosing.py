@@ -89,19 +89,18 @@ def _by_any_rows(profile: _Profile, most_values: int) -> str | None:
 def _by_all_rows(column: str, profile: _Profile) -> str | None:
     if profile.values < 2:
         return "one value"
-    if profile.values == profile.rows and not profile.is_number:
-        return _ID
-    if profile.is_number and profile.values * 2 > profile.rows:
-        return _MEASUREMENT
-    many = profile.is_number and profile.values > FEW_VALUES
-    return _MEASUREMENT if many and not _is_a_code(column, profile) else None
+    if not profile.is_number or _is_a_code(column, profile):
+        return _ID if profile.values == profile.rows else None
+    return _MEASUREMENT if profile.values > min(FEW_VALUES, profile.rows / 2) else None
 
 
 def _is_a_code(column: str, profile: _Profile) -> bool:
-    """Whether whole numbers name things: they leave no gaps, or are long and of one length."""
+    """Whether whole numbers name things, as many do that leave no gaps or are of one length."""
+    if _NAMED_AS_A_CODE.search(column):
+        return True
     gapless = profile.values >= 0.98 * (profile.greatest - profile.least + 1)
     one_length = len(f"{profile.least:.0f}") == len(f"{profile.greatest:.0f}") >= 5
-    return bool(_NAMED_AS_A_CODE.search(column)) or (profile.least >= 0 and (gapless or one_length))
+    return profile.values > FEW_VALUES and profile.least >= 0 and (gapless or one_length)
 
 
 def _by_periods(values: int, appearances: int, periods: int) -> str | None:

@@ -74,3 +74,13 @@ def test_the_other_numbers_in_a_table_of_totals_are_no_dimensions():
     why = rca.explain(rows.assign(floor=rows.site.map(ord) % 2), "sum(v)", period="t")
     assert why.by == ("site", "floor")
     assert "errors (measured values)" in note(why)
+
+
+@pytest.mark.parametrize(
+    ("name", "numbers"),
+    [("store", np.arange(150)), ("store", np.arange(150) * 7 + 10_000), ("store_id", [3, 40, 99])],
+)
+def test_numbered_things_take_part_with_two_periods_and_a_newcomer(name, numbers):
+    rows = pd.DataFrame({name: [*numbers[1:], *numbers], "v": 1})
+    rows["t"] = (rows.index >= len(numbers) - 1).astype(int)
+    assert rca.localize(rows, "sum(v)", period="t").explanation.by == (name,)
