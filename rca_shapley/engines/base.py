@@ -57,7 +57,6 @@ class Dialect:
     """As sqlglot knows it."""
     naive_timestamp: str
     instant: str
-    epoch_seconds: str
     wall_time: str
     """An instant as the clocks of a `zone` show it, whatever the session's zone."""
     instant_of_seconds: str
@@ -97,7 +96,6 @@ DUCKDB = Dialect(
     name="duckdb",
     naive_timestamp="TIMESTAMP",
     instant="TIMESTAMPTZ",
-    epoch_seconds="epoch({})",
     wall_time="timezone({zone}, {0})",
     instant_of_seconds="to_timestamp({0})",
     time_of_digits="strptime(CAST({0} AS TEXT), '%Y%m%d%H%M%S')",
@@ -109,7 +107,6 @@ SPARK = Dialect(
     name="spark",
     naive_timestamp="TIMESTAMP_NTZ",
     instant="TIMESTAMP",
-    epoch_seconds="timestampdiff(SECOND, {epoch}, {})",
     wall_time=(
         "convert_timezone('UTC', {zone}, "
         "TIMESTAMP_NTZ '1970-01-01' + make_dt_interval(0, 0, 0, unix_micros({0}) * 0.000001))"

@@ -18,6 +18,35 @@ _MOST_WORDS = 16
 _MOST_ROWS_FOR_BITS = 20_000_000
 _BITS_OF_BYTE = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
 
+# For each id and leaf: whether the reference (r) and the target (t) have it there, how many leaves
+# hold the id in each, and whether any does in both.
+_JOINED = """
+    WITH held AS (
+        SELECT {ids}, cell, max(CAST(slot = {reference} AS INT)) AS r,
+            max(CAST(slot = {target} AS INT)) AS t
+        FROM {rows} GROUP BY {ids}, cell
+    ), spread AS (
+        SELECT {ids}, CAST(sum(r) AS INT) AS losers, CAST(sum(t) AS INT) AS gainers,
+            max(r * t) AS steady
+        FROM held GROUP BY {ids}
+    )
+    SELECT cell, r, t, losers, gainers, steady, count(*) AS n FROM held JOIN spread USING ({ids})"""
+# The same for Spark, where that join would shuffle the rows three times and this does so once.
+_GATHERED = """
+    WITH held AS (
+        SELECT collect_set(if(slot = {reference}, cell, NULL)) AS lost,
+            collect_set(if(slot = {target}, cell, NULL)) AS gained
+        FROM (SELECT /*+ REPARTITION({ids}) */ * FROM {rows}) GROUP BY {ids}
+    ), spread AS (
+        SELECT size(lost) AS losers, size(gained) AS gainers,
+            CAST(arrays_overlap(lost, gained) AS INT) AS steady,
+            posexplode(concat(lost, gained)) AS (place, cell)
+        FROM held
+    )
+    SELECT cell, CAST(place < losers AS INT) AS r, CAST(place >= losers AS INT) AS t,
+        losers, gainers, steady, count(*) AS n
+    FROM spread"""
+
 
 class DistinctScan:
     def __init__(self, rows: Rows, totals: Totals, position: int, target: int) -> None:
@@ -56,24 +85,18 @@ class DistinctScan:
         )
         if small and self._rows.dialect is DUCKDB:
             return self._by_bits(references, words)
-        return [self._by_join(reference) for reference in references]
+        return [self._by_counts(reference) for reference in references]
 
     def _source(self, key: str | None = None) -> str:
         known = " AND ".join(f"{name} IS NOT NULL" for name in self._names)
         return f"(SELECT * FROM {self._rows.of_submeasure(self._position, key=key)} WHERE {known})"
 
-    def _by_join(self, reference: int) -> Cells:
+    def _by_counts(self, reference: int) -> Cells:
         """Count each leaf's ids by how many leaves hold them in each period."""
-        ids, target = self._ids, self._target
-        result = self._rows.table.query(
-            f"WITH held AS (SELECT {ids}, cell, max(CAST(slot = {reference} AS INT)) AS r, "
-            f"max(CAST(slot = {target} AS INT)) AS t FROM {self._source(self._rows.cell('0'))} "
-            f"WHERE slot IN ({reference}, {target}) GROUP BY {ids}, cell), "
-            f"spread AS (SELECT {ids}, CAST(sum(r) AS INT) AS losers, CAST(sum(t) AS INT) AS "
-            f"gainers, max(r * t) AS steady FROM held GROUP BY {ids}) "
-            f"SELECT cell, r, t, losers, gainers, steady, count(*) AS n "
-            f"FROM held JOIN spread USING ({ids}) GROUP BY 1, 2, 3, 4, 5, 6"
-        )
+        rows = f"{self._source(self._rows.cell('0'))} WHERE slot IN ({reference}, {self._target})"
+        holdings = _JOINED if self._rows.dialect is DUCKDB else _GATHERED
+        query = holdings.format(ids=self._ids, rows=rows, reference=reference, target=self._target)
+        result, target = self._rows.table.query(f"{query} GROUP BY 1, 2, 3, 4, 5, 6"), self._target
         _, leaves = self._totals.place(result["cell"], "leaf")
         r, t, losers, gainers, steady, n = (column.to_numpy() for column in result.columns[1:])
         self._own[reference] = total_by(leaves, n * r, self._size)

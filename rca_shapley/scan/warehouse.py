@@ -1,30 +1,24 @@
 """The aggregate query for a warehouse, whose result `explain` and `localize` take as data."""
 
-import re
 import warnings
 from collections.abc import Mapping, Sequence
-from datetime import date
-from decimal import Decimal
 from typing import Any
 
-import pandas as pd
 import sqlglot
 from sqlglot.dialects import Dialects
 from sqlglot.errors import ErrorLevel, SqlglotError
 
-from rca_shapley.cube.labels import plain_values
 from rca_shapley.engines.columns import ROWS_ALIAS, UnseenColumns
 from rca_shapley.engines.expressions import RowSql
 from rca_shapley.engines.spelling import TESTED, Spelling
 from rca_shapley.errors import RcaError, RcaWarning, check_choice
 from rca_shapley.measures.derived import read_dimension
 from rca_shapley.measures.measure import build_measure
-from rca_shapley.periods.clock import named_grain
 from rca_shapley.periods.grain import Grain
 from rca_shapley.periods.request import PeriodRequest
-from rca_shapley.periods.timelines import as_number
 from rca_shapley.scan import partial
-from rca_shapley.scan.where import WhereLike, read_where
+from rca_shapley.scan.warehouse_filter import period_tests, where_tests
+from rca_shapley.scan.where import WhereLike
 
 _ISO_WIDTHS = {"second": 19, "minute": 16, "hour": 13, "day": 10}
 
@@ -41,6 +35,8 @@ def warehouse_query(
     grain: str | None = None,
     where: WhereLike | None = None,
     submeasures: Mapping[str, str] | None = None,
+    week_start: str | None = None,
+    fiscal_start: str | int | None = None,
 ) -> str:
     """Write the one GROUP BY that a measure needs, in a warehouse's own SQL.
 
@@ -61,6 +57,8 @@ def warehouse_query(
             with this grain, its default, or a coarser one.
         where: A SQL condition, or for some columns the value or values to keep.
         submeasures: Names for SQL aggregates that `measure` then uses.
+        week_start: The first day of the weeks named in `reference` and `target`, such as "sunday".
+        fiscal_start: The first month of the years and quarters named there, such as "april".
 
     Returns:
         The query's text.
@@ -86,9 +84,9 @@ def warehouse_query(
         raise RcaError("A warehouse cannot run a Python function. Write the measure in SQL.")
     built, rows = build_measure(measure, submeasures), RowSql(None, dialect)
     columns, sql = UnseenColumns(dialect), rows.spelling
-    periods, request = (
-        _names(period),
-        PeriodRequest(reference=reference, target=target, grain=grain),
+    periods = _names(period)
+    request = PeriodRequest(
+        reference, target, grain=grain, week_start=week_start, fiscal_start=fiscal_start
     )
     if grain is not None and len(periods) != 1:
         raise RcaError("In a warehouse query, a grain needs one period column of dates or times.")
@@ -107,12 +105,7 @@ def warehouse_query(
             figures.append(f"MIN({time}) AS {partial.EARLIEST}")
     figures.append(f"NULLIF(1, 1) AS {partial.NULL_PROBE}")
 
-    kept = read_where(where)
-    tests = [_one_of(sql, columns.bare(name), values) for name, values in kept.terms.items()]
-    tests += map(rows.condition, kept.conditions)
-    if len(periods) == 1 and _names_every_period(request):
-        spans = [_period_test(sql, time, value, request) for value in [*request.references, target]]
-        tests.append(f"({' OR '.join(spans)})")
+    tests = where_tests(rows, where) + period_tests(sql, time, request) * (len(periods) == 1)
     clauses = [
         _clause("SELECT", [*(f"{v} AS {columns.quoted(k)}" for k, v in keys.items()), *figures]),
         f"FROM {_table_name(table, columns)} AS {ROWS_ALIAS}",
@@ -165,46 +158,3 @@ def _translated(query: str, sql: Spelling, dialect: str) -> str:
     caution = f"The {dialect} dialect is untested: no test runs its queries. Check a total."
     warnings.warn(caution, RcaWarning, stacklevel=3)
     return f"{query}\n/* {caution} */"
-
-
-def _literal(sql: Spelling, value: Any) -> str:
-    """A time is left as text, which the warehouse reads in its column's type."""
-    (value,) = plain_values([value])
-    if isinstance(value, int | float | Decimal):
-        return str(value).upper() if isinstance(value, bool) else str(value)
-    return sql.string(
-        str(value).removesuffix(" 00:00:00") if isinstance(value, date) else str(value)
-    )
-
-
-def _one_of(sql: Spelling, column: str, values: Sequence[Any]) -> str:
-    values = plain_values(list(values))
-    listed = ", ".join(_literal(sql, value) for value in values if value is not None)
-    tests = [f"{column} IN ({listed})"] * bool(listed) + [f"{column} IS NULL"] * (None in values)
-    return f"({' OR '.join(tests)})"
-
-
-def _names_every_period(request: PeriodRequest) -> bool:
-    relative = any(re.match(r"\s*-\d+\s*[a-z]+$|expected$", str(v)) for v in request.references)
-    return request.reference is not None and request.target is not None and not relative
-
-
-def _period_test(sql: Spelling, time: str, value: Any, request: PeriodRequest) -> str:
-    grain = request.grain
-    ends = [end.strip() for end in value.split("..", 1)] if isinstance(value, str) else [value]
-    dated = all(re.match(r"\d{4}-(\d\d|Q\d)", str(end)) for end in ends)
-    unit = named_grain(ends[-1]) if grain is None else Grain.parse(grain)
-    if dated and unit is not None:
-        first, last = (unit.starts(pd.DatetimeIndex([end])) for end in (ends[0], ends[-1]))
-        whole = named_grain(ends[-1]) or unit
-        after = max(unit.ends(last)[0], whole.ends(pd.DatetimeIndex([ends[-1]]))[0])
-        return f"({time} >= {_literal(sql, first[0])} AND {time} < {_literal(sql, after)})"
-    if grain is not None:
-        raise RcaError(f"With a grain, write the period {value!r} as 2024-01-31 or the like.")
-    low, high = (_literal(sql, _typed(end)) for end in (ends[0], ends[-1]))
-    return f"{time} = {low}" if low == high else f"{time} BETWEEN {low} AND {high}"
-
-
-def _typed(value: Any) -> Any:
-    number = as_number(value)
-    return number if str(number) == str(value) else value

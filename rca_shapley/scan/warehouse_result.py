@@ -12,7 +12,7 @@ from rca_shapley.measures.measure import Measure
 from rca_shapley.measures.submeasures import SubMeasure
 from rca_shapley.periods.grain import Grain
 from rca_shapley.periods.request import PeriodRequest
-from rca_shapley.periods.timelines import as_number
+from rca_shapley.periods.spelling import as_number
 from rca_shapley.reading.sql import quote_name
 from rca_shapley.scan import partial
 from rca_shapley.scan.warehouse import bucket_of
@@ -44,9 +44,11 @@ def open_result(
     dimensions = [c for c in table.columns if c != period and not partial.is_own_column(c)]
     for column in dimensions + ids:
         _check_not_rounded(table, column, "the ids of count(distinct)" if column in ids else column)
-    if period is not None and version == 1:
+    if period is None or table.pair_column is not None:
+        return table, request
+    if version == 1:
         _check_hours_are_told_apart(table, period, request)
-    elif period is not None and (written := _first_label(table, partial.GRAIN)):
+    elif written := _first_label(table, partial.GRAIN):
         request = replace(request, grain=request.grain or written)
         _check_buckets(table, period, request, written)
     return table, request

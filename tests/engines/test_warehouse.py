@@ -20,28 +20,29 @@ def loaded(started_warehouse):
     started_warehouse.load("Events", TABLE)
 
 
-@pytest.fixture(params=["frame", "csv"])
-def fetch(request, warehouse, loaded, tmp_path):
-    if (warehouse.dialect, request.param) == ("spark", "csv"):
-        pytest.skip("Spark's result is read as a frame")
+@pytest.fixture
+def fetch(warehouse, loaded, tmp_path):
+    """A query's result as a frame, and as the CSV file that the warehouse's client writes."""
 
-    def result(measure, table="Events", **options):
+    def results(measure, table="Events", **options):
         sql = rca.warehouse_query(table, measure, dialect=warehouse.dialect, **options)
-        if request.param == "frame":
-            return warehouse.frame(sql)
+        if not hasattr(warehouse, "write_csv"):
+            return [warehouse.frame(sql)]
         warehouse.write_csv(sql, tmp_path / "result.csv")
-        return tmp_path / "result.csv"
+        return [warehouse.frame(sql), tmp_path / "result.csv"]
 
-    return result
+    return results
 
 
 def check_round_trip(fetch, measure, **options):
-    result = fetch(measure, **options)
+    results = fetch(measure, **options)
     expected = rca.explain(TABLE, measure, **options)
     options.pop("where", None)
-    why = rca.explain(result, measure, **options)
-    assert expected.target_period.startswith(why.target_period)  # Some clients drop the zone.
-    assert why.by_segment.to_dict() == pytest.approx(expected.by_segment.to_dict())
+    for result in results:
+        why = rca.explain(result, measure, **options)
+        # Some clients drop a time's zone, and some add one.
+        assert why.target_period[:16] == expected.target_period[:16]
+        assert why.by_segment.to_dict() == pytest.approx(expected.by_segment.to_dict())
 
 
 @pytest.mark.parametrize("measure", SUITE)
@@ -49,12 +50,14 @@ def test_the_suite(fetch, warehouse, measure):
     if warehouse.dialect == "sqlite" and "Share" in measure:
         pytest.skip("SQLite has no 32-bit floats")
     options = {"by": ["code", "n"], "period": "day"}
-    why = rca.explain(fetch(measure, **options), measure, previous=2, **options)
     *before, after = (SUITE[measure](rows) for _, rows in FRAME.groupby("day"))
-    assert [why.reference_value, why.target_value] == pytest.approx([np.mean(before), after], 1e-11)
-    assert list(why.contributions.index.levels[0]) == [BIG + 1, BIG + 2, None]
     expected = rca.explain(TABLE, measure, previous=2, **options).contributions
-    assert_allclose(why.contributions, expected, atol=1e-11 * abs(after))
+    for result in fetch(measure, **options):
+        why = rca.explain(result, measure, previous=2, **options)
+        values = [why.reference_value, why.target_value]
+        assert values == pytest.approx([np.mean(before), after], 1e-11)
+        assert list(why.contributions.index.levels[0]) == [BIG + 1, BIG + 2, None]
+        assert_allclose(why.contributions, expected, atol=1e-11 * abs(after))
 
 
 @pytest.mark.parametrize(
@@ -66,12 +69,44 @@ def test_the_suite(fetch, warehouse, measure):
         {"period": "at", "grain": "day", "reference": ["2024-03-30"], "target": "2024-04-01"},
         {"period": "wall", "grain": "hour", "reference": "-1d", "target": "2024-04-01 09:00"},
         {"period": "day", "reference": "expected"},
+        {"period": "day", "reference": "2024-03", "target": "2024-04"},
+        {
+            "period": "day",
+            "grain": "week",
+            "week_start": "sun",
+            "reference": "2024-03-30",
+            "target": "2024-03-31",
+        },
+        {
+            "period": "day",
+            "grain": "year",
+            "fiscal_start": 4,
+            "reference": "FY24",
+            "target": "FY25",
+        },
         {"period": "n", "reference": "0..1", "target": 3},
     ],
     ids=lambda periods: "-".join(map(str, periods.values())),
 )
 def test_periods(fetch, periods):
     check_round_trip(fetch, "avg(price)", by="code", **periods)
+
+
+@pytest.mark.parametrize(
+    ("period", "reference", "target"),
+    [
+        ("month", "2024-01..2024-02", "2024-03"),
+        ("name", "Jan..Feb", "Mar"),
+        (["year", "name"], None, None),
+    ],
+)
+def test_periods_stored_as_text_are_not_filtered_away(fetch, warehouse, period, reference, target):
+    months = {"month": ["2024-01", "2024-02", "2024-03"], "name": ["Jan", "Feb", "Mar"]}
+    warehouse.load("months", pa.table(months | {"year": [2024] * 3, "v": [1, 2, 7]}))
+    options = {"by": [], "period": period, "reference": reference, "target": target}
+    for result in fetch("sum(v)", "months", **options):
+        why = rca.explain(result, "sum(v)", **options)
+        assert (why.reference_value, why.target_value) == (3 if reference else 2, 7)
 
 
 def test_closing_balances(fetch):
@@ -100,8 +135,9 @@ def test_names_and_values_stay_text(fetch):
 def test_a_sum_of_32_bit_floats_is_taken_in_doubles(fetch, warehouse):
     values = np.repeat(np.float32([100.1, 100.1002]), 20_000)
     warehouse.load("reals", pa.table({"p": np.repeat([1, 2], 20_000), "v": values}))
-    why = rca.explain(fetch("sum(v)", "reals", by=[], period="p"), "sum(v)", period="p")
-    assert why.change == pytest.approx(20_000 * (float(values[-1]) - float(values[0])))
+    for result in fetch("sum(v)", "reals", by=[], period="p"):
+        why = rca.explain(result, "sum(v)", period="p")
+        assert why.change == pytest.approx(20_000 * (float(values[-1]) - float(values[0])))
 
 
 @pytest.mark.filterwarnings("error::rca_shapley.RcaWarning")

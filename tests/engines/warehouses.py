@@ -59,9 +59,6 @@ class Sqlite:
     def frame(self, sql):
         return as_frame(self.connection.execute(sql))
 
-    def write_csv(self, sql, path):
-        self.frame(sql).to_csv(path, index=False)
-
 
 class Postgres:
     dialect = "postgres"
@@ -99,7 +96,7 @@ class ClickHouse:
 
     def __init__(self, session, folder):
         self.session, self._folder = session, folder
-        session.query("SET session_timezone = 'UTC'")
+        session.query("SET session_timezone = 'UTC', max_threads = 1, compile_expressions = 0")
 
     def load(self, name, table):
         pq.write_table(table, path := self._folder / f"{name}.parquet")
@@ -126,11 +123,6 @@ class Spark:
     def frame(self, sql):
         self.session.sql(sql).coalesce(1).write.parquet(str(self._folder / "out"), "overwrite")
         return pq.read_table(self._folder / "out")
-
-    def write_csv(self, sql, path):
-        writer = self.session.sql(sql).coalesce(1).write
-        writer.csv(str(self._folder / "out"), "overwrite", header=True, escape='"')
-        shutil.move(next((self._folder / "out").glob("*.csv")), path)
 
 
 @contextmanager
