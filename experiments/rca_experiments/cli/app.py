@@ -2,8 +2,7 @@
 
 from typer import Typer
 
-from rca_experiments.cli import files, running
-from rca_experiments.studies.commands import register
+from rca_experiments.cli import files, running, studies
 
 app = Typer(
     name="rca-bench",
@@ -21,6 +20,10 @@ for command in (
     running.tune,
     running.leaderboard,
     files.export,
+    studies.rq1,
+    studies.rq2,
+    studies.rq3,
+    studies.forecast,
+    studies.speed,
 ):
     app.command()(command)
-register(app)

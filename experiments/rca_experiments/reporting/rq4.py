@@ -15,7 +15,7 @@ from rca_shapley.reports.units import counted
 
 SHAPLEY = ("permutation", "kernel", "aumann")
 CONTROLS = ("one-step", "rescaled", "rate-mix")
-"""Scorers that feed the same adapters with no Shapley value. Only the first runs by default."""
+"""Scorers that feed the same adapters without the paper's values. The first runs by default."""
 PAPER_F1 = {
     search: dict(zip(("original", *SHAPLEY), figures, strict=True))
     for search, figures in {
@@ -40,7 +40,7 @@ _PROTOCOLS = {
 }
 _METHOD = (
     "The gain is the best Shapley scorer's F1 less the original's. A control feeds the same "
-    "adapters with no Shapley value, and is judged by paired 95% intervals."
+    "adapters with other values than the paper's, and is judged by paired 95% intervals."
 )
 _GAIN_COLUMNS = ["protocol", "search", "scorer", "against", "gain", "low", "high"]
 
@@ -134,6 +134,8 @@ def _f1_grid(ours: F1Table, paper: F1Table, scorers: Sequence[str]) -> Grid:
         ["Scorer", *(_TITLES[search] for search in ours)],
         zip(scorers, *columns, strict=True),
         footer=[["Shapley gain", *gained]] if gained else [],
+        # Aligned to the right, a control's F1 would stand under the paper's figures.
+        text_columns=1 + len(paper),
     )
 
 
@@ -184,6 +186,6 @@ def _verdict(found: pd.DataFrame) -> list[str]:
             for clear in (rows["low"] > 0, rows["high"] < 0)
         )
         verdicts.append(
-            f"Shapley beats the control {control} in {above}, and trails it in {below}."
+            f"A Shapley scorer beats the control {control} in {above}, and trails it in {below}."
         )
     return verdicts

@@ -18,7 +18,7 @@ from rca_shapley.reports.units import counted
 COLUMNS, LINES = 100, 40
 
 _GAP = 2
-_NARROWEST_TEXT = 12
+_NARROWEST_TEXT = 10
 
 
 def show(document: Document, folder: Path | None, *, whole: bool = False) -> None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option, Typer
+from typer import Option
 
 from rca_experiments.cli import options as o
 
@@ -17,11 +17,6 @@ _Data = Annotated[
     Path | None, Option(metavar="DIR", help="Holds the public data. Default: RCA_SHAPLEY_DATA.")
 ]
 _Runs = Annotated[int, Option(min=2, metavar="N", help="Simulations for each point.")]
-
-
-def register(app: Typer) -> None:
-    for command in (rq1, rq2, rq3, forecast, speed):
-        app.command()(command)
 
 
 def rq1(out: o.Out = Path("results/rq1"), runs: _Runs = 100, seed: _Seed = 0) -> None:
