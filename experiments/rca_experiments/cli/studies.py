@@ -60,7 +60,9 @@ def speed(
     data: _Data = None,
     only: Annotated[
         list[str] | None,
-        Option(metavar="GROUP", help="scan, history, cells, samplers, arrays, searches or sift."),
+        Option(
+            metavar="GROUP", help="scan, history, spark, cells, samplers, arrays, searches or sift."
+        ),
     ] = None,
     scale: Annotated[
         float, Option(min=1e-4, max=1, help="Shrink the data, for a quick look.")
