@@ -91,7 +91,7 @@ def cases_of(
     """Two cases for every period, in random order. None depends on how many are taken."""
     check_whole("seed", seed, least=0)
     entropy = [seed, crc32(folder.encode())]
-    targets = question.targets()
+    question, targets = question.surveyed()
     for position in np.random.default_rng(entropy).permutation(len(targets)).tolist():
         target = targets[position]
         name = folder + re.sub(r"[^\w+-]+", "_", target)  # `export` makes a file of it.

@@ -20,10 +20,10 @@ def with_fault(cube: Cube, severity: float, rng: np.random.Generator) -> Loaded:
     assert cube.past is not None
     assert cube.rows is not None
     periods = np.concatenate([cube.past.values, cube.target[None]])
-    are_counts = bool(np.all((periods >= 0) & (periods == periods.round())))
+    are_counts = np.all(periods >= 0) and np.array_equal(cube.target, cube.target.round())
     rows = cube.rows.copy()
     target = cube.target.copy()
-    of_raw_rows = cube.kind == "linear" and rows.max() > 1
+    of_raw_rows = cube.kind == "linear" and rows[-1].max() > 1
     volume = rows[-1] * (target[:, 0] != 0) if of_raw_rows else np.abs(target[:, -1])
     segment = choose_segment(cube, volume, rng)
     inside = cube.mask(segment)
@@ -46,7 +46,7 @@ def with_fault(cube: Cube, severity: float, rng: np.random.Generator) -> Loaded:
 
 def _flipped(periods: Floats, inside: Mask, severity: float, rng: np.random.Generator) -> Floats:
     """The events that a rate gains or loses when some of its usual outcomes turn into the other."""
-    events, trials = periods[-1, inside].astype(int).T
+    events, trials = periods[-1][inside].astype(int).T
     chance = severity * rng.uniform(*_FLIPPED)
     if 2 * periods[..., 0].sum() > periods[..., 1].sum():
         return -rng.binomial(events, chance).astype(float)

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any
 
@@ -13,7 +13,8 @@ from rca_shapley.api.scanning import scan_source
 from rca_shapley.cube import Cube
 from rca_shapley.errors import RcaError, RcaWarning
 from rca_shapley.periods.request import PeriodRequest
-from rca_shapley.scan.selection import Selection
+from rca_shapley.scan.dimensions import as_list
+from rca_shapley.scan.selection import Scanned, Selection
 from rca_shapley.search import Search
 
 _WANTED_HISTORY = 70
@@ -34,38 +35,65 @@ class Question:
     bins: Mapping[str, Any] | None = None
     read: Mapping[str, Any] | None = None
 
-    def targets(self) -> list[str]:
-        """The periods with data and 70 others before them; of a short table, the later half."""
-        selection = Selection(
-            measure=self.measure,
-            submeasures=None,
-            by=[],
-            period=self.period,
-            periods=PeriodRequest(grain=self.grain, timezone=self.timezone, question="incidents"),
-            where=self.where,
-            bins=None,
-        )
-        scanned = scan_source(self.data, self.read, selection)
+    def surveyed(self) -> tuple["Question", list[str]]:
+        """The question with its grain settled, and the periods that can be targets.
+
+        Those have data and 70 others before them; in a short table, they are the later half.
+        """
+        scanned = self._scan(target=None)
         cube, past = scanned.cube, scanned.cube.past
         if cube.kind not in ("linear", "ratio"):
             raise RcaError(
                 f"Faults go into sums, counts, rates and averages, and {self.measure} is none."
             )
-        if past is None or len(past) < _LEAST_HISTORY:
-            raise RcaError(
-                f"Cases need a table with more than {_LEAST_HISTORY} periods. Give a longer "
-                "history, or a finer --grain."
-            )
-        totals = np.vstack([past.values.sum(axis=1), cube.target.sum(axis=0)])
+        labels, periods = [scanned.target], cube.target[None]
+        if past is not None:
+            labels, periods = [*past.labels, *labels], np.concatenate([past.values, periods])
+        totals = periods.sum(axis=1)
         usable = totals.any(axis=1) & np.isfinite(cube.formula(totals))
         usable[: max(_LEAST_HISTORY, min(_WANTED_HISTORY, len(totals) // 2))] = False
-        return list(compress([*past.labels, scanned.target], usable))
+        if not usable.any():
+            raise RcaError(
+                f"Cases need data in more than {_LEAST_HISTORY} periods, some of it in the "
+                "table's later half. Give a longer history, or a finer --grain."
+            )
+        targets = list(compress(labels, usable))
+        # A week fitted to raw times has a label that reads as a day, unless the grain is given.
+        with _quietly():
+            unit, read_back = (_unit(each) for each in (scanned, self._scan(targets[0])))
+        return (self if unit == read_back else replace(self, grain=unit)), targets
 
     def cube(self, target: str) -> Cube:
         """The cube of one period, with the default reference."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RcaWarning)  # `targets` has given the table's own.
+        with _quietly():
             return rca.localize(**vars(self), target=target, search=_NoSearch()).cube
+
+    def _scan(self, target: str | None) -> Scanned:
+        """Every period up to the target."""
+        periods = PeriodRequest(
+            target=target, grain=self.grain, timezone=self.timezone, question="incidents"
+        )
+        selection = Selection(
+            measure=self.measure,
+            submeasures=None,
+            # One dimension is enough for the scan to find the same periods as with all.
+            by=None if self.by is None else as_list(self.by)[:1],
+            period=self.period,
+            periods=periods,
+            where=self.where,
+            bins=None,
+        )
+        return scan_source(self.data, self.read, selection)
+
+
+def _unit(scanned: Scanned) -> str:
+    assert scanned.comparison is not None
+    return scanned.comparison.unit
+
+
+def _quietly() -> warnings.catch_warnings:
+    """The first scan gives the table's warnings; each case need not repeat them."""
+    return warnings.catch_warnings(action="ignore", category=RcaWarning)
 
 
 class _NoSearch(Search):
