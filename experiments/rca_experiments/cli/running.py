@@ -160,7 +160,7 @@ def leaderboard(
 ) -> None:
     """Run every search on every dataset, and rank them.
 
-    It takes about ten minutes on two cores. H, which alone takes an hour, runs only if named.
+    It takes about ten minutes on two cores. H, which takes far longer, runs only if named.
 
     Example: rca-bench leaderboard --dataset L --dataset poisson --cases 20
     """

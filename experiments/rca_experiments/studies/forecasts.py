@@ -40,7 +40,7 @@ def measure(root: Path | None, *, periods: int) -> pd.DataFrame:
     ]
     records = []
     for name, question, season in tqdm(asked, "forecasting", leave=False, disable=None):
-        targets = question.targets()
+        _, targets = question.surveyed()
         chosen = np.random.default_rng(0).permutation(targets)[:periods].tolist()
         totals = sum(errors(question.cube(target), season) for target in chosen)
         *missed, size = np.asarray(totals)
