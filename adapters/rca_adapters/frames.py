@@ -46,6 +46,8 @@ def leaf_shares(
         is 0, with an `RcaWarning`.
 
     Example:
+        >>> import pandas as pd
+        >>> from rca_adapters import leaf_shares
         >>> leaf_shares(pd.DataFrame({"predict": [10, 20], "real": [18, 22]})).tolist()
         [0.8, 0.2]
     """

@@ -37,6 +37,8 @@ class Scorer:
         segment_cost: The charge for each segment after the first.
 
     Example:
+        >>> import pandas as pd
+        >>> from rca_adapters import Scorer
         >>> frame = pd.DataFrame({"cdn": ["a", "b"], "predict": [25, 75], "real": [5, 75]})
         >>> Scorer(frame).batch([{"cdn": "a"}, "cdn=b"]).tolist()
         [0.75, -0.75]

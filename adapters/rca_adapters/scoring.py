@@ -48,6 +48,8 @@ class ShapleySetScore(_Adapter, SetScore):
 
     Example:
         >>> import pandas as pd
+        >>> from rca_adapters import ShapleySetScore
+        >>> from rca_shapley import Cube
         >>> cube = Cube.from_leaves(pd.DataFrame({"cdn": ["a", "b"]}), [25, 75], [10, 70])
         >>> ShapleySetScore().prepare(cube).each(cube.cuboid(["cdn"])).round(6).tolist()
         [0.5, -0.5]
@@ -92,6 +94,8 @@ class ShapleySegmentPower(_Adapter, SegmentPower):
 
     Example:
         >>> import pandas as pd
+        >>> from rca_adapters import ShapleySegmentPower
+        >>> from rca_shapley import Cube
         >>> cube = Cube.from_leaves(pd.DataFrame({"cdn": ["a", "b"]}), [25, 75], [10, 70])
         >>> ShapleySegmentPower().powers(cube)[0].tolist()
         [0.75, 0.25]
@@ -112,6 +116,8 @@ class ShapleyLeafPower(_Adapter, LeafPower):
 
     Example:
         >>> import pandas as pd
+        >>> from rca_adapters import ShapleyLeafPower
+        >>> from rca_shapley import Cube
         >>> cube = Cube.from_leaves(pd.DataFrame({"cdn": ["a", "b"]}), [25, 75], [10, 70])
         >>> ShapleyLeafPower().effects(cube).tolist()
         [-15.0, -5.0]

@@ -27,7 +27,8 @@ class SqueezeResult(NamedTuple):
         root_cause: The segments that it named.
 
     Example:
-        >>> SqueezeResult(1700000000, 0.02, [{"cdn": "a"}]).root_cause
+        >>> from rca_shapley import formats
+        >>> formats.SqueezeResult(1700000000, 0.02, [{"cdn": "a"}]).root_cause
         [{'cdn': 'a'}]
     """
 
@@ -44,7 +45,8 @@ def write_squeeze_results(results: Iterable[SqueezeResult], path: Location) -> N
         path: The file.
 
     Example:
-        >>> write_squeeze_results([SqueezeResult(1, 0.5, [{"cdn": "a"}])], "out.json")
+        >>> from rca_shapley import formats
+        >>> formats.write_squeeze_results([formats.SqueezeResult(1, 0.5, [{"cdn": "a"}])], "out.json")
     """
     records = [
         {
@@ -68,8 +70,9 @@ def read_squeeze_results(path: Location, *, parse: _Parser = parse_causes) -> li
         The entries in order, with segments' values as text. A missing time is NaN.
 
     Example:
-        >>> write_squeeze_results([SqueezeResult(1, 0.5, [{"cdn": 2}])], "out.json")
-        >>> read_squeeze_results("out.json")
+        >>> from rca_shapley import formats
+        >>> formats.write_squeeze_results([formats.SqueezeResult(1, 0.5, [{"cdn": 2}])], "out.json")
+        >>> formats.read_squeeze_results("out.json")
         [SqueezeResult(timestamp=1, elapsed_time=0.5, root_cause=[{'cdn': '2'}])]
     """
     content = read_file(path)
@@ -105,8 +108,11 @@ def write_riskloc_table(table: pd.DataFrame, path: Location) -> None:
         path: The CSV file.
 
     Example:
+        >>> import pandas as pd
+        >>> from rca_shapley import formats
+        >>> names = "Dataset Folder File F1 TP FP FN Time".split()
         >>> row = ["B0", "layer_1", "17", 1.0, 1, 0, 0, 0.02]
-        >>> write_riskloc_table(pd.DataFrame([row], columns=RISKLOC_COLUMNS), "cases.csv")
+        >>> formats.write_riskloc_table(pd.DataFrame([row], columns=names), "cases.csv")
     """
     if missing := [name for name in RISKLOC_COLUMNS if name not in table]:
         raise RcaError(f"The table lacks the column {listing(missing)}.")
@@ -123,9 +129,12 @@ def read_riskloc_table(path: Location) -> pd.DataFrame:
         A row for each case: names as text, counts as integers, and NaN for an empty F1 or Time.
 
     Example:
+        >>> import pandas as pd
+        >>> from rca_shapley import formats
+        >>> names = "Dataset Folder File F1 TP FP FN Time".split()
         >>> row = ["B0", "layer_1", "17", 1.0, 1, 0, 0, 0.02]
-        >>> write_riskloc_table(pd.DataFrame([row], columns=RISKLOC_COLUMNS), "cases.csv")
-        >>> read_riskloc_table("cases.csv")["File"].tolist()
+        >>> formats.write_riskloc_table(pd.DataFrame([row], columns=names), "cases.csv")
+        >>> formats.read_riskloc_table("cases.csv")["File"].tolist()
         ['17']
     """
     texts = read_table(path, required=RISKLOC_COLUMNS)[list(RISKLOC_COLUMNS)]

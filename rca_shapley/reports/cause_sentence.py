@@ -38,14 +38,14 @@ def localization_sentences(where: Localization) -> list[str]:
 
 def history_sentence(where: Localization, finding: Finding) -> list[str]:
     """How unusual a cause is, and since when; nothing without a history."""
-    cause, facts = finding.cause, []
-    if cause.unusual:
-        facts.append(f"is {printable(cause.unusual)}")
+    cause, name = finding.cause, shortened(finding.name, LONGEST_NAME)
+    if not cause.since:
+        return [f"{name} is {printable(cause.unusual)}."] if cause.unusual else []
+    when = "has been out of its usual range since"
     if cause.since == where.explanation.target_period:
-        facts.append(f"left its usual range in {printable(cause.since)}")
-    elif cause.since:
-        facts.append(f"has been out of its usual range since {printable(cause.since)}")
-    return [f"{shortened(finding.name, LONGEST_NAME)} {', and '.join(facts)}."] * bool(facts)
+        when = "left its usual range in"
+    how_far = f" ({printable(cause.unusual)})" if cause.unusual else ""
+    return [f"{name} {when} {printable(cause.since)}{how_far}."]
 
 
 def _verdict(where: Localization) -> str:

@@ -111,6 +111,8 @@ def _change(result: Explanation | Localization) -> dict[str, Any]:
 def _tiles(why: Explanation) -> list[tuple[str, str, str]]:
     units = Units.of(why)
     (before, after), (earlier, later) = units.ends(why), remarks.period_names(why)
+    if why.comparison and why.comparison.forecast:
+        earlier = "as expected"
     over = f"over {counted(len(why.contributions), 'segment')}" if why.by else ""
     return [
         ("Reference", before, "" if earlier == "reference" else earlier),

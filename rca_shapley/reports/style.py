@@ -53,8 +53,8 @@ class _NotebookAxes(Axes):
 
 
 def figure_of(ax: Axes) -> Figure:
-    figure = ax.get_figure(root=True)
-    assert figure is not None
+    figure = ax.figure.figure  # The first may be a subfigure.
+    assert isinstance(figure, Figure)
     return figure
 
 

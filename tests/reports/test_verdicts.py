@@ -95,8 +95,7 @@ def test_a_marginal_cause_is_worded_as_one(hours):
 
 def test_a_cause_says_how_unusual_it_is_and_since_when(with_history):
     assert summary(with_history).endswith(
-        "hour=14 is beyond any of the last 70 days, and has been out of its usual range since "
-        "2025-03-11."
+        "hour=14 has been out of its usual range since 2025-03-11 (beyond any of the last 70 days)."
     )
 
 
