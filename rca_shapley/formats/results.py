@@ -46,7 +46,8 @@ def write_squeeze_results(results: Iterable[SqueezeResult], path: Location) -> N
 
     Example:
         >>> from rca_shapley import formats
-        >>> formats.write_squeeze_results([formats.SqueezeResult(1, 0.5, [{"cdn": "a"}])], "out.json")
+        >>> answer = formats.SqueezeResult(1, 0.5, [{"cdn": "a"}])
+        >>> formats.write_squeeze_results([answer], "out.json")
     """
     records = [
         {
