@@ -38,7 +38,7 @@ def open_delimited(space: Workspace, files: list[File]) -> list[Source]:
 
 
 def read_csv(
-    paths: list[Path], columns: list[str], delimiter: str = ",", compression: str = "none"
+    paths: list[Path], columns: list[str], delimiter: str = ",", compression: str = "uncompressed"
 ) -> str:
     # With empty cells as NULL, DuckDB would let a row have spare ones, and so hide a shifted row.
     return (

@@ -38,7 +38,7 @@ class File:
 
     @property
     def compression(self) -> str:
-        return "gzip" if self.gzipped else "none"
+        return "gzip" if self.gzipped else "uncompressed"
 
     @contextmanager
     def open(self) -> Iterator[IO[bytes]]:

@@ -112,7 +112,9 @@ def test_odd_column_names(read):
 
 def test_a_relation_is_scanned_on_its_own_connection_and_leaves_no_trace(read, tmp_path):
     with duckdb.connect(tmp_path / "db") as writer:
-        writer.sql("CREATE TABLE t AS SELECT TIMESTAMPTZ '2024-01-01 20:00Z' AS at_, 'oops' AS x")
+        writer.sql(
+            "CREATE TABLE t AS SELECT TIMESTAMPTZ '2024-01-01 20:00:00+00' AS at_, 'oops' AS x"
+        )
     connection = duckdb.connect(tmp_path / "db", read_only=True)
     connection.sql("SET TimeZone = 'Asia/Tokyo'")
     relation = connection.sql("SELECT at_::DATE AS day, x FROM t")
