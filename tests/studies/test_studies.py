@@ -44,8 +44,10 @@ def test_rq3_command(tmp_path):
     assert page.count("<svg") == 3
 
 
-@pytest.mark.parametrize(("group", "rows"), [("arrays", 2), ("sift", 1)])
-def test_speed_command_reports_each_row(tmp_path, group, rows):
+@pytest.mark.parametrize(("group", "rows"), [("arrays", 2), ("sift", 1), ("history", 1)])
+def test_speed_command_reports_each_row(tmp_path, monkeypatch, group, rows):
+    monkeypatch.delenv("RCA_SHAPLEY_DATA", raising=False)
+    monkeypatch.setenv("RCA_SHAPLEY_CACHE", str(tmp_path))
     text, table, _ = bench("speed", "--only", group, "--scale", "0.001", out=tmp_path)
     assert len(table) == rows
     assert (table.seconds > 0).all()

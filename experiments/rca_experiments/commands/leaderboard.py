@@ -84,7 +84,7 @@ def leaderboard(
     save_results(out, table, document, record)
     if page is not None:
         write_text(page, markdown(document, appendix=False))
-    show(document, out)
+    show(document, out, whole=True)
 
 
 def _run_within_limit(

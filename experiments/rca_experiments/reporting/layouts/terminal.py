@@ -67,32 +67,45 @@ def _table(section: Section, count: int, room: int) -> Table:
     assert grid is not None
     rows = [list(map(_text, row)) for row in (*grid.rows[:count], *grid.footer)]
     headers = list(map(printable, grid.headers))
-    widths = {n: max(row[n].cell_len for row in rows) for n in range(len(headers))}
-    full = {n: max(width, cell_len(headers[n])) for n, width in widths.items()}
-    if _span(full) <= room:
-        widths = full
-    else:
-        widths = {n: max([w, *map(cell_len, headers[n].split())]) for n, w in widths.items()}
-    for header in section.spare:
-        if header in headers and _span(widths) > room:
-            del widths[headers.index(header)]
-    while _span(widths) > room:
-        widest = max(range(grid.text_columns), key=lambda n: widths.get(n, 0))
-        if widths[widest] <= _NARROWEST_TEXT:
-            break
-        widths[widest] -= 1
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
-    table.width = _span(widths)
+    widths, gap = _fitted(section, headers, rows, room)
+    padding = (0, gap - 1, 0, 0)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=padding, pad_edge=False)
+    table.width = _span(widths, gap)
     for n, width in widths.items():
-        side = "left" if n < grid.text_columns else "right"
-        table.add_column(Text(headers[n]), justify=side, overflow="fold", width=width)  # type: ignore[arg-type]
+        table.add_column(
+            Text(headers[n]),
+            justify="left" if n < grid.text_columns else "right",
+            overflow="fold",
+            width=width,
+        )
     for row in rows:
         table.add_row(*(row[n] for n in widths))
     return table
 
 
-def _span(widths: dict[int, int]) -> int:
-    return sum(widths.values()) + _GAP * (len(widths) - 1)
+def _fitted(
+    section: Section, headers: list[str], rows: list[list[Text]], room: int
+) -> tuple[dict[int, int], int]:
+    """The width of each column that is shown, and the gap between them."""
+    assert section.grid is not None
+    cells = [max(cell.cell_len for cell in column) for column in zip(*rows, strict=True)]
+    widths = {n: max(width, cell_len(headers[n])) for n, width in enumerate(cells)}
+    if _span(widths) > room:
+        widths = {n: max([w, *map(cell_len, headers[n].split())]) for n, w in enumerate(cells)}
+    for header in section.spare:
+        if header in headers and _span(widths) > room:
+            del widths[headers.index(header)]
+    gap = _GAP if _span(widths) <= room else 1
+    while _span(widths, gap) > room:
+        widest = max(range(section.grid.text_columns), key=lambda n: widths.get(n, 0))
+        if widths[widest] <= _NARROWEST_TEXT:
+            break
+        widths[widest] -= 1
+    return widths, gap
+
+
+def _span(widths: dict[int, int], gap: int = _GAP) -> int:
+    return sum(widths.values()) + gap * (len(widths) - 1)
 
 
 def _text(cell: Cell) -> Text:
