@@ -194,9 +194,7 @@ class ClockTimeline(Timeline):
         if self.column.kind == "unix":
             number = Decimal(int(time)) * self.column.per_second / SECOND
             return int(number) if number == int(number) else number
-        # The day after 9999-12-31, a usual stand-in for "never", is past Python's dates.
-        time = min(int(time), 2_932_896 * DAY)
         if self.column.kind == "date":
-            return np.datetime64(-(-time // DAY), "D").item()
+            return np.datetime64(-(-int(time) // DAY), "D").item()
         moment = pd.Timestamp(time, unit="us", tz="UTC" if self.grain.zone else None)
         return moment.to_pydatetime()

@@ -191,7 +191,7 @@ class ClockCoverage(Coverage):
         """Whether the last silence is longer than the others, and than chance allows."""
         others = silences[-_COMPARED_UNITS - 1 : -1]
         slack = float(np.clip(4 / np.median(self.units.row_counts), 0.02, 0.5))
-        if self.units.times.own and not np.ptp(others):
+        if (self.units.times.own or len(others) > 1) and not np.ptp(others):
             slack = 0.0
         return bool(silences[-1] > others.max() + slack * self.units.grain.width)
 

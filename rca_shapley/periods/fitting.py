@@ -38,7 +38,9 @@ def are_events(times: Ints, rows: Floats, own: Grain | None, *, split: bool) -> 
 
     `split` says whether there are dimensions, each of whose values a report would have a row for.
     """
-    if len(times) <= 2 or (own and own.width >= DAY):
+    # Midnights of another zone drift across UTC's when the clocks change.
+    daily = np.abs(np.diff(times) / DAY - 1) < 0.1
+    if len(times) <= 2 or (own and own.width >= DAY) or daily.mean() > 0.7:
         return False
     few, typical = np.quantile(rows, [0.1, 0.5])
     if own is None:

@@ -151,22 +151,29 @@ class _Earlier:
             if gaps and timeline.counts_gaps:
                 ordinals = self._open_before(count)
             return timeline.spans(ordinals, ordinals)
-        count = min(count, max(first - timeline.present[0], 0) // length + 1)
+        earlier = timeline.present[timeline.present < first]
+        if not len(earlier):
+            return []
+        if not timeline.counts_gaps and earlier[-1] < first - length:
+            first = earlier[-1] + 1
+        # In calendar time, the oldest window may be partial.
+        partly = (length - 1) * isinstance(timeline, ClockTimeline)
+        count = min(count, (first - earlier[0] + partly) // length)
         firsts = first - length * np.arange(count, 0, -1)
-        lasts = firsts + length - 1
-        if self.closures.closed:
-            # Monday to Friday is compared with five working days, and a week with a week.
-            held = self.closures.hold(np.arange(firsts[0], first + length)).reshape(-1, length)
-            if np.ptp(open_counts := length - held.sum(axis=1)) and open_counts[-1]:
-                size = open_counts[-1]
-                ordinals = self._open_before((count + 1) * size)
-                windows = ordinals[len(ordinals) % size :].reshape(-1, size)[-count:]
-                return timeline.spans(windows[:, 0], windows[:, -1])
-        before_data = np.arange(firsts[0], timeline.present[0])
-        begin = before_data[~self.closures.hold(before_data)].max(initial=firsts[0] - 1) + 1
-        if isinstance(timeline, ClockTimeline) and not timeline.counts_gaps:
-            begin = timeline.present[0] - length + 1
-        return timeline.spans(firsts[firsts >= begin], lasts[firsts >= begin])
+        if count and self.closures.closed and (working := self._working_windows(firsts)):
+            return working
+        return timeline.spans(firsts, firsts + length - 1)
+
+    def _working_windows(self, firsts: Ints) -> list[Span]:
+        """Monday to Friday is compared with five open days, where five calendar days have fewer."""
+        target = self.target
+        ordinals = np.r_[firsts, target.first][:, None] + np.arange(target.periods)
+        opened = np.sum(~self.closures.hold(ordinals.ravel()).reshape(ordinals.shape), axis=1)
+        if not np.ptp(opened) or not (size := opened[-1]):
+            return []
+        before = self._open_before(len(firsts) * size)
+        windows = before[len(before) % size :].reshape(-1, size)
+        return self.timeline.spans(windows[:, 0], windows[:, -1])
 
     def _open_before(self, count: int) -> Ints:
         reach = count * 8 + 20_000 if self.closures.closed else count

@@ -38,6 +38,8 @@ class PeriodRequest:
             raise RcaError(f"The target is one period or a range 'a..b'; got {self.target!r}.")
         if _is_list(self.reference) and not len(self.reference):
             raise RcaError("The list of references is empty. Name a period, or leave it out.")
+        if not isinstance(self.like_for_like, bool | np.bool_):
+            raise RcaError(f"like_for_like is True or False; got {self.like_for_like!r}.")
         self.calendar(zoned=True)
 
     @property

@@ -7,10 +7,12 @@ import numpy as np
 
 from rca_shapley.arrays import Ints
 from rca_shapley.periods.column import PeriodColumn
-from rca_shapley.periods.grain import SECOND
+from rca_shapley.periods.grain import DAY, SECOND
 
 # Up to this many, testing each span in turn is as fast as arithmetic.
 _FEW = 8
+# The end of 9999-12-31, a usual stand-in for "never", which no literal can name.
+_END_OF_DATES = 2_932_897 * DAY
 
 
 class Slots(NamedTuple):
@@ -28,6 +30,8 @@ def time_slots(
     """For disjoint stretches of time, each without its end. `raw` gives a time as it is stored."""
 
     def before(time: int) -> str:
+        if time >= _END_OF_DATES:
+            return "TRUE"
         return f"{column.sql} < {column.dialect.literal(raw(time))}"
 
     def within(start: int, end: int) -> str:

@@ -1,5 +1,7 @@
 """Grains, offsets, fiscal years and several period columns."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -188,3 +190,13 @@ def test_every_period_of_the_history_has_what_pandas_gives(zone, grain, frequenc
     totals = found.cube.past.values[:, 0]
     assert len(totals) > 25
     np.testing.assert_allclose(totals[:, 0] / totals[:, 1], means[-2 - len(totals) : -2])
+
+
+def test_the_last_date_there_is(over):
+    days = [date(2024, 1, 1), date(2024, 1, 2), date(9999, 12, 31)]
+    assert over(days, [1, 2, 4]).change == 2
+
+
+def test_local_midnights_stay_apart_when_the_clocks_change(over):
+    why = over(pd.date_range("2024-03-25", periods=9, tz="Europe/London"), np.arange(9))
+    assert (why.reference_value, why.target_value) == (7, 8)

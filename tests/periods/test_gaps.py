@@ -105,3 +105,9 @@ def test_named_periods_are_checked_against_the_whole_column(over):
     assert compared(over(days, target="2023-04-01", reference="2022-12-31"))[1:] == (1, 0)
     with pytest.raises(rca.RcaError, match=r"present: 2022-01-01, .* 2024-12-31"):
         over(days, target="2026-01-02", reference="2026-01-01")
+
+
+def test_an_extract_of_two_stretches_compares_them(over):
+    days = pd.date_range("2023-03-01", periods=7).append(pd.date_range("2024-03-01", periods=7))
+    why = over(days, target="2024-03-01..2024-03-07")
+    assert compared(why) == (("2023-03-01..2023-03-07",), 7, 7)
