@@ -140,8 +140,8 @@ class ClockTimeline(Timeline):
         if not self.survey.ticked:
             return False
         edges = np.unique(np.concatenate(self.bounds(spans)))
-        sides = (np.searchsorted(edges, t, "right") for t in (self.times.first, self.times.last))
-        return not np.array_equal(*sides)
+        first, last = np.searchsorted(edges, [self.times.first, self.times.last], "right")
+        return not np.array_equal(first, last)
 
     def absent(self, value: Any) -> Absent:
         zone = self.grain.zone

@@ -43,7 +43,7 @@ def comparison_columns(
     comparison: Comparison | None, periods: Sequence[str], target: str
 ) -> dict[str, str]:
     """Columns that have the same value in every row of a CSV."""
-    how = comparison.combination if comparison else "single"
+    how: str = comparison.combination if comparison else "single"
     if comparison and (alike := comparison.like_for_like) and alike.applied:
         how += ", like for like"
     forecast = comparison and comparison.forecast

@@ -7,7 +7,7 @@ from sqlglot import exp
 
 from rca_shapley.arrays import is_negligible
 from rca_shapley.cube import Cube
-from rca_shapley.errors import RcaError, listing
+from rca_shapley.errors import listing
 from rca_shapley.measures.measure import Measure
 from rca_shapley.periods.occasions import earlier_occasions
 from rca_shapley.periods.plan import Plan
@@ -19,14 +19,9 @@ _NEAR = 0.25
 
 
 def selection_warnings(plan: Plan, panel: Panel, where: str | None) -> Iterator[str]:
-    """A segment may be absent from some of the compared periods, but not from all."""
-    spans = list(dict.fromkeys([*(plan.references or plan.past[-1:]), plan.target]))
-    filled = panel.rows[panel.slots(spans)].any(axis=1)
-    if not panel.rows.any():
-        names = listing(span.label for span in spans)
-        raise RcaError(f"No row of the periods {names}" + (f" matches {where}." if where else "."))
-    pairs = zip(spans, filled, strict=True)
-    if empty := [s.label for s, kept in pairs if not kept and plan.timeline.has_rows(s) and where]:
+    spans = list(dict.fromkeys([*plan.references, plan.target]))
+    pairs = zip(spans, panel.filled(spans), strict=True)
+    if empty := [span.label for span, kept in pairs if not kept and plan.timeline.has_rows(span)]:
         yield f"No row of {listing(empty)} matches {where}, so the sums there are 0."
 
 

@@ -42,7 +42,8 @@ def build_cube(reader: Reader, plan: Plan, *, evenly: bool, solvable: bool) -> B
     """`evenly` says to scale periods to one length."""
     measure, question = reader.measure, reader.source.request.question
     plan, history, notes = _read_history(reader, plan)
-    summaries, approximations, forecast = None, [], None
+    summaries, forecast = None, None
+    approximations: list[str] = []
     if not measure.additive and not plan.references:
         assert history is not None
         plan, forecast = _weightiest(reader, plan, history)
@@ -58,11 +59,13 @@ def build_cube(reader: Reader, plan: Plan, *, evenly: bool, solvable: bool) -> B
     if history is not None and panel is not history:
         counted = [p.additive or p.operation == "distinct" for p in measure.submeasures]
         panel = panel.joined(history, np.where(counted, 0, np.nan))
-    current = panel.rows[panel.slots(compared)].any(axis=0)
+    current = panel.rows[panel.slots(compared)].sum(axis=0) > 0
     if not measure.additive:
         panel = panel.keep(current)
     elif plan.past and question != "incidents":
         panel = panel.keep(current | ~_retired(plan, panel))
+    if not (current.any() if plan.references else panel.rows.size):
+        raise reader.no_rows([*(plan.references or plan.past[-1:]), plan.target])
     per_unit = question == "explain" and bool(plan.references)
     even = scaled(panel, plan, measure, per_unit=per_unit) if evenly else panel
     cube = _cube(reader, plan, even, summaries)
@@ -113,7 +116,7 @@ def _read_history(reader: Reader, plan: Plan) -> tuple[Plan, Panel | None, list[
         )
     if panel is not None:
         # The selected rows may begin later than the table's.
-        filled = panel.rows[panel.slots(past)].any(axis=1)
+        filled = panel.filled(past)
         past = past[filled.argmax() :] if filled.any() else past[-FEW_PERIODS:]
         if not plan.references and len(past) <= FEW_PERIODS:
             plan = replace(plan, references=_with_values(reader, panel, past))
@@ -127,7 +130,7 @@ def _disjoint(spans: Sequence[Span]) -> bool:
 
 def _with_values(reader: Reader, panel: Panel, spans: list[Span]) -> list[Span]:
     """Leave out periods with no rows, unless the measure's totals can be averaged over them."""
-    filled = panel.rows[panel.slots(spans)].any(axis=1)
+    filled = panel.filled(spans)
     if reader.measure.additive or not filled.any():
         return spans
     return [span for span, kept in zip(spans, filled, strict=True) if kept]
@@ -149,7 +152,7 @@ def _weightiest(reader: Reader, plan: Plan, history: Panel) -> tuple[Plan, str]:
     """A non-additive measure has no forecast totals, so a few real periods stand for them."""
     stand_in = CellSummaries([], reader.measure.formula)
     weights = choose_forecast(_cube(reader, plan, history, stand_in)).weights
-    weights = np.where(history.rows[history.slots(plan.past)].any(axis=1), weights, -1)
+    weights = np.where(history.filled(plan.past), weights, -1)
     ranked = np.argsort(weights, kind="stable")[-FEW_PERIODS:]
     chosen = np.sort(ranked[weights[ranked] >= weights.max() / 4])
     references = [plan.past[position] for position in chosen]

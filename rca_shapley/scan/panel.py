@@ -10,7 +10,7 @@ import numpy as np
 from rca_shapley.arrays import Floats, Ints, Mask
 from rca_shapley.cube.cuboid import group_codes
 from rca_shapley.cube.labels import encode
-from rca_shapley.errors import RcaError
+from rca_shapley.errors import RcaError, listing
 from rca_shapley.games.general import CellSummaries
 from rca_shapley.measures.measure import Measure
 from rca_shapley.periods.timelines import Span, Timeline
@@ -33,6 +33,10 @@ class Panel:
 
     def slots(self, spans: Sequence[Span]) -> list[int]:
         return [self._slots[span] for span in spans]
+
+    def filled(self, spans: Sequence[Span]) -> Mask:
+        """Which of some spans have rows."""
+        return np.asarray(self.rows.any(axis=1))[self.slots(spans)]
 
     def joined(self, other: "Panel", blank: Floats) -> "Panel":
         """The spans and leaves of both. `blank` has the values of a leaf without rows."""
@@ -81,6 +85,15 @@ class Reader:
     """What the source was shortened from, or else the same."""
     timeline: Timeline
     measure: Measure
+    where: str | None
+    """The selection, in words."""
+
+    def no_rows(self, spans: Sequence[Span]) -> RcaError:
+        """A segment may be absent from some of the compared periods, but not from all."""
+        names = listing(dict.fromkeys(span.label for span in spans))
+        if self.where is None:
+            return RcaError(f"None of the periods {names} has rows. Choose others.")
+        return RcaError(f"No row of the periods {names} matches {self.where}.")
 
     def can_read(self, spans: Sequence[Span]) -> bool:
         """A warehouse's rows cannot be cut."""
@@ -101,6 +114,8 @@ class Reader:
     ) -> tuple[Panel, CellSummaries, list[str]]:
         """The same, with what a non-additive measure's game needs, and what was approximated."""
         ordered, rows, totals = self._totals([*references, target], None)
+        if not totals.rows.size:
+            raise self.no_rows(ordered)
         slots = [ordered.index(span) for span in references]
         summariser = Summariser(rows, totals, slots, ordered.index(target), solvable)
         by_part = [summariser.cells(n, part) for n, part in enumerate(self.measure.submeasures)]
@@ -133,8 +148,8 @@ class Reader:
 
 
 def _panel(spans: list[Span], totals: Totals) -> Panel:
-    valued = np.ones(totals.values.shape[::2], bool)
-    for position in range(valued.shape[1]):
+    valued = np.ones((len(spans), totals.values.shape[2]), bool)
+    for position in range(totals.values.shape[2]):
         if f"v{position}" in totals.result.column_names:
             known = np.asarray(totals.result[f"v{position}"].is_valid())
             valued[:, position] = np.bincount(totals.slots, known, len(spans)) > 0

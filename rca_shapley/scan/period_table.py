@@ -127,7 +127,7 @@ def _scan(
         timeline = open_timeline(whole.column, survey, request, split=bool(whole.dimensions))
         counted = all(p.additive or p.operation == "distinct" for p in measure.submeasures)
         plan = make_plan(timeline, request, zero_if_empty=linear and counted and not measure.timed)
-        reader = Reader(source, whole, timeline, measure)
+        reader = Reader(source, whole, timeline, measure, selection.where_text)
         evenly = searching or request.like_for_like or bool(plan.past)
         even = cut_to_match(plan, reader, searching=searching)
         sampled = any(part.operation in ("quantile", "python") for part in measure.submeasures)

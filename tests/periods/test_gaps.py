@@ -93,10 +93,11 @@ def test_a_vanished_segment_can_be_drilled_into(samples):
     assert compared(why) == (("2025-04-01",), 100, 0)
 
 
-def test_a_selection_must_occur_in_a_compared_period():
+@pytest.mark.parametrize("measure", ["sum(x)", "max(x)"])
+def test_a_selection_must_occur_in_a_compared_period(measure):
     rows = pd.DataFrame({"t": [1, 2, 3], "g": list("abb"), "x": 1})
     with pytest.raises(rca.RcaError, match="No row of the periods 2, 3 matches g=a"):
-        rca.explain(rows, "sum(x)", by=[], period="t", where={"g": "a"})
+        rca.explain(rows, measure, by=[], period="t", where={"g": "a"})
 
 
 def test_named_periods_are_checked_against_the_whole_column(over):

@@ -97,3 +97,9 @@ def test_the_history_shortens_rather_than_pass_its_limit(shop, monkeypatch):
     past = found.cube.past
     assert 4 < len(past) <= 32 and past.labels[-1] == "2024-03-09"
     assert f"shortened from 69 to {len(past)} periods" in found.notes[0]
+
+
+def test_a_segment_that_vanished_on_the_target_is_found(shop):
+    rows = shop[(shop.g != "a") | (shop.t < "2024-03-10")]
+    found = rca.localize(rows, "sum(x)", by=[], where={"g": "a"})
+    assert (found.reference_value, found.target_value) == (pytest.approx(1000, rel=0.02), 0)
