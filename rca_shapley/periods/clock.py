@@ -18,7 +18,6 @@ from rca_shapley.periods.grain import DAY, SECOND, WEEK, Grain, micros, time_lab
 from rca_shapley.periods.seasons import Cycle, calendar_cycles
 from rca_shapley.periods.slots import Slots, ranks, time_slots, value_slots
 from rca_shapley.periods.spelling import Offset, range_ends, read_time
-from rca_shapley.periods.spelling import named_grain as named_grain
 from rca_shapley.periods.timelines import Absent, Span, Timeline, backwards, match_label
 
 _HORIZONS = {"day": 120, "week": 160, "month": 48, "quarter": 24, "year": 12}
