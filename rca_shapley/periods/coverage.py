@@ -180,8 +180,11 @@ class ClockCoverage(Coverage):
         opening = np.searchsorted(units.entries[order], units.present)
         first, last = times.first[order][opening], times.last[order][np.r_[opening[1:], 0] - 1]
         late = self._is_unusual((first - units.grain.edges(units.present))[::-1])
-        early = self._is_unusual(units.grain.edges(units.present + 1) - last)
-        step = times.own.width if times.own else SECOND
+        silences = units.grain.edges(units.present + 1) - last
+        early, step = self._is_unusual(silences), times.own.width if times.own else SECOND
+        # If every other day ends at 23:00, the rows are hours, and the last one covers its hour.
+        if not np.ptp(silences[:-1]) and silences[0] <= HOUR and not silences[-1] % silences[0]:
+            step = max(step, silences[0] // SECOND * SECOND)
         return (
             int(first[0] // SECOND * SECOND) if late else None,
             int(last[-1] // SECOND * SECOND + step) if early else None,

@@ -121,3 +121,9 @@ def test_explain_says_when_the_change_is_the_usual_one(shop):
     assert usual(worse, "2024-03-09")[1] is None
     growing = shop.assign(x=1.05 ** (shop.index // 3))
     assert usual(growing, "2024-03-09")[1] is None
+
+
+def test_the_last_row_of_hourly_data_covers_its_hour(over):
+    why = over(pd.date_range("2024-01-01", "2024-01-03 09:00", freq="h"), grain="day")
+    alike = why.comparison.like_for_like
+    assert (alike.basis, alike.reference_value) == ("to date (10 hours of each)", 10)
