@@ -69,7 +69,7 @@ def _compared(rows: Operands, nodes: Sequence[Node], *, ordered: bool = True) ->
     kind = common_kind(nodes, rows.columns)
     if rows.unseen and _needs_no_reading(nodes, ordered=ordered):
         return [
-            rows.columns.bare(node.name) if isinstance(node, exp.Column) else rows.operation(node)
+            rows.columns.bare(node) if isinstance(node, exp.Column) else rows.operation(node)
             for node in nodes
         ]
     if kind == "number":
@@ -78,7 +78,7 @@ def _compared(rows: Operands, nodes: Sequence[Node], *, ordered: bool = True) ->
         return [
             rows.columns.time_literal(node.this, zoned=True)
             if node.is_string
-            else rows.columns.bare(node.name)
+            else rows.columns.bare(node)
             for node in nodes
         ]
     values = [rows.read(node, kind) for node in nodes]
@@ -99,7 +99,7 @@ def _needs_no_reading(nodes: Sequence[Node], *, ordered: bool) -> bool:
 
 
 def _is_instant(rows: Operands, node: Node) -> bool:
-    return isinstance(node, exp.Column) and rows.columns.is_zoned(node.name)
+    return isinstance(node, exp.Column) and rows.columns.is_zoned(node)
 
 
 def _number(rows: Operands, node: Node, operands: Sequence[Node]) -> str:
@@ -109,7 +109,7 @@ def _number(rows: Operands, node: Node, operands: Sequence[Node]) -> str:
         return value
     typed = float(node.to_py())
     stored = [stored_columns(operand) for operand in operands]
-    tests = [rows.columns.float32_test(name) for names in stored for name in names or ()]
+    tests = [rows.columns.float32_test(column) for each in stored for column in each or ()]
     single = float(np.float32(typed))
     if single == typed or None in stored or None in tests or not tests:
         return value

@@ -56,9 +56,9 @@ class RowSql(Operands):
         node = node.unnest()
         if not (self.unseen or self.columns.is_text):
             stored = isinstance(node, exp.Column)
-            return self.columns.as_stored(node.name) if stored else self.label(node)
+            return self.columns.as_stored(node) if stored else self.label(node)
         if isinstance(node, exp.Column):
-            return self.spelling.text.format(self.columns.as_stored(node.name))
+            return self.spelling.text.format(self.columns.as_stored(node))
         picks = isinstance(node, BRANCHING) and not isinstance(node, exp.Greatest | exp.Least)
         if picks and stored_columns(node):
             return self.choice(node, "text", self._id)
@@ -85,7 +85,7 @@ class RowSql(Operands):
             if not self.unseen:
                 return sql.whole_modulo.format(self.number(left), divisor)
             if isinstance(left, exp.Column):
-                return sql.whole_modulo.format(self.columns.as_stored(left.name), divisor)
+                return sql.whole_modulo.format(self.columns.as_stored(left), divisor)
         return sql.modulo.format(self.number(left), f"NULLIF({self.number(right)}, 0)")
 
     def _rounded(self, node: Node, digits: int | str) -> str:

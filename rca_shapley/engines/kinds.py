@@ -1,11 +1,13 @@
 """What a row expression gives: a number, a condition, a time or text. None is "not known"."""
 
+import re
 from collections.abc import Sequence
 
 from sqlglot import exp
 
 from rca_shapley.engines.base import ValueKind
-from rca_shapley.engines.columns import Columns
+from rca_shapley.engines.known import KnownColumns
+from rca_shapley.engines.unseen import UnseenColumns
 from rca_shapley.measures.spellings import calendar_part
 from rca_shapley.measures.syntax import (
     CHOICES,
@@ -15,14 +17,17 @@ from rca_shapley.measures.syntax import (
     Node,
 )
 
+Columns = KnownColumns | UnseenColumns
+
 BRANCHING = (exp.Case, exp.If, *CHOICES)
+_ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d")
 _TESTS = (*COMPARISONS, *TEXT_TESTS, exp.And, exp.Or, exp.Not, exp.Is, exp.In, exp.Between)
 
 
 def kind_of(node: Node, columns: Columns) -> ValueKind | None:
     node = node.unnest()
     if isinstance(node, exp.Column):
-        return columns.kind(node.name)
+        return columns.kind(node)
     if isinstance(node, exp.Null):
         return None
     if isinstance(node, exp.Cast):
@@ -39,9 +44,13 @@ def kind_of(node: Node, columns: Columns) -> ValueKind | None:
 def common_kind(nodes: Sequence[Node], columns: Columns) -> ValueKind | None:
     """A literal or a function says how to read the columns that it is compared with."""
     nodes = [node.unnest() for node in nodes]
-    stored = [columns.kind(node.name) for node in nodes if isinstance(node, exp.Column)]
+    stored = [columns.kind(node) for node in nodes if isinstance(node, exp.Column)]
     others = [kind_of(node, columns) for node in nodes if not isinstance(node, exp.Column)]
     if "time" in stored + others:
+        return "time"
+    if any(node.is_string and _ISO_DAY.match(node.this) for node in nodes) and any(
+        columns.holds_other_times(node) for node in nodes if isinstance(node, exp.Column)
+    ):
         return "time"
     if "text" in others and not columns.is_text:
         if "flag" in stored:
@@ -65,17 +74,17 @@ def outcomes(node: Node) -> list[Node]:
     return [value for value in values if value is not None]
 
 
-def stored_columns(node: Node) -> list[str] | None:
+def stored_columns(node: Node) -> list[exp.Column] | None:
     """The columns whose values a node passes on, but for their sign; None if it computes."""
     node = node.unnest()
     if isinstance(node, exp.Column):
-        return [node.name]
+        return [node]
     if isinstance(node, exp.Literal | exp.Null):
         return []
     if not isinstance(node, (exp.Neg, exp.Abs, *BRANCHING)):
         return None
     found = [stored_columns(each) for each in outcomes(node)]
-    return None if None in found else [name for names in found for name in names or ()]
+    return None if None in found else [column for each in found for column in each or ()]
 
 
 def could_be_number(node: Node) -> bool:

@@ -7,10 +7,11 @@ from functools import partial
 from sqlglot import exp
 
 from rca_shapley.engines.base import Table, ValueKind
-from rca_shapley.engines.columns import Columns, KnownColumns, UnseenColumns
 from rca_shapley.engines.functions import double_literal, extreme
-from rca_shapley.engines.kinds import BRANCHING, could_be_number, kind_of, outcomes
+from rca_shapley.engines.kinds import BRANCHING, Columns, could_be_number, kind_of, outcomes
+from rca_shapley.engines.known import KnownColumns
 from rca_shapley.engines.spelling import spelling_of
+from rca_shapley.engines.unseen import UnseenColumns
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.spellings import calendar_part
 from rca_shapley.measures.syntax import ARITHMETIC, Node, show
@@ -47,7 +48,7 @@ class Operands(ABC):
     def double(self, node: Node) -> str:
         node = node.unnest()
         if isinstance(node, exp.Column):
-            return self.columns.double(node.name)
+            return self.columns.double(node)
         if node.is_number:
             return double_literal(node.to_py())
         value = self.read(node, "number")
@@ -59,7 +60,7 @@ class Operands(ABC):
     def read(self, node: Node, wanted: ValueKind | None) -> str:
         node = node.unnest()
         if isinstance(node, exp.Column):
-            return self.columns.read(node.name, wanted)
+            return self.columns.read(node, wanted)
         if isinstance(node, exp.Null):
             return "NULL"
         if node.is_string and wanted == "time":

@@ -67,6 +67,7 @@ class Spelling:
     """A boolean counts 0 or 1, and NaN is NULL."""
     any_without_nan: str = "{0}"
     any_is_float32: str | None = None
+    field_of: str | None = "{0}.{1}"
 
     def string(self, value: str) -> str:
         quoted = exp.Literal.string(value).sql(self.dialect)
@@ -141,6 +142,7 @@ _POSTGRES = Spelling(
         "OR {0}::TEXT <> 'NaN' THEN {0} END"
     ),
     any_is_float32="PG_TYPEOF({0}) = 'real'::REGTYPE",
+    field_of="({0}).{1}",
 )
 _CLICKHOUSE = Spelling(
     dialect="clickhouse",
@@ -210,6 +212,7 @@ _SQLITE = Spelling(
     },
     bucket="SUBSTRING({0}, 1, {width})",
     any_as_double="CAST({0} AS REAL)",
+    field_of=None,
 )
 
 TESTED = {each.dialect: each for each in (_CLICKHOUSE, _DUCKDB, _POSTGRES, _SPARK, _SQLITE)}

@@ -8,9 +8,9 @@ import sqlglot
 from sqlglot.dialects import Dialects
 from sqlglot.errors import ErrorLevel, SqlglotError
 
-from rca_shapley.engines.columns import ROWS_ALIAS, UnseenColumns
 from rca_shapley.engines.expressions import RowSql
 from rca_shapley.engines.spelling import TESTED, Spelling
+from rca_shapley.engines.unseen import ROWS_ALIAS, UnseenColumns
 from rca_shapley.errors import RcaError, RcaWarning, check_choice
 from rca_shapley.measures.derived import read_dimension
 from rca_shapley.measures.measure import build_measure
@@ -91,7 +91,7 @@ def warehouse_query(
     if grain is not None and len(periods) != 1:
         raise RcaError("In a warehouse query, a grain needs one period column of dates or times.")
 
-    keys = {name: columns.bare(name) for name in periods} | _dimensions(by, periods, rows)
+    keys = {name: columns.named(name) for name in periods} | _dimensions(by, periods, rows)
     figures, grouped = partial.partial_columns(built, rows)
     grouped = [*keys.values(), *grouped]
     time = keys[periods[0]]
@@ -134,7 +134,9 @@ def _dimensions(by: str | Sequence[str], periods: list[str], rows: RowSql) -> di
         name = derived.name if derived else text
         if name in found or name in periods:
             raise RcaError(f"{name!r} stands twice among the period and the dimensions.")
-        found[name] = rows.label(derived.node) if derived else rows.columns.bare(name)
+        found[name] = (
+            rows.label(derived.node) if derived else UnseenColumns(rows.dialect).named(name)
+        )
     return found
 
 

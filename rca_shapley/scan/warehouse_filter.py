@@ -11,6 +11,7 @@ import pandas as pd
 from rca_shapley.cube.labels import plain_values
 from rca_shapley.engines.expressions import RowSql
 from rca_shapley.engines.spelling import Spelling
+from rca_shapley.engines.unseen import UnseenColumns
 from rca_shapley.errors import RcaError
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.periods.spelling import as_number, range_ends, read_time
@@ -20,8 +21,8 @@ _ISO_DAY, _ISO_MONTH = r"\d{4}-\d\d-\d\d", r"\d{4}-\d\d"
 
 
 def where_tests(rows: RowSql, where: WhereLike | None) -> list[str]:
-    kept = read_where(where)
-    tests = [_one_of(rows.spelling, rows.columns.bare(c), v) for c, v in kept.terms.items()]
+    kept, columns = read_where(where), UnseenColumns(rows.dialect)
+    tests = [_one_of(rows.spelling, columns.named(c), v) for c, v in kept.terms.items()]
     return tests + [rows.condition(node) for node in kept.conditions]
 
 

@@ -34,11 +34,11 @@ def check(batch, rows, fetch):
     wrong = {}
     for n, (kind, text, expected) in enumerate(batch):
         for place, value in zip(result["place"], result[f"e{n}"], strict=True):
-            right = expected[place]
+            right = expected[int(place)]
             if kind in ("number", "smooth") and None not in (value, right):
                 value, right = float(value), pytest.approx(right, rel=1e-12, abs=1e-12)
             if value != right:
-                wrong[text] = (value, right, TABLE.slice(place, 1).to_pylist()[0])
+                wrong[text] = (value, right, TABLE.slice(int(place), 1).to_pylist()[0])
     assert len(result["place"]) == len(TABLE)
     assert not wrong
 
@@ -82,6 +82,7 @@ def test_the_generator_leaves_no_function_out():
         ("count(distinct trim(s, t))", "clickhouse", "trim"),
         ("count_if(concat(s, x / 2) = 'a1')", "postgres", "x / 2 as text"),
         ("count_if(week(day) = 1)", "bigquery", r"week\(\)"),
+        ("sum(m.revenue)", "sqlite", "m.revenue"),
     ],
 )
 def test_what_an_engine_cannot_do_is_refused_by_name(measure, dialect, named):
@@ -106,3 +107,47 @@ def test_arithmetic_on_integers_never_overflows(kind):
     for text, answer in answers.items():
         why = rca.explain(rows, f"sum({text})", by=[], period="p")
         assert why.target_value == pytest.approx(2 * answer, rel=1e-14), text
+
+
+@pytest.mark.parametrize(
+    "spelt",
+    [
+        lambda at: at.strftime("%d/%m/%Y %H:%M"),
+        lambda at: at.strftime("%Y%m%d").astype(int),
+        lambda at: at.strftime("%Y%m%d%H").astype(int),
+        lambda at: at.as_unit("s").astype("int64"),
+        lambda at: at.as_unit("ms").astype("int64"),
+        lambda at: at.astype(str),
+    ],
+    ids=["day first", "yyyymmdd", "yyyymmddhh", "seconds", "milliseconds", "ISO"],
+)
+def test_a_time_is_compared_as_one_however_it_is_stored(spelt):
+    at = pd.DatetimeIndex(["2024-01-31 09:00", "2024-02-29 23:00", "2024-03-01 01:00"])
+    rows = pd.DataFrame({"p": [1, 2, 2], "at": spelt(at), "v": [1, 10, 100]})
+    measure = "sum(v) filter (where at >= '2024-03-01') + sum(v * weekday(at))"
+    why = rca.explain(rows, measure, by=[], period="p")
+    assert (why.reference_value, why.target_value) == (3, 100 + 40 + 500)
+
+
+def test_a_column_without_times_is_refused_as_one():
+    with pytest.raises(rca.RcaError, match="'n' is used as a time"):
+        rca.explain(TABLE, "sum(hour(n))", by=[], period="ok")
+
+
+def test_a_32_bit_float_is_compared_as_pandas_compares_it():
+    v = pd.Series([0.1, 0.1, 0.2, 0.3, 0.7, None], dtype="float32")
+    answers = {"v <= 0.1": v <= 0.1, "v = 0.3": v == 0.3, "0.7 > v": v < 0.7}
+    answers |= {"v between 0.2 and 0.3": v.between(0.2, 0.3), "-v >= -0.2": v <= 0.2}
+    answers |= {"coalesce(v, 1) <= 0.1": v <= 0.1, "v < 1e300": v.notna()}
+    rows = pd.DataFrame({"p": [1] + [2] * 5, "v": v})
+    for text, answer in answers.items():
+        why = rca.explain(rows, f"count_if({text})", by=[], period="p")
+        assert why.target_value == answer[1:].sum(), text
+
+
+def test_refunds_are_taken_off_an_unsigned_amount():
+    amounts = pa.array([100, 10, 100, 40], pa.uint32())
+    rows = pa.table({"p": [1, 1, 2, 2], "kind": ["sale", "refund"] * 2, "amt": amounts})
+    measure = "sum(case when kind = 'refund' then -amt else amt end)"
+    why = rca.explain(rows, measure, by="kind", period="p")
+    assert (why.reference_value, why.target_value) == (90, 60)

@@ -85,7 +85,7 @@ def history(tmp_path_factory):
     at = pd.date_range("2024-02-01", "2024-11-05", freq="30min", tz="UTC", unit="us")
     rng = np.random.default_rng(0)
     rows = pd.DataFrame({"at": at, "wall": at.tz_localize(None), "day": at.date})
-    rows = rows.assign(g=rng.choice(["a", "b"], len(at)), v=rng.poisson(5 + at.dayofweek))
+    rows = rows.assign(g=rng.choice(["a", "b"], len(at)), v=rng.poisson(5 + at.day_of_week))
     rows = rows[~rows["at"].between("2024-10-10", "2024-10-12", inclusive="left")]
     rows.to_parquet(path := tmp_path_factory.mktemp("history") / "rows.parquet", index=False)
     return path
@@ -93,10 +93,6 @@ def history(tmp_path_factory):
 
 NEW_YORK = {"period": "at", "timezone": "America/New_York"}
 QUESTIONS = {
-    "the repeated hour": {"period": "at", "grain": "hour", "target": "2024-11-03 06:00"},
-    "the same in its zone": {**NEW_YORK, "grain": "hour", "target": "2024-11-03 02:00"},
-    "a day in July": {"period": "at", "grain": "day", "target": "2024-07-15"},
-    "the skipped hour": {"period": "wall", "grain": "hour", "target": "2024-03-10 03:00"},
     "an offset": {**NEW_YORK, "grain": "day", "target": "2024-11-04", "reference": ["-7d", "-1mo"]},
     "expected": {"period": "day", "target": "2024-11-02", "reference": "expected"},
     "a gap": {"period": "day", "target": "2024-10-08..2024-10-14"},

@@ -116,7 +116,7 @@ def test_closing_balances(fetch):
 @pytest.mark.parametrize(
     "where",
     [
-        {ODD: [ODD, "移动", None], "day": [date(2024, 3, 30), date(2024, 4, 1)], "ok": True},
+        {"user": ["a", "\\N", None], "day": [date(2024, 3, 30), date(2024, 4, 1)], "ok": True},
         "x > 15 and not ok and \"user\" != 'a' or n in (2, 3)",
     ],
     ids=["mapping", "condition"],
@@ -128,8 +128,24 @@ def test_conditions_derived_dimensions_and_named_parts(fetch, where):
     check_round_trip(fetch, "cost / orders", submeasures=parts, **options, **periods)
 
 
-def test_names_and_values_stay_text(fetch):
-    check_round_trip(fetch, "sum(n)", by=ODD, period="day", where={ODD: [ODD, "移动", None]})
+def test_names_and_values_stay_text(fetch, warehouse):
+    options = {"by": ODD, "period": "day", "where": {ODD: [ODD, "移动", None]}}
+    if warehouse.dialect == "spark":
+        with pytest.raises(rca.RcaError, match="would expand"):
+            fetch("sum(n)", **options)
+    else:
+        check_round_trip(fetch, "sum(n)", **options)
+
+
+def test_dots_reach_a_field_unless_they_are_part_of_a_name(fetch, warehouse):
+    rows = pa.table({"p": [1, 2], "a.b": ["x", "y"], "m": [{"g": "EU", "v": v} for v in (1, 11)]})
+    options = {"by": ["a.b", "m.g as region"], "period": "p"}
+    if warehouse.dialect == "sqlite":
+        pytest.skip("SQLite has no records")
+    warehouse.load("nested", rows)
+    for result in fetch("sum(m.v)", "nested", **options):
+        why = rca.explain(result, "sum(m.v)", **options)
+        assert why.by_segment.to_dict() == {("x", "EU"): -1, ("y", "EU"): 11}
 
 
 def test_a_sum_of_32_bit_floats_is_taken_in_doubles(fetch, warehouse):

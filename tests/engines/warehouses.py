@@ -65,6 +65,7 @@ class Postgres:
 
     def __init__(self, connection, client):
         self.connection, self._client = connection, client
+        connection.execute("CREATE TYPE labelled AS (g text, v bigint)")
 
     def load(self, name, table):
         from psycopg.sql import SQL, Identifier
@@ -72,6 +73,7 @@ class Postgres:
         types = {"double": "float8", "float": "real", "int32": "int", "int64": "bigint"}
         types |= {"string": "text", "bool": "bool", "date32[day]": "date", "uint32": "bigint"}
         types |= {"timestamp[us]": "timestamp", "timestamp[us, tz=UTC]": "timestamptz"}
+        types |= {"struct<g: string, v: int64>": "labelled"}
         columns = SQL(", ").join(
             Identifier(field.name) + SQL(" " + types.get(str(field.type), "numeric"))
             for field in table.schema
@@ -82,7 +84,7 @@ class Postgres:
             SQL("COPY {} FROM STDIN").format(Identifier(name))
         ) as to:
             for row in table.to_pylist():
-                to.write_row(list(row.values()))
+                to.write_row([(*v.values(),) if isinstance(v, dict) else v for v in row.values()])
 
     def frame(self, sql):
         return as_frame(self.connection.execute(sql))
