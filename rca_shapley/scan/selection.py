@@ -47,8 +47,11 @@ class Selection:
 
     @property
     def where_text(self) -> str | None:
-        """`where` for a message, once `slicing` has checked its names."""
-        return read_where(self.where, lambda name: True).text
+        """`where` for a message, once `slicing` has checked it."""
+        try:
+            return read_where(self.where).text
+        except RcaError:  # It names a column that only the table shows to be one.
+            return read_where(self.where, lambda name: True).text
 
     def kept_rows(self, table: Table) -> Where:
         derived = self._derived_names(table)
@@ -92,7 +95,8 @@ class Selection:
         sql = RowSql(table, dialect.name, timezone=self.periods.timezone)
 
         def dimension(name: str) -> Dimension:
-            if has_column(table, name) or (derived := read_dimension(name)) is None:
+            stored = has_column(table, name) and not (partial.is_partial(table) and _is_call(name))
+            if stored or (derived := read_dimension(name)) is None:
                 return binned.get(table.find(name)) or plain_dimension(table, table.find(name))
             return derived_dimension(table, sql, derived)
 
