@@ -79,7 +79,6 @@ def report(table: pd.DataFrame) -> Document:
             f"The totals differ from the paper's for: {', '.join(differing)}. It prints 201 and 25 "
             "women admitted to C and F; its totals are what 202 and 24 give. Its grand total adds "
             "rounded figures.",
-            "waterfall",
             "heatmap",
         ),
         section(
@@ -88,6 +87,7 @@ def report(table: pd.DataFrame) -> Document:
             ["exact_admitted", "exact_applicants", "rate", "mix"],
             f"Admission rates within departments move the total by {rate:+.2f} points, and the "
             f"choice of department by {mix:+.2f}.",
+            "waterfall",
             "rate_mix",
         ),
     ]
