@@ -61,6 +61,9 @@ class ClockTimeline(Timeline):
         super().__init__(column, survey, grain.ordinals(times.last))
         self.times, self.grain, self.stamped = times, grain, stamped
         self.counts_gaps = (bucketed and len(self.present) > 2) or is_regular(self.present)
+        self.blurred = survey.ticked and bool(np.any(grain.ordinals(times.first) != self.entries))
+        """Whether the survey is too coarse to tell which periods have rows."""
+        self.counts_gaps &= not self.blurred
         self.unit = grain.name
         self.horizon = _HORIZONS.get(grain.unit) or min(
             _SIX_WEEKS_OF_HOURS, 120 * DAY // grain.width
@@ -77,6 +80,12 @@ class ClockTimeline(Timeline):
 
     def cycles(self) -> list[Cycle]:
         return calendar_cycles(self.grain)
+
+    def has_rows(self, span: Span) -> bool:
+        if not self.blurred:
+            return super().has_rows(span)
+        start, end = self.bounds([span])
+        return bool(np.any((self.times.first < end) & (self.times.last >= start)))
 
     def span(self, value: Any) -> Span:
         """A day, month, quarter or year at the end of a range counts in full."""

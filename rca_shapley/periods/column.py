@@ -147,7 +147,10 @@ class PeriodColumn:
             )
             if len(found) <= MAX_LISTED_PERIODS:
                 return _survey(found, ticked)
-        raise RcaError(
+        raise self.too_many_periods()
+
+    def too_many_periods(self) -> RcaError:
+        return RcaError(
             f"The column {self.name!r} has over {MAX_LISTED_PERIODS:,} periods. Set a coarser "
             "grain, or give the target and the reference as ranges."
         )

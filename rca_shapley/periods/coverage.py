@@ -154,6 +154,10 @@ class ClockCoverage(Coverage):
     def _extent(self) -> tuple[int, int]:
         """Where rows are sparse, a silence no longer than those between them is no end."""
         present = self.units.present
+        if self.units.blurred:
+            return int(self.units.grain.ordinals([self.units.times.first.min()])[0]), int(
+                present[-1]
+            )
         steps = np.diff(present)
         if self.units.counts_gaps or (len(steps) and steps.max() == 1):
             return int(present[0]), int(present[-1])
@@ -174,7 +178,7 @@ class ClockCoverage(Coverage):
     def _moments(self) -> tuple[int | None, int | None]:
         """When the data begins and ends, if its first or last unit is unusually silent there."""
         units, times = self.units, self.units.times
-        if self._is_daily or len(units.present) < 2 or units.grain.width <= SECOND:
+        if self._is_daily or units.blurred or len(units.present) < 2 or units.grain.width <= SECOND:
             return None, None
         order = np.argsort(times.last)
         opening = np.searchsorted(units.entries[order], units.present)

@@ -159,6 +159,8 @@ def _of_times(
         stamped=stamped and not (respell and times.names),
         bucketed=bucketed,
     )
+    if timeline.blurred and column.earliest is None and not request.names_both:
+        raise column.too_many_periods()
     timeline.notes = list(_grain_notes(timeline, request, fitted))
     return timeline
 

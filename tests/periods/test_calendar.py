@@ -8,6 +8,7 @@ import pyarrow as pa
 import pytest
 
 import rca_shapley as rca
+from rca_shapley.periods import column
 
 DAYS = pd.date_range("2019-12-01", "2024-04-30")
 
@@ -156,14 +157,14 @@ def test_reports_keep_their_own_times():
 def test_the_last_nanosecond_of_a_month(over, tmp_path, kind):
     texts = ["2024-01-31 23:59:59.999999999", "2024-02-01 00:00:00.000000000"]
     times = pd.DatetimeIndex(texts).as_unit("ns")
-    column = {
+    stored = {
         "naive": times,
         "zoned": times.tz_localize("UTC"),
         "text": texts,
         "zoned text": [f"{text}Z" for text in texts],
         "unix": times.asi8,
     }[kind]
-    why = over(column, [1, 2], grain="month")
+    why = over(stored, [1, 2], grain="month")
     assert (why.reference_periods, why.reference_value, why.target_value) == (("2024-01",), 1, 2)
 
 
@@ -200,3 +201,21 @@ def test_the_last_date_there_is(over):
 def test_local_midnights_stay_apart_when_the_clocks_change(over):
     why = over(pd.date_range("2024-03-25", periods=9, tz="Europe/London"), np.arange(9))
     assert (why.reference_value, why.target_value) == (7, 8)
+
+
+def test_more_values_than_can_be_listed(over, monkeypatch):
+    monkeypatch.setattr(column, "MAX_LISTED_PERIODS", 100)
+    times = pd.date_range("2024-01-01", "2024-01-04 23:59", freq="7min")
+    assert over(times).target_value == np.sum(times >= "2024-01-04")
+    ranges = {
+        "reference": "2024-01-01 10:05..2024-01-01 11:04",
+        "target": "2024-01-02 10:05..2024-01-02 10:34",
+    }
+    why = over(times, **ranges)
+    assert (why.reference_value, why.target_value) == (8, 4)
+    why = over(np.arange(500), reference="10..209", target="300..349")
+    assert (why.reference_value, why.target_value) == (200, 50)
+    with pytest.raises(rca.RcaError, match="over 100 periods"):
+        over(times, target="2024-01-02 10:05")
+    with pytest.raises(rca.RcaError, match="over 100 periods"):
+        over(np.arange(500))
