@@ -6,7 +6,7 @@ import numpy as np
 from sqlglot import exp
 
 from rca_shapley.engines.functions import double_literal
-from rca_shapley.engines.kinds import common_kind, stored_columns
+from rca_shapley.engines.kinds import common_kind, is_time_of_day, stored_columns
 from rca_shapley.engines.operands import Operands
 from rca_shapley.measures.syntax import Node
 
@@ -82,6 +82,8 @@ def _compared(rows: Operands, nodes: Sequence[Node], *, ordered: bool = True) ->
             for node in nodes
         ]
     values = [rows.read(node, kind) for node in nodes]
+    if any(map(is_time_of_day, nodes)):
+        return [f"CAST({value} AS TIME)" for value in values]
     if kind == "text" and ordered:
         values[0] = rows.spelling.by_code_point.format(values[0])
     return values

@@ -8,7 +8,7 @@ from sqlglot import exp
 
 from rca_shapley.engines import functions
 from rca_shapley.engines.conditions import condition_sql
-from rca_shapley.engines.kinds import BRANCHING, stored_columns
+from rca_shapley.engines.kinds import BRANCHING, is_time_of_day, stored_columns
 from rca_shapley.engines.operands import Operands
 from rca_shapley.measures.spellings import calendar_part
 from rca_shapley.measures.submeasures import SubMeasure
@@ -125,12 +125,15 @@ class RowSql(Operands):
         kind = self.kind(node)
         if kind == "number":
             return self.double(node.this)
+        if is_time_of_day(node) and self.dialect == "duckdb":
+            return self.spelling.text.format(f"CAST({self.read(node.this, 'text')} AS TIME)")
+        if kind == "text" and not node.to.is_type(*exp.DataType.TEXT_TYPES):
+            raise self.refusal(f"a cast to {node.to.sql()}", "engines do not agree on it")
         value = self.read(node.this, kind)
-        if kind != "time":
+        if kind != "time" or node.to.is_type("timestamptz"):
             return value
-        return (self.spelling.date if node.to.is_type("date") else self.spelling.timestamp).format(
-            value
-        )
+        template = self.spelling.date if node.to.is_type("date") else self.spelling.timestamp
+        return template.format(value)
 
     def _calendar(self, part: str, node: Node) -> str:
         template = self.spelling.date if part == "date" else self.spelling.calendar.get(part)

@@ -94,9 +94,14 @@ def could_be_number(node: Node) -> bool:
     return node.this.isascii() and whole.isdigit() and (not fraction or fraction.isdigit())
 
 
+def is_time_of_day(node: Node) -> bool:
+    """Such a value is kept as its text."""
+    return isinstance(node, exp.Cast) and node.to.is_type("time")
+
+
 def _cast_kind(cast: exp.Cast) -> ValueKind:
     if cast.to.is_type(*exp.DataType.NUMERIC_TYPES):
         return "number"
-    if cast.to.is_type(*exp.DataType.TEMPORAL_TYPES):
+    if cast.to.is_type(*exp.DataType.TEMPORAL_TYPES) and not is_time_of_day(cast):
         return "time"
     return "flag" if cast.to.is_type("boolean") else "text"

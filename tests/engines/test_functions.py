@@ -82,6 +82,7 @@ def test_the_generator_leaves_no_function_out():
         ("count(distinct trim(s, t))", "clickhouse", "trim"),
         ("count_if(concat(s, x / 2) = 'a1')", "postgres", "x / 2 as text"),
         ("count_if(week(day) = 1)", "bigquery", r"week\(\)"),
+        ("count_if(cast(at as time) > '09:00')", "spark", "cast to TIME"),
         ("sum(m.revenue)", "sqlite", "m.revenue"),
     ],
 )
@@ -127,6 +128,12 @@ def test_a_time_is_compared_as_one_however_it_is_stored(spelt):
     measure = "sum(v) filter (where at >= '2024-03-01') + sum(v * weekday(at))"
     why = rca.explain(rows, measure, by=[], period="p")
     assert (why.reference_value, why.target_value) == (3, 100 + 40 + 500)
+
+
+def test_a_time_of_day_is_compared_as_one():
+    at = pd.to_datetime(["2024-01-01 10:00", "2024-01-02 09:00", "2024-01-02 09:01"])
+    rows = pd.DataFrame({"p": [1, 2, 2], "at": at})
+    assert rca.explain(rows, "count_if(cast(at as time) > '9:00')", by=[], period="p").change == 0
 
 
 def test_a_column_without_times_is_refused_as_one():
