@@ -8,11 +8,31 @@ _MOST_LISTED = 12
 
 
 class RcaError(ValueError):
-    """Bad input. The message names the cause and the way out."""
+    """Bad input. The message names the cause and the way out. It is a `ValueError`.
+
+    Example:
+        >>> import rca_shapley as rca
+        >>> try:
+        ...     rca.attribute([[1, 10]], [[2, 10]], "a / b", method="auman")
+        ... except rca.RcaError as error:
+        ...     print(error)
+        Unknown method 'auman'. Did you mean 'aumann'? ...
+    """
 
 
 class RcaWarning(UserWarning):
-    """The result stands, but there is something to know about it."""
+    """The result stands, but there is something to know about it. It is a `UserWarning`.
+
+    Example:
+        >>> import warnings
+        >>> import pandas as pd
+        >>> import rca_shapley as rca
+        >>> sales = pd.DataFrame({"day": [1, 2, None], "units": [3, 4, 5]})
+        >>> with warnings.catch_warnings(record=True, action="always") as caught:
+        ...     why = rca.explain(sales, "sum(units)", by=[], period="day")
+        >>> why.change, caught[0].category.__name__
+        (1.0, 'RcaWarning')
+    """
 
 
 def listing(names: Iterable[object]) -> str:

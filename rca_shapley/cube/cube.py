@@ -39,29 +39,49 @@ class Summaries(Protocol):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Cube:
-    """Integer-coded leaves, with each sub-measure's reference and target values."""
+    """Integer-coded leaves, with each sub-measure's reference and target values.
+
+    A leaf is one combination of values of all dimensions. A search is given a cube, and
+    `Cube.from_leaves` builds one. Its arrays are read-only.
+
+    Attributes:
+        dimensions: Their names.
+        levels: Each dimension's values, sorted.
+        codes: For each dimension, each leaf's position in its levels.
+        reference: (leaves, sub-measures): the forecast, or the mean of the reference periods.
+        target: The same in the target period.
+        formula: The measure as a function of the sub-measures' totals.
+        history: (periods, leaves, sub-measures): the reference periods, if several, oldest first.
+        direction: The sign of the causes that the user asks for: "up", "down" or "any".
+        given_forecast: Each leaf's forecast of the measure, if not the formula of `reference`.
+        rows: (periods + 1, leaves): source rows in each reference period, then in the target.
+        summaries: What a non-additive measure keeps of its rows. The tables then hold each leaf's
+            own values, or NaN if it has none.
+        past: The long history before the target, whatever the reference is; or None. Its `values`
+            are (periods, leaves, sub-measures), oldest first, and its `ages` say how many periods
+            of the calendar each lies before the target.
+
+    Example:
+        >>> import pandas as pd
+        >>> import rca_shapley as rca
+        >>> labels = pd.DataFrame({"cdn": list("aabb"), "os": ["ios", "web"] * 2})
+        >>> cube = rca.Cube.from_leaves(labels, reference=[10, 20, 30, 40], target=[3, 6, 31, 39])
+        >>> cube.values(cube.mask({"cdn": "a"}))
+        (30.0, 9.0)
+    """
 
     dimensions: tuple[str, ...]
     levels: tuple[tuple[Any, ...], ...]
-    """Each dimension's values, sorted."""
     codes: tuple[Ints, ...]
-    """For each dimension, each leaf's position in its levels."""
     reference: Floats
-    """(leaves, sub-measures): the forecast, or the mean of the reference periods."""
     target: Floats
     formula: Formula
     history: Floats | None = None
-    """(periods, leaves, sub-measures): the reference periods, if several, oldest first."""
     direction: Direction = "any"
-    """The sign of the causes that the user asks for."""
     given_forecast: Floats | None = None
-    """Each leaf's forecast of the measure, where it is not the formula of `reference`."""
     rows: Floats | None = None
-    """(periods + 1, leaves): source rows in each reference period, then in the target."""
     summaries: Summaries | None = None
-    """Set for a non-additive measure, whose tables hold each leaf's own values (NaN if none)."""
     past: Past | None = None
-    """The long history before the target, whatever the reference is."""
 
     def __post_init__(self) -> None:
         check_choice("direction", self.direction, DIRECTION_SIGNS)
@@ -127,7 +147,12 @@ class Cube:
 
     @property
     def kind(self) -> Kind:
-        return measure_kind(self.formula, additive=self.summaries is None)
+        """The kind of measure: "linear", "ratio", "differentiable" or "non-additive"."""
+        if self.summaries is not None or not self.formula.differentiable:
+            return "non-additive"
+        if isinstance(self.formula, Linear):
+            return "linear"
+        return "ratio" if isinstance(self.formula, Ratio) else "differentiable"
 
     @cached_property
     def actual(self) -> Floats:
@@ -302,14 +327,6 @@ class Cube:
             raise RcaError(
                 f"The measure {self.formula.text} is non-additive: it cannot be {action}."
             )
-
-
-def measure_kind(formula: Formula, *, additive: bool) -> Kind:
-    if not additive or not formula.differentiable:
-        return "non-additive"
-    if isinstance(formula, Linear):
-        return "linear"
-    return "ratio" if isinstance(formula, Ratio) else "differentiable"
 
 
 def _table(values: ArrayLike, leaves: int) -> Floats:

@@ -13,21 +13,40 @@ from rca_shapley.cube.segments import Segment
 
 @dataclass(frozen=True, eq=False)
 class Cuboid:
-    """The segments that hold at least one leaf, in the order of their codes."""
+    """A cube's leaves grouped by some dimensions, from `Cube.cuboid` or `Cube.cuboids`.
+
+    Its segments are those that hold at least one leaf, numbered in the order of their codes.
+
+    Attributes:
+        axes: The positions of its dimensions in the cube.
+        dimensions: Their names.
+        levels: Each one's values, as in the cube.
+        index: For each leaf of the cube, the number of its segment.
+        codes: (segments, layer): each segment's positions in `levels`.
+
+    Example:
+        >>> import pandas as pd
+        >>> import rca_shapley as rca
+        >>> labels = pd.DataFrame({"cdn": list("aabb"), "os": ["ios", "web"] * 2})
+        >>> cube = rca.Cube.from_leaves(labels, reference=[10, 20, 30, 40], target=[3, 6, 31, 39])
+        >>> by_cdn = cube.cuboid(["cdn"])
+        >>> changes = by_cdn.sum(cube.actual - cube.forecast)
+        >>> changes.tolist(), by_cdn.segment(changes.argmin())
+        ([-21.0, 0.0], {'cdn': 'a'})
+    """
 
     axes: tuple[int, ...]
     dimensions: tuple[str, ...]
     levels: tuple[tuple[Any, ...], ...]
     index: Ints
-    """For each leaf of the cube, the number of its segment."""
     codes: Ints
-    """(segments, layer): each segment's value codes."""
 
     def __len__(self) -> int:
         return len(self.codes)
 
     @property
     def layer(self) -> int:
+        """The number of its dimensions."""
         return len(self.axes)
 
     @cached_property
@@ -42,6 +61,7 @@ class Cuboid:
         return np.stack([self.sum(column) for column in values.T], axis=1)
 
     def segment(self, number: int | np.integer) -> Segment:
+        """The segment with a number."""
         named = zip(self.dimensions, self.levels, self.codes[number], strict=True)
         return Segment({name: levels[code] for name, levels, code in named})
 

@@ -10,7 +10,16 @@ _NULL_TEXT = r"\N"
 
 
 class Segment(dict[str, Any]):
-    """An immutable mapping from dimension to value. A missing value is None."""
+    """An immutable mapping from dimension to value. A missing value is None.
+
+    It is built as a `dict` is, equals one with the same items, and can be a key or a set's member.
+
+    Example:
+        >>> import rca_shapley as rca
+        >>> segment = rca.Segment(cdn=5, os="ios")
+        >>> str(segment), segment == {"os": "ios", "cdn": 5}
+        ('cdn=5&os=ios', True)
+    """
 
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(frozenset(self.items()))
@@ -37,12 +46,39 @@ def value_text(value: object) -> str | None:
 
 
 def format_causes(segments: Iterable[Mapping[str, Any]]) -> str:
-    r"""Write segments as `a=1&b=2;c=3`. A backslash escapes `\ & = ;`, and `\N` is missing."""
+    r"""Write segments as `a=1&b=2;c=3`. A backslash escapes `\ & = ;`, and `\N` is missing.
+
+    Args:
+        segments: Mappings from dimension to value.
+
+    Returns:
+        The text, in the form of the field's label files.
+
+    Example:
+        >>> from rca_shapley.formats import format_causes
+        >>> print(format_causes([{"cdn": 5, "isp": "AT&T"}, {"os": None}]))
+        cdn=5&isp=AT\&T;os=\N
+    """
     return ";".join(str(Segment(segment)) for segment in segments)
 
 
 def parse_causes(text: str) -> list[Segment]:
-    """Read what `format_causes` writes. Values come back as text."""
+    """Read what `format_causes` writes.
+
+    Args:
+        text: Segments as `a=1&b=2;c=3`.
+
+    Returns:
+        The segments, with their values as text.
+
+    Raises:
+        RcaError: If a term is not `dimension=value`, or a segment names a dimension twice.
+
+    Example:
+        >>> from rca_shapley.formats import parse_causes
+        >>> parse_causes("cdn=5&os=ios;isp=x")
+        [{'cdn': '5', 'os': 'ios'}, {'isp': 'x'}]
+    """
     return [_parse_segment(part) for part in _split(text, ";") if part]
 
 
