@@ -25,7 +25,7 @@ class RowSql(Operands):
         elif part.operation in ("count", "python"):
             values = [self.label(argument) for argument in part.arguments]
         else:
-            values = [self.number(argument) for argument in part.arguments]
+            values = [self._summand(argument) for argument in part.arguments]
         values = values or ["1"]
         if part.condition is None:
             return values
@@ -50,6 +50,12 @@ class RowSql(Operands):
         if self.kind(node) == "flag":
             return condition_sql(self, node)
         return self._text(node) if self.kind(node) == "text" else self._arithmetic(node)
+
+    def _summand(self, node: Node) -> str:
+        """Integers and decimals are added exactly, where that cannot overflow."""
+        stored = stored_columns(node)
+        columns = node.find_all(exp.Column) if stored is None else stored
+        return (self.double if any(map(self.columns.sum_overflows, columns)) else self.number)(node)
 
     def _id(self, node: Node) -> str:
         """Ids in a text file or a warehouse are text, so that none is rounded or loses a zero."""

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from sqlglot import exp
 
-from rca_shapley.engines.base import DIALECTS, Table, ValueKind, time_zone, value_kind
+from rca_shapley.engines.base import DIALECTS, SPARK, Table, ValueKind, time_zone, value_kind
 from rca_shapley.engines.spelling import spelling_of
 from rca_shapley.errors import RcaError
 
@@ -39,6 +39,10 @@ class KnownColumns:
             return False
         return self._period(column)[1] in ("date", "timestamp", "instant")
 
+    def sum_overflows(self, column: exp.Column) -> bool:
+        """DuckDB widens a sum of 64-bit integers, and Spark does not."""
+        return self._dialect is SPARK and self._table.types[self._name(column)] == "BIGINT"
+
     def float32_test(self, column: exp.Column) -> str | None:
         return "TRUE" if self._table.types[self._name(column)] == "FLOAT" else None
 
@@ -46,7 +50,7 @@ class KnownColumns:
         """Numbers keep their exact type, and times are on the wall clock of the time zone."""
         table, name = self._table, self._name(column)
         if wanted == "number":
-            return table.number(name)
+            return table.label(name) if self.sum_overflows(column) else table.number(name)
         if wanted == "flag":
             return f"({table.flag(name)})"
         if wanted == "time":

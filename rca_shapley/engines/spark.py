@@ -74,8 +74,8 @@ class SparkTable:
         name, kind = self._names[column], self.types[column]
         if kind == "BOOLEAN":
             return f"CAST({name} AS INT)"
-        if kind == "BIGINT":  # Spark's sum of these overflows where DuckDB's widens.
-            return f"CAST({name} AS DECIMAL(20, 0))"
+        if kind == "BIGINT":  # Spark's sum of these overflows, and as decimals takes twice as long.
+            return f"CAST({name} AS DOUBLE)"
         if kind == "INTERVAL":
             return f"CAST(CAST({name} AS INTERVAL SECOND) AS DECIMAL(20, 6))"
         if value_kind(kind) != "number":

@@ -31,6 +31,9 @@ class UnseenColumns:
     def holds_other_times(self, column: exp.Column) -> bool:
         return False
 
+    def sum_overflows(self, column: exp.Column) -> bool:
+        return True
+
     def float32_test(self, column: exp.Column) -> str | None:
         test = spelling_of(self.dialect).any_is_float32
         return test and test.format(self.bare(column))
