@@ -48,7 +48,7 @@ $(BIN)/python:
 
 # An isolated build would take the newest build tools, so the pinned ones are installed first.
 .venv/.base: pyproject.toml $(PINS) | $(BIN)/python
-	$(INSTALL) hatchling editables
+	$(INSTALL) hatchling editables setuptools
 	$(INSTALL) --no-build-isolation --editable .
 	@touch $@
 
