@@ -29,7 +29,7 @@ def question_arguments(question: Question) -> dict[str, Any]:
     return {
         "measure": question.measure,
         "submeasures": split_settings(question.part or [], "--part", "name=SQL") or None,
-        "by": _names(question.by) if question.by else None,
+        "by": split_names(question.by) if question.by else None,
         "period": question.period,
         "reference": references[0] if len(references) == 1 else references or None,
         "target": question.target,
@@ -41,7 +41,7 @@ def question_arguments(question: Question) -> dict[str, Any]:
 def scan_arguments(slicing: Slicing, reading: Reading) -> dict[str, Any]:
     read = asdict(reading)
     read["format"] = read.pop("input_format")
-    read["fill_down"] = _names(reading.fill_down or []) or None
+    read["fill_down"] = split_names(reading.fill_down or []) or None
     read["keep_totals"] = reading.keep_totals or None
     bins = split_settings(slicing.bins or [], "--bin", "age=5 or age=18,35,65")
     return {
@@ -55,7 +55,7 @@ def scan_arguments(slicing: Slicing, reading: Reading) -> dict[str, Any]:
     }
 
 
-def _names(texts: list[str]) -> list[str]:
+def split_names(texts: list[str]) -> list[str]:
     """Comma-separated names. A comma inside brackets or quotes separates nothing."""
     names = []
     for text in (" ".join(text.splitlines()) for text in texts):

@@ -10,6 +10,7 @@ from typer import Argument, Exit, Option, Typer
 import rca_shapley as rca
 from rca_shapley.cli import arguments
 from rca_shapley.cli.options import (
+    Direction,
     ExitCode,
     Files,
     Question,
@@ -105,9 +106,7 @@ def localize(
     question: Question,
     slicing: Slicing,
     *,
-    direction: Annotated[
-        str, option("up|down|any", "Name only causes that push the measure this way.")
-    ] = "any",
+    direction: Direction = "any",
     search: Annotated[
         str,
         option(
@@ -182,10 +181,11 @@ def demo(
 
 
 @app.command()
-@grouped
+@partial(grouped, without=("previous", "timezone", "like_for_like", "bins"))
 def query(
     table: Annotated[str, Argument(metavar="TABLE", help="Such as shop.orders.")],
     question: Question,
+    slicing: Slicing,
     *,
     dialect: Annotated[
         str, option("NAME", "Such as bigquery, snowflake, postgres, redshift, spark or duckdb.")
@@ -203,6 +203,8 @@ def query(
     given = arguments.question_arguments(question)
     if lacking := [f"--{name}" for name in ("measure", "by", "period") if given[name] is None]:
         raise RcaError(f"A query needs {' and '.join(lacking)}: it cannot look at the table.")
+    given["period"] = arguments.split_names([given["period"]])
+    given |= {"week_start": slicing.week_start, "fiscal_start": slicing.fiscal_start}
     print(rca.warehouse_query(table, dialect=dialect, **given))
 
 

@@ -1,7 +1,7 @@
 """The options that several commands share, in groups."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, fields, is_dataclass
 from typing import Annotated, Any
 
@@ -22,6 +22,9 @@ Files = Annotated[
     ),
 ]
 Seed = Annotated[int, option("N", "Seeds whatever is sampled. Default: 0.", "--seed")]
+Direction = Annotated[
+    str, option("up|down|any", "Name only causes that push the measure this way.", "--direction")
+]
 ExitCode = Annotated[
     bool, Option("--exit-code", help="Exit with 1 if anything is found: for cron and CI.")
 ]
@@ -158,8 +161,11 @@ class Reading:
     ] = None
 
 
-def grouped(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer each field of a command's dataclass parameters as an option of its own."""
+def grouped(command: Callable[..., None], without: Collection[str] = ()) -> Callable[..., None]:
+    """Show Typer each field of a command's dataclass parameters as an option of its own.
+
+    The fields in `without` are not offered, and keep their defaults.
+    """
     declared = inspect.signature(command).parameters
     groups: dict[str, Any] = {
         name: p.annotation for name, p in declared.items() if is_dataclass(p.annotation)
@@ -167,7 +173,8 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
 
     def spread(**given: Any) -> None:
         for name, group in groups.items():
-            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
+            offered = [field.name for field in fields(group) if field.name not in without]
+            given[name] = group(**{option: given.pop(option) for option in offered})
         command(**given)
 
     parameters = [
@@ -176,6 +183,7 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
         for each in (
             inspect.signature(groups[name]).parameters.values() if name in groups else [own]
         )
+        if each.name not in without
     ]
     spread.__name__, spread.__doc__ = command.__name__, command.__doc__
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

@@ -81,3 +81,21 @@ def test_a_request_to_end_unwinds():
         run_app(app)
     assert (ended.value.code, unwound) == (143, [True])
     assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_a_query_takes_the_calendar_and_several_period_columns(run):
+    query = ("query", "t", "--dialect", "duckdb", "-m", "sum(x)", "-b", "g")
+    assert '"y", ' in run(*query, "-p", "y,m").out.replace(",\n", ", ")
+    years = (
+        "-p",
+        "day",
+        "--grain",
+        "year",
+        "--reference",
+        "FY24",
+        "--target",
+        "FY25",
+        "--fiscal-start",
+        "April",
+    )
+    assert "2024-04-01" in run(*query, *years).out
