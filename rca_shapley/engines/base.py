@@ -128,6 +128,11 @@ def time_zone(name: str | None) -> ZoneInfo:
         raise RcaError(f"Unknown timezone {name!r}. Use a name such as Europe/Berlin.") from None
 
 
+def unix_unit(number: Any) -> int:
+    """Seconds, or a thousandth, millionth or billionth of one: the unit that gives 1973 to 5138."""
+    return next((unit for unit in (1, 10**3, 10**6) if abs(number) < 1e11 * unit), 10**9)
+
+
 def value_kind(type_name: str) -> ValueKind:
     if type_name == "BOOLEAN":
         return "flag"

@@ -10,7 +10,14 @@ from rca_shapley.engines.kinds import common_kind, is_time_of_day, stored_column
 from rca_shapley.engines.operands import Operands
 from rca_shapley.measures.syntax import Node
 
-_SIGNS = {exp.EQ: "=", exp.NEQ: "<>", exp.GT: ">", exp.GTE: ">=", exp.LT: "<", exp.LTE: "<="}
+_SIGNS: dict[type, str] = {
+    exp.EQ: "=",
+    exp.NEQ: "<>",
+    exp.GT: ">",
+    exp.GTE: ">=",
+    exp.LT: "<",
+    exp.LTE: "<=",
+}
 _LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
 _EXACT_IN_DOUBLES = 2**53
 
@@ -76,9 +83,9 @@ def _compared(rows: Operands, nodes: Sequence[Node], *, ordered: bool = True) ->
         return [_number(rows, node, nodes) for node in nodes]
     if kind == "time" and all(_is_instant(rows, node) or node.is_string for node in nodes):
         return [
-            rows.columns.time_literal(node.this, zoned=True)
-            if node.is_string
-            else rows.columns.bare(node)
+            rows.columns.bare(node)
+            if isinstance(node, exp.Column)
+            else rows.columns.time_literal(node.this, zoned=True)
             for node in nodes
         ]
     values = [rows.read(node, kind) for node in nodes]

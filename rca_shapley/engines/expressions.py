@@ -61,8 +61,9 @@ class RowSql(Operands):
         """Ids in a text file or a warehouse are text, so that none is rounded or loses a zero."""
         node = node.unnest()
         if not (self.unseen or self.columns.is_text):
-            stored = isinstance(node, exp.Column)
-            return self.columns.as_stored(node) if stored else self.label(node)
+            return (
+                self.columns.as_stored(node) if isinstance(node, exp.Column) else self.label(node)
+            )
         if isinstance(node, exp.Column):
             return self.spelling.text.format(self.columns.as_stored(node))
         picks = isinstance(node, BRANCHING) and not isinstance(node, exp.Greatest | exp.Least)

@@ -22,7 +22,7 @@ _TO_THE_END = 2**30
 
 
 def double_literal(value: float | Decimal) -> str:
-    if abs(value) > sys.float_info.max:
+    if not -sys.float_info.max <= value <= sys.float_info.max:
         raise RcaError("A number in the expression is too large for a 64-bit float.")
     text = repr(float(value)).removesuffix(".0")
     text += "e0" * ("e" not in text)

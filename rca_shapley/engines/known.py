@@ -7,7 +7,15 @@ from typing import Any
 import pandas as pd
 from sqlglot import exp
 
-from rca_shapley.engines.base import DIALECTS, SPARK, Table, ValueKind, time_zone, value_kind
+from rca_shapley.engines.base import (
+    DIALECTS,
+    SPARK,
+    Table,
+    ValueKind,
+    time_zone,
+    unix_unit,
+    value_kind,
+)
 from rca_shapley.engines.spelling import spelling_of
 from rca_shapley.errors import RcaError
 
@@ -107,8 +115,7 @@ class KnownColumns:
             return dialect.time_of_digits.format(f"NULLIF({padded}, 0)")
         if sample < _LEAST_UNIX_TIME:
             raise RcaError(f"The column {column.name!r} is used as a time, and holds no times.")
-        per_second = next((n for n in (1, 10**3, 10**6) if sample < 1e11 * n), 10**9)
-        instant = dialect.instant_of_seconds.format(f"FLOOR({sql} / {per_second})")
+        instant = dialect.instant_of_seconds.format(f"FLOOR({sql} / {unix_unit(sample)})")
         return dialect.wall_time.format(instant, zone=zone)
 
 

@@ -35,15 +35,11 @@ def open_result(
     table = cast(Table, _WithNulls(table, dialect, _null_texts(table, version)))
     for part in measure.submeasures:
         _check_values(table, dialect, part, version)
-    ids = [
-        c
-        for p in measure.submeasures
-        if p.operation == "distinct"
-        for c in partial.columns_of(table, p)
-    ]
-    dimensions = [c for c in table.columns if c != period and not partial.is_own_column(c)]
-    for column in dimensions + ids:
-        _check_not_rounded(table, column, "the ids of count(distinct)" if column in ids else column)
+        for column in partial.columns_of(table, part) if part.operation == "distinct" else ():
+            _check_not_rounded(table, column, f"the ids of {part.name}")
+    for column in table.columns:
+        if column != period and not partial.is_own_column(column):
+            _check_not_rounded(table, column, column)
     if period is None or table.pair_column is not None:
         return table, request
     if version == 1:
