@@ -32,7 +32,7 @@ def open_result(
             f"This warehouse result has format version {version}, and this release reads up to "
             f"{partial.VERSION}. Upgrade rca-shapley."
         )
-    table = cast(Table, _WithNulls(table, dialect, _null_texts(table, version)))
+    table = cast(Table, _AsTheClientMeant(table, dialect, _null_texts(table, version)))
     for part in measure.submeasures:
         _check_values(table, dialect, part, version)
         for column in partial.columns_of(table, part) if part.operation == "distinct" else ():
@@ -50,8 +50,8 @@ def open_result(
     return table, request
 
 
-class _WithNulls:
-    """A table in whose labels some texts stand for NULL."""
+class _AsTheClientMeant:
+    """A table in whose labels some texts stand for NULL, and psql's t and f for booleans."""
 
     def __init__(self, table: Table, dialect: Dialect, texts: list[str]) -> None:
         self._table, self._dialect, self._texts = table, dialect, texts
@@ -63,6 +63,11 @@ class _WithNulls:
         label = self._table.label(column)
         missing = self._dialect.one_of(f"CAST({label} AS STRING)", self._texts)
         return f"CASE WHEN NOT {missing} THEN {label} END"
+
+    def restore_labels(self, column: str, values: list[Any]) -> list[Any]:
+        if set(values) - {None} == {"t", "f"}:
+            return [None if value is None else value == "t" for value in values]
+        return self._table.restore_labels(column, values)
 
     def period(self, column: str) -> tuple[str, str]:
         sql, kind = self._table.period(column)

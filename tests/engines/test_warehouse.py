@@ -109,6 +109,10 @@ def test_periods_stored_as_text_are_not_filtered_away(fetch, warehouse, period, 
         assert (why.reference_value, why.target_value) == (3 if reference else 2, 7)
 
 
+def test_boolean_dimensions(fetch):
+    check_round_trip(fetch, "sum(n)", by=["ok", "x > 20 as slow"], period="day")
+
+
 def test_closing_balances(fetch):
     check_round_trip(fetch, "last(price) - first(x)", by="code", period="wall", grain="day")
 
