@@ -48,7 +48,9 @@ class Sqlite:
         """SQLite has no decimals, 32-bit floats or times."""
         rows = [[self._stored(value) for value in row.values()] for row in table.to_pylist()]
         frame = pd.DataFrame(rows, columns=table.column_names, dtype=object)
-        frame.to_sql(name, self.connection, index=False, if_exists="replace")
+        reals = {f.name: "REAL" for f in table.schema if pa.types.is_floating(f.type)}
+        reals |= {f.name: "REAL" for f in table.schema if pa.types.is_decimal(f.type)}
+        frame.to_sql(name, self.connection, index=False, if_exists="replace", dtype=reals)
 
     @staticmethod
     def _stored(value):
