@@ -30,22 +30,19 @@ def localization_sentences(where: Localization) -> list[str]:
     if len(doubtful) == len(parts) and place.startswith(", "):
         place = ", perhaps" + place[1:]
     lines = [f"{movement(why, units)}{place}.", *_how(where, findings, units)]
-    lines += history_sentence(where, findings[0])
+    lines += history_sentence(findings[0])
     if doubtful:
         lines.append(f"The evidence for {listed(doubtful)} is marginal, and may be noise.")
     return lines
 
 
-def history_sentence(where: Localization, finding: Finding) -> list[str]:
+def history_sentence(finding: Finding) -> list[str]:
     """How unusual a cause is, and since when; nothing without a history."""
     cause, name = finding.cause, shortened(finding.name, LONGEST_NAME)
     if not cause.since:
         return [f"{name} is {printable(cause.unusual)}."] if cause.unusual else []
-    when = "has been out of its usual range since"
-    if cause.since == where.explanation.target_period:
-        when = "left its usual range in"
     how_far = f" ({printable(cause.unusual)})" if cause.unusual else ""
-    return [f"{name} {when} {printable(cause.since)}{how_far}."]
+    return [f"{name} has been out of its usual range since {printable(cause.since)}{how_far}."]
 
 
 def _verdict(where: Localization) -> str:

@@ -131,7 +131,7 @@ def _causes(where: Localization, top: int) -> _Body:
         if not misses:
             return [], []
         return [breakdown_table("Near misses", near_miss_breakdown(where, misses), total=False)], []
-    lines = [line for each in findings[1:] for line in history_sentence(where, each)]
+    lines = [line for each in findings[1:] for line in history_sentence(each)]
     lines += [
         f"{each.name} selects the same rows as {joined(map(segment_name, each.cause.equivalents))}."
         for each in findings

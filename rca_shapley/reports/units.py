@@ -22,6 +22,8 @@ _QUANTITY = re.compile(
     r"|price|cost|revenue|spend|amount|bytes)(?![a-z])",
     re.I,
 )
+# A condition such as `latency > 300` or `time is null` counts rows, whatever it mentions.
+_COUNTING = re.compile(r"^count|[<>=]| (is|in|like|between) ", re.I)
 
 
 @dataclass(frozen=True)
@@ -125,11 +127,10 @@ def _counts_a_part(why: Explanation) -> bool:
         return False
     if not np.isin([formula.numerator, formula.denominator], (-1, 0, 1)).all():
         return False
-    # A condition such as `latency > 300` counts rows, whatever it mentions.
     summed = [
         name for name, used in zip(formula.names, formula.numerator, strict=True) if used != 0
     ]
-    if any(_QUANTITY.search(name) and not re.search(r"[<>=]|^count", name) for name in summed):
+    if any(_QUANTITY.search(name) and not _COUNTING.search(name) for name in summed):
         return False
     part, total = formula.parts(np.nan_to_num(why.grouping.cube.target))
     # Real counters overshoot now and then.

@@ -95,6 +95,12 @@ def test_units_suit_the_measure(columns, before, after, expected):
     assert expected in sentence(rca.attribute(*frames, " / ".join(columns)))
 
 
+@pytest.mark.parametrize("test", ["time is null", "coalesce(time, 9) in (8, 9)", "time > 1"])
+def test_a_condition_is_in_percent_whatever_it_mentions(test):
+    rows = pd.DataFrame({"day": [1, 1, 2, 2], "time": [1, 1, 1, 2 if ">" in test else None]})
+    assert "to 50.00%" in sentence(rca.explain(rows, f"avg({test})", by=[], period="day"))
+
+
 def test_a_measure_already_in_percent_is_not_scaled_again():
     why = rca.attribute([[2, 1000]], [[3, 1000]], "100 * a / b")
     assert "from 0.2000 to 0.3000" in sentence(why)
