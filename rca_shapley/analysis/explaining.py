@@ -18,6 +18,8 @@ from rca_shapley.analysis.factors import factor_cube, multipliers
 from rca_shapley.attributors.auto import Auto
 from rca_shapley.attributors.base import Attribution, Attributor
 from rca_shapley.attributors.checked import run_attributor
+from rca_shapley.attributors.path import PoleError
+from rca_shapley.attributors.permutation import Permutation
 from rca_shapley.cube import Cube
 from rca_shapley.errors import RcaWarning
 from rca_shapley.games.additive import AdditiveGame
@@ -51,6 +53,14 @@ def explain_references(
             grouping=replace(mean.grouping, each_reference=True),
         )
     return explain_cube(cube, _games(cube, players), attributor, players=players, index=index)
+
+
+def explain_leaves(cube: Cube, seed: int = 0) -> Explanation:
+    """The change from a cube's one reference, split over its leaves."""
+    try:
+        return explain_cube(cube, [cube.game()], Auto(seed=seed))
+    except PoleError:
+        return explain_cube(cube, [cube.game()], Permutation(seed=seed))
 
 
 def explain_cube(

@@ -5,18 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from rca_shapley.analysis.describing import describe
-from rca_shapley.analysis.explaining import explain_cube
+from rca_shapley.analysis.explaining import explain_leaves
 from rca_shapley.api.scanning import check_defined, labelled, scan_source
-from rca_shapley.attributors.auto import Auto
 from rca_shapley.attributors.base import Attributor
-from rca_shapley.attributors.path import PoleError
-from rca_shapley.attributors.permutation import Permutation
-from rca_shapley.cube import DIRECTION_SIGNS, Cube, Direction
+from rca_shapley.cube import DIRECTION_SIGNS, Direction
 from rca_shapley.errors import check_choice
 from rca_shapley.measures.measure import Aggregator, MeasureLike
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.registry import get_search
-from rca_shapley.results.explanation import Explanation
 from rca_shapley.results.localization import Localization
 from rca_shapley.scan.selection import Selection
 from rca_shapley.scan.where import WhereLike
@@ -124,15 +120,8 @@ def localize(
     check_defined(scanned, each_reference=False)
     cube = replace(scanned.cube, direction=direction)
     answers = run_search(finder, cube)
-    explanation = labelled(_over_leaves(cube, seed), scanned)
+    explanation = labelled(explain_leaves(cube, seed), scanned)
     return describe(cube, explanation, answers, search=_name(search), scorer=_name(scorer))
-
-
-def _over_leaves(cube: Cube, seed: int) -> Explanation:
-    try:
-        return explain_cube(cube, [cube.game()], Auto(seed=seed))
-    except PoleError:
-        return explain_cube(cube, [cube.game()], Permutation(seed=seed))
 
 
 def _name(given: Any) -> str:

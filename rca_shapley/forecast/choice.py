@@ -15,8 +15,9 @@ from rca_shapley.measures.formula import Ratio
 _MOST_JUDGED_PERIODS = 100
 _MOST_JUDGED_SEGMENTS = 500
 _MOST_WATCHED_LEAVES = 2000
-_CLEAR_GAIN = 0.98
-"""A forecast replaces a simpler one only if it has at most this part of its error."""
+_WINDOW = 750
+_LUCK = 1.5
+"""A forecast replaces a simpler one only if it saves the whole error of this many periods."""
 _WORST_PERIODS = 0.9
 """Errors are capped at this quantile, so that an incident does not choose the forecast."""
 
@@ -85,10 +86,22 @@ def _forecast(cube: Cube, past: Past) -> Forecast:
 def _foretold(past: Past, values: Floats, weighting: Weighting, series: Series) -> Floats:
     if len(past) == 1:
         return values[[0, 0]]
+    if len(past) > 2 * _WINDOW:
+        # The weights are periods × periods, so a long history is foretold in overlapping windows.
+        starts = range(0, len(past) - _WINDOW, _WINDOW)
+        spans = [slice(start, min(start + 2 * _WINDOW, len(past))) for start in starts]
+        parts = [_foretold(_within(past, s), values[s], weighting, series) for s in spans]
+        later = [part[_WINDOW:-1] for part in parts]
+        return np.concatenate([parts[0][:_WINDOW], *later, parts[-1][-1:]])
     weights = weighting.matrix(past, np.arange(len(past) + 1))
     if len(past) <= PLAIN_PERIODS:
         return np.tensordot(weights, values, 1)
-    return foretell(values, weights, series)
+    return foretell(values, weights, weighting.places(past), series)
+
+
+def _within(past: Past, span: slice) -> Past:
+    seasons = {name: places[span.start : span.stop + 1] for name, places in past.seasons.items()}
+    return Past(values=past.values[span], ages=past.ages[span], seasons=seasons)
 
 
 def _at_volume(expected: Floats, volume: Floats, overall: Floats, denominator: Floats) -> Floats:
@@ -115,7 +128,7 @@ def _best(past: Past, values: Floats, series: Series) -> Weighting:
     errors = {weighting: error(weighting) for weighting in [best, *others]}
     plain = min((w for w in errors if w.season is None), key=errors.__getitem__)
     for rival in (plain, min(errors, key=errors.__getitem__)):
-        best = rival if errors[rival] < _CLEAR_GAIN * errors[best] else best
+        best = rival if errors[rival] < (1 - _LUCK / len(periods)) * errors[best] else best
     return best
 
 

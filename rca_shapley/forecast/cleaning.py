@@ -5,11 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from rca_shapley.arrays import Floats, Mask, divide
+from rca_shapley.arrays import Floats, Ints, divide, total_by
 
-_OUTLYING = 5.0
-"""An incident lies this many times beyond the error that four periods in five stay within."""
 _USUAL_QUANTILE = 0.8
+_MOST_MEDIANS = 3.0
+"""The usual error is a quantile, but at most so many medians: a long incident can reach it."""
+_OUTLYING = 5.0
+"""An incident begins at this many usual errors."""
+_LASTING = 1.5
+"""It lasts while the error stays at this many, on the same side."""
+_PEERS = 11
+_LEAST_SEASON = 0.05
 _LEAST_ERROR = 0.01
 """The least usual error, as a part of a series' level."""
 _SHIFT_PERIODS = 7
@@ -41,15 +47,17 @@ class Series:
         return np.abs(table if self.ratio is None else table @ self.ratio[:, :1])
 
 
-def foretell(values: Floats, weights: Floats, series: Series) -> Floats:
+def foretell(values: Floats, weights: Floats, places: Ints, series: Series) -> Floats:
     """Each period's forecast from the cleaned others, then the target's.
 
-    `values` is (periods, leaves, columns), and `weights` is (periods + 1, periods).
+    `values` is (periods, leaves, columns), `weights` is (periods + 1, periods), and `places` has
+    each period's place in the season.
     """
-    totals = series.totals(values)
-    limits = _limits(totals, np.tensordot(weights[:-1], totals, 1), series)
+    totals, profile = series.totals(values), _profile(values, places)
+    usual = _usual_errors(totals, np.tensordot(weights[:-1], totals, 1), profile, series)
     clean, expected = values.copy(), np.empty((len(weights), *values.shape[1:]))
     lasted, holders = np.zeros(values.shape[1], int), series.members.T.tocsr()
+    astray = np.zeros(usual.shape[1:])
     for period, row in enumerate(weights):
         used = np.flatnonzero(row > 1e-6)
         span = slice(used[0], used[-1] + 1)
@@ -57,26 +65,56 @@ def foretell(values: Floats, weights: Floats, series: Series) -> Floats:
         if period == len(values):
             break
         errors = series.errors(totals[period], series.members @ expected[period])
-        hit = holders @ (np.abs(errors) > limits).any(axis=1) > 0
+        outlying = np.abs(errors) > _OUTLYING * usual[period]
+        if used[-1] > period and outlying.any():
+            # It was foretold from later periods, and the incident may lie in one of those.
+            suspects = outlying.any(axis=1)
+            peers = totals[np.flatnonzero(places == places[period])[:_PEERS]][:, suspects]
+            apart = series.errors(totals[period, suspects], np.median(peers, axis=0))
+            outlying[suspects] &= np.abs(apart) > _OUTLYING * usual[period, suspects]
+        astray = np.sign(errors) * (outlying | (errors * astray > _LASTING * usual[period]))
+        hit = holders @ astray.any(axis=1) > 0
         lasted = (lasted + 1) * hit
         clean[period, hit] = expected[period, hit]
         if (shifted := lasted == _SHIFT_PERIODS).any():
-            _move_level(clean[: period + 1], values[: period + 1], shifted)
+            so_far = slice(period + 1)
+            clean[so_far, shifted] = _at_new_level(
+                clean[so_far, shifted], values[so_far, shifted], profile[so_far], series
+            )
             lasted[shifted] = 0
     return expected
 
 
-def _limits(totals: Floats, expected: Floats, series: Series) -> Floats:
-    errors, levels = np.abs(series.errors(totals, expected)), series.levels(totals)
-    usual = np.maximum(np.quantile(errors, _USUAL_QUANTILE, axis=0), _LEAST_ERROR * levels.mean(0))
+def _profile(values: Floats, places: Ints) -> Floats:
+    """(periods, 1, columns): the season of the whole, with a mean of 1; flat if it changes sign."""
+    whole = values.sum(axis=1)
+    means = np.stack([total_by(places, column, places.max() + 1) for column in whole.T], axis=1)
+    means = means[places] / np.bincount(places)[places, None]
+    if means.min() < 0:
+        return np.ones((len(values), 1, values.shape[2]))
+    return np.maximum(divide(means, means.mean(axis=0), 1.0), _LEAST_SEASON)[:, None]
+
+
+def _usual_errors(totals: Floats, expected: Floats, profile: Floats, series: Series) -> Floats:
+    """Shaped as the errors are. As with counts, they grow with the square root of the season."""
+    swing, levels = np.sqrt(profile.mean(axis=2, keepdims=True)), series.levels(totals)
+    errors = np.abs(series.errors(totals, expected)) / swing
+    median, high = np.quantile(errors, [0.5, _USUAL_QUANTILE], axis=0)
+    usual = np.maximum(np.minimum(high, _MOST_MEDIANS * median), _LEAST_ERROR * levels.mean(axis=0))
     # In a series that is mostly empty, an event of the usual size is no incident.
-    rare = np.count_nonzero(levels, axis=0) < len(levels) / 2
-    return np.where(rare, np.inf, _OUTLYING * usual)
+    events = np.count_nonzero(levels, axis=0)
+    rare = (events < len(levels) / 2) & ~levels[-_SHIFT_PERIODS:].all(axis=0)
+    sizes = np.sort(levels[:, rare], axis=0)
+    usual[rare] = np.maximum(usual[rare], sizes[-1 - events[rare] // 2, np.arange(rare.sum())])
+    return usual * swing
 
 
-def _move_level(clean: Floats, values: Floats, leaves: Mask) -> None:
+def _at_new_level(clean: Floats, values: Floats, profile: Floats, series: Series) -> Floats:
+    """A leaf keeps its own season where it can be scaled, and else takes that of the whole."""
     recent = slice(-_SHIFT_PERIODS, None)
-    new, old = values[recent, leaves].mean(axis=0), clean[recent, leaves].mean(axis=0)
-    scalable = old * new > 0
-    clean[:, leaves] = np.where(scalable, clean[:, leaves] * divide(new, old), new)
-    clean[recent, leaves] = values[recent, leaves]
+    # Scaled one by one, the columns of a ratio's thin leaf would fall out of step.
+    scalable = (clean[recent].sum(axis=0) > 0) & (clean.min(axis=0) >= 0) & (series.ratio is None)
+    moved = np.where(scalable, clean, profile)
+    moved *= values[recent].sum(axis=0) / moved[recent].sum(axis=0)
+    moved[recent] = values[recent]
+    return moved

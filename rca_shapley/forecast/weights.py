@@ -47,6 +47,10 @@ class Weighting:
             weights = usable * fading * np.where(alike, 1, self.off_season + _LAST_RESORT)
         return weights / weights.sum(axis=1, keepdims=True)
 
+    def places(self, past: Past) -> Ints:
+        """Each past period's place in the season."""
+        return np.zeros(len(past), int) if self.season is None else past.seasons[self.season][:-1]
+
     def cycle(self, past: Past) -> int:
         return 1 if self.season is None else len(np.unique(past.seasons[self.season]))
 

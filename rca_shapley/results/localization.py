@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 Verdict = Literal["local", "everywhere", "usual"]
 
-MARGINAL_EVIDENCE = 2.0
+MARGINAL_EVIDENCE = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,82 +1,122 @@
-"""The shortest list of segments that accounts for what a given noise does not."""
+"""Which box describes a fault best? Each leaf votes on whether it was hit."""
 
-from itertools import combinations
+import numpy as np
 
-from rca_shapley.arrays import Ints
-from rca_shapley.sift.lattice import covers, may_overlap
-from rca_shapley.sift.pieces import best_split, worth
-from rca_shapley.sift.sieve import Finding, Sieve
+from rca_shapley.arrays import Floats, Ints, Mask, divide
+from rca_shapley.sift import constants
+from rca_shapley.sift.boxes import Box, Candidates
+from rca_shapley.sift.families import MOST_EFFECT
+from rca_shapley.sift.leaves import Residuals
 
-_HOPELESS = -6.0
-"""A candidate below these log odds is not weighed again as causes are taken."""
-_RIVAL_ODDS = 1 / 3
-"""A rival description needs this part of the best one's log odds."""
-_FEW_LEAVES = 6
-"""A segment this small can spare a leaf without looking patchy."""
-
-
-def describe(sieve: Sieve, most: int) -> list[Finding]:
-    """Choose among the sieve's candidates greedily, then review each choice beside the others."""
-    found = _greedy(sieve, most)
-    for each in list(found):
-        position = found.index(each)
-        others = found[:position] + found[position + 1 :]
-        found[position : position + 1] = _reviewed(sieve, each, others)
-    return _merged(sieve, found)[:most]
+_MOST_STEPS = 12
+_BEAM = 3
+_MOST_SIBLINGS = 4
+_BOLDER = np.array([1, 2, 4])
 
 
-def _greedy(sieve: Sieve, most: int) -> list[Finding]:
-    found: list[Finding] = []
-    rows, places = sieve.evidence.rows.copy(), list(sieve.costs)
-    while places and len(found) < most:
-        ranked = sieve.rank(places, rows)
-        if ranked[0].odds <= 0:
-            break
-        best = _best_description(sieve, ranked, rows)
-        found.append(best)
-        rows[sieve.lattice.members(best.place)] = 0
-        places = [each.place for each in ranked if each.odds > _HOPELESS and each is not best]
-    return found
+def cast_votes(residuals: Residuals, quiet: Mask, seed: Ints) -> Floats:
+    """Each leaf's log likelihood ratio for part of a seed's effect, with large ones tamed.
+
+    A real fault hits its leaves unevenly. Testing for part of the effect lets the weakly hit vote
+    for it, and taming keeps the hardest hit from outvoting them.
+    """
+    signal, effect = residuals.signal, residuals.effect(seed)
+    sign = np.sign(effect[0])
+    if signal.is_rate and sign > 0:
+        # Failures are added to a rate, so a leaf that never fails can vote against them.
+        weight = residuals.weight[seed, 0]
+        rise = divide(weight @ residuals.excess[seed, 0], weight @ signal.exposure[seed, 0])
+        effect = signal.family.effect(rise * signal.exposure, residuals.mean, signal.exposure)
+    else:
+        # A seed that is too wide understates the effect on the leaves that were hit.
+        effects = np.clip(effect * _BOLDER, -MOST_EFFECT, MOST_EFFECT)
+        ratios = _tamed_ratios(residuals, seed[:: len(seed) // 1000 + 1], effects)
+        effect = effects[np.argmax(np.logaddexp(ratios, 0).sum(axis=0))]
+    votes = _tamed_ratios(residuals, slice(None), constants.PART_OF_EFFECT * effect)[:, 0] * quiet
+    if not signal.is_rate:
+        return votes
+    votes, moved = np.maximum(votes, -constants.SPARED_COST), sign * residuals.excess[:, 0] * quiet
+    volume = constants.FOCUS_VOLUME * signal.share[:, 0] * quiet
+    focus = divide(moved, moved @ (moved > 0)) - volume
+    return votes + constants.FOCUS * max(votes[seed].sum(), 0) * focus
 
 
-def _best_description(sieve: Sieve, ranked: list[Finding], rows: Ints) -> Finding:
-    first = ranked[0]
-    strong = (each for each in ranked if each.odds > _RIVAL_ODDS * first.odds)
-    rivals = [each for each in strong if may_overlap(each.place, first.place)]
-    return first if len(rivals) == 1 else sieve.merits(rivals, rows)[0][1]
+def _tamed_ratios(residuals: Residuals, leaves: Ints | slice, effect: Floats) -> Floats:
+    signal = residuals.signal
+    exposure = signal.exposure[leaves] if signal.is_rate else 1.0
+    ratios = effect * residuals.excess[leaves]
+    ratios -= signal.family.divergence(residuals.mean[leaves], exposure, effect)
+    ratios *= residuals.weight[leaves] / constants.VOTE_SCALE
+    return constants.VOTE_SCALE * np.arcsinh(ratios.astype(np.float32))
 
 
-def _reviewed(sieve: Sieve, finding: Finding, others: list[Finding]) -> list[Finding]:
-    """A segment may owe its place to leaves that others explain, or hold several faults."""
-    place = finding.place
-    beside = [each for each in others if not covers(each.place, place)]
-    rows = sieve.rows_without(beside)
-    if len(beside) == len(others) and any(may_overlap(each.place, place) for each in others):
-        wider = (wide for wide in sieve.costs if wide != place and covers(wide, place))
-        kin = [wide for wide in wider if not any(covers(wide, each.place) for each in others)]
-        ranked = sieve.rank(kin + [narrow for narrow in sieve.costs if covers(place, narrow)], rows)
-        if ranked[0].odds <= 0:
-            return []
-        finding = _best_description(sieve, ranked, rows)
-    if finding.patchy or 2 < len(sieve.lattice.members(finding.place)) <= _FEW_LEAVES:
-        parts, margin = best_split(sieve, finding, rows)
-        if margin > 0:
-            return parts
-    return [finding]
+class Ballot:
+    """A box's merit is its leaves' votes, less the cost of naming it."""
+
+    def __init__(self, candidates: Candidates, votes: Floats) -> None:
+        self._candidates, self._lattice, self._votes = candidates, candidates.lattice, votes
+        self._splits: dict[tuple[Box, int], Floats] = {}
+        self.merits: dict[Box, float] = {}
+        """Every box that was weighed."""
+
+    def best(self, seed: Box) -> Box:
+        """Climb from a box, changing one dimension at a time."""
+        self.merits[seed] = self._merit(seed, self.votes(seed))
+        varied: set[Box] = set()
+        while len(varied) < _MOST_STEPS:
+            fresh = [each for each in self.ranked()[:_BEAM] if each not in varied]
+            if not fresh:
+                break
+            varied.add(fresh[0])
+            for axis in self._lattice.axes:
+                self._vary(fresh[0], axis)
+        return self.ranked()[0]
+
+    def ranked(self) -> list[Box]:
+        return sorted(self.merits, key=lambda box: -round(self.merits[box], 4))
+
+    def votes(self, box: Box) -> float:
+        return float(self._votes[self._candidates.members(box)].sum(dtype=float))
+
+    def _vary(self, box: Box, axis: int) -> None:
+        wider, held = box.without(axis), dict(box.terms).get(axis)
+        if len(wider.terms) >= self._lattice.depth:
+            return
+        votes = self._split(wider, axis)
+        if held and wider.terms:
+            self.merits[wider] = self._merit(wider, float(votes.sum()))
+        order = np.argsort(-votes.round(4), kind="stable")[: _MOST_SIBLINGS + 1].tolist()
+        # The best of the present values stays, so that the climb does not leave for another fault.
+        first = max(held, key=votes.__getitem__) if held else order[0]
+        choices = [([first], False)]
+        if wider.pieces == 1:
+            least = constants.SPLIT_COST * votes[first]
+            others = [code for code in order if code != first and votes[code] > max(least, 0)]
+            choices += [([first, *others[: count + 1]], False) for count in range(len(others))]
+            if axis in self._candidates.ordered:
+                run = _best_run(votes[: self._candidates.valued(axis)], first)
+                choices += [(run, True)] * (len(run) >= constants.LEAST_RUN)
+        for codes, is_run in choices:
+            each = wider.within(axis, codes, run=is_run)
+            if each not in self.merits:
+                self.merits[each] = self._merit(each, float(votes[codes].sum()))
+
+    def _split(self, box: Box, axis: int) -> Floats:
+        if (box, axis) not in self._splits:
+            leaves = self._candidates.members(box) if box.terms else slice(None)
+            self._splits[box, axis] = self._lattice.split(leaves, axis, self._votes[leaves])
+        return self._splits[box, axis]
+
+    def _merit(self, box: Box, votes: float) -> float:
+        """Faults spare some of their leaves, so an answer in pieces must be clearly the better."""
+        names = box.pieces if box.run is None else 1
+        splits = names - 1 + (box.run is not None) * len(box.terms)
+        cost = splits * constants.SPLIT_COST * abs(votes)
+        return votes - cost - names * self._candidates.cost(box)
 
 
-def _merged(sieve: Sieve, found: list[Finding]) -> list[Finding]:
-    """Findings that a segment would not have been split into give way to that segment."""
-    for one, other in combinations(found, 2):
-        common = tuple(term for term in one.place if term in other.place)
-        if common not in sieve.costs or any(each.place == common for each in found):
-            continue
-        parts = [each for each in found if covers(common, each.place)]
-        if len({each.effect > 0 for each in parts}) > 1:
-            continue
-        others = [each for each in found if each not in parts]
-        rows = sieve.rows_within(common, sieve.rows_without(others))
-        whole = sieve.rank([common], rows)[0]
-        if whole.odds > max(0, worth(sieve, whole, parts, rows)):
-            return _merged(sieve, [whole, *others])
-    return found
+def _best_run(votes: Floats, through: int) -> list[int]:
+    if through >= len(votes):
+        return [through]
+    before, after = (np.argmax(np.cumsum(side)) for side in (votes[through::-1], votes[through:]))
+    return list(range(through - before, through + after + 1))

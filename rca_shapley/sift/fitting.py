@@ -1,126 +1,87 @@
-"""Robust estimates of drift, of how variance depends on size, and of the weight of tails."""
+"""Robust fits of how variance grows with size, and of the weight of tails."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
 
-from rca_shapley.arrays import Floats, divide
+from rca_shapley.arrays import Floats, Ints, Mask
+from rca_shapley.sift import constants
 
-NEGLIGIBLE = 1e-22
-"""A squared deviation below this is rounding error."""
+NORMAL_TAILS = 60.0
 
-_SHAPE_STEPS = 8
-_ENOUGH_TO_PRUNE = 500
-_SOURCE_COST = 2.0
-_SHAPE_TAILS = 6.0
-_SHAPE_CAUTION = 30
-"""With this few leaves, each step towards the best shape is halved."""
-_TAILS = np.array([1.5, 2, 3, 4, 6, 9, 14, 22, 35, 60])
-_HEAVY_TAIL_COST = 20.0
-"""A t distribution costs this many nats over its degrees of freedom."""
-_SCALE_STEPS = 6
-_MOST_UNBINNED = 500
-_BIN = 0.02
-_OUTLYING = 5.5
-"""A residual this many times the median one takes no part in the drift."""
+_SAMPLE = 3000
+_KNEES = 10
+_POWERS = (1.0, 0.75, 0.5)
+_CELLS_FOR_POWER = 200
+_CELLS_FOR_TAILS = 30
+_TAILS = np.array([2, 2.5, 3, 4, 5, 7, 10, 15, 25, NORMAL_TAILS])[:, None]
+_SCALE_STEPS = 10
+# Steps of the golden ratio fall in with no cycle of leaves or periods.
+_SPREAD = np.sort(np.arange(1, _SAMPLE + 1) * (np.sqrt(5) - 1) / 2 % 1)
 
 
-class Slope(NamedTuple):
-    value: float
-    error: float
-    misfit: float
+class Dispersion(NamedTuple):
+    """A leaf's variance over its size: counting noise, plus noise that grows with the size."""
+
+    intercept: float
+    slope: float
+    power: float = 1.0
+
+    def __call__(self, size: Any) -> Any:
+        return self.intercept + self.slope * (size if self.power == 1 else size**self.power)
 
 
-def middle(values: Floats) -> Floats:
-    """The lower median along the last axis."""
-    return np.sort(values)[..., (values.shape[-1] - 1) // 2]
+def sample(weights: Floats | Mask) -> Ints:
+    """Positions in a flattened table, spread in proportion to their weights. None comes twice."""
+    present = np.flatnonzero(weights)
+    if len(present) <= _SAMPLE:
+        return present
+    if weights.dtype == bool:
+        return np.unique(present[(_SPREAD * len(present)).astype(np.intp)])
+    running = np.cumsum(weights)
+    return np.unique(np.searchsorted(running, _SPREAD * running[-1]))
 
 
-def fit_slope(values: Floats, shape: Floats, grain: Floats) -> Slope:
-    """The multiple of `shape` that is nearest to `values`, with outliers left out."""
-    usable = shape != 0
-    if not usable.any():
-        return Slope(0.0, 0.0, np.inf)
-    slope = float(middle(values[usable] / shape[usable]))
-    limit = _OUTLYING * np.median(np.hypot(values - slope * shape, grain / 2)) + 1e-9 * abs(slope)
-    for _ in range(2):
-        near = np.abs(values - slope * shape) <= limit
-        weight = (shape * near) @ shape + 1e-300
-        slope = float((values * near) @ shape / weight)
-    # Leaves that wobble up and down by one amount are two clusters, and neither is a drift.
-    bound = limit + np.abs(slope * shape)
-    if np.clip(values, -bound, bound) @ shape / (shape @ shape) * slope < slope**2 / 2:
-        slope = 0.0
-    left = np.abs(values - slope * shape)
-    error = np.sqrt((left * near) @ left / max(near.sum() - 2, 1) / weight)
-    return Slope(slope, float(error), float(np.median(left)))
+def fit_dispersion(
+    squares: Floats, sizes: Floats, eventful: Mask, thin: float, periods: int
+) -> Dispersion:
+    """The curve that the mean square follows, by winsorised quasi-likelihood over a grid.
 
-
-def fit_variance(squares: Floats, sources: Floats) -> Floats:
-    """Non-negative weights of (sources, leaves) whose sum follows the squared residuals."""
-    weights = divide(1, middle(sources))
-    typical = middle(squares / (weights @ sources))
-    if typical <= NEGLIGIBLE:
-        return np.eye(len(sources))[0]
-    weights *= 2 * typical
-    weights = _climb(weights, squares, sources)
-    if len(squares) < _ENOUGH_TO_PRUNE:
-        return weights
-    # A source that the leaves do not need would still blind the search to the tiniest of them.
-    for source in range(len(weights) - 1, 0, -1):
-        fewer = _climb(weights * (np.arange(len(weights)) != source), squares, sources)
-        if _misfit(fewer @ sources, squares) < _misfit(weights @ sources, squares) + _SOURCE_COST:
-            weights = fewer
-    return weights
-
-
-def _climb(weights: Floats, squares: Floats, sources: Floats) -> Floats:
-    step = 1.5 * len(squares) / (len(squares) + _SHAPE_CAUTION)
-    for _ in range(_SHAPE_STEPS):
-        precision = 1 / (weights @ sources)
-        standard = squares * precision
-        pull = (_SHAPE_TAILS + 1) * standard / (_SHAPE_TAILS + standard)
-        weights = (
-            weights * ((sources @ (pull * precision)) / (sources @ precision + 1e-300)) ** step
-        )
-        weights[0] = max(weights[0], NEGLIGIBLE)
-    return weights
-
-
-def _misfit(variance: Floats, squares: Floats) -> float:
-    return float(np.sum(np.log(variance) / 2 - log_student(squares / variance, _SHAPE_TAILS)))
-
-
-def log_student(squares: Floats, tails: Floats | float) -> Floats:
-    """The log density of Student's t, from squared values."""
-    peak = gammaln((tails + 1) / 2) - gammaln(tails / 2) - np.log(np.pi * tails) / 2
-    return peak - (tails + 1) / 2 * np.log1p(squares / tails)
+    Cells under the size `thin` are often empty, so every event in them is an outlier. They count
+    by their size, and the cap on outliers comes from the eventful cells.
+    """
+    low = max(float(sizes.min()), 1e-9 * float(sizes.max()), 10 * thin)
+    knees = np.geomspace(low, 10 * max(float(sizes.max()), low), _KNEES)
+    powers = _POWERS if len(sizes) > _CELLS_FOR_POWER else _POWERS[:1]
+    shapes = np.concatenate([sizes**power + knees[:, None] ** power for power in powers])
+    scaled = (squares / shapes + 1e-300).astype(float)
+    events = scaled[:, eventful] if eventful.any() else scaled
+    # Half of one period may be at fault; the rest of a history's outliers are its noise.
+    ranks = [events.shape[1] // 2, int(events.shape[1] * (1 - 0.5 / periods))]
+    median, highest = np.partition(events, ranks, axis=1)[:, ranks].T
+    capped = np.minimum(scaled, np.maximum(constants.OUTLIER * median, highest)[:, None])
+    weights = sizes / (sizes + thin)
+    weights /= weights.sum()
+    slopes = capped @ weights
+    # A capped square still counts by its log, or ignoring a range of sizes would be free.
+    misfits = np.log(shapes) + constants.OUTLIER / 2 * np.log(scaled / capped)
+    best = int(np.argmin((np.log(slopes) + misfits @ weights).round(9)))
+    power, slope = powers[best // _KNEES], float(slopes[best])
+    return Dispersion(slope * float(knees[best % _KNEES]) ** power, slope, power)
 
 
 def fit_student(squares: Floats) -> tuple[float, float]:
-    """The squared scale and the degrees of freedom of a t distribution, from squared values."""
-    total = len(squares)
-    typical = np.partition(squares, total // 2)[total // 2]
-    if typical <= NEGLIGIBLE:
-        return 0.0, float(_TAILS[-1])
-    counts = np.ones(total)
-    if total > _MOST_UNBINNED:
-        bins = (np.log1p(squares / typical) / _BIN).astype(np.intp)
-        counts, sums = np.bincount(bins).astype(float), np.bincount(bins, squares)
-        squares, counts = sums[counts > 0] / counts[counts > 0], counts[counts > 0]
-    tails, factors = _TAILS[:, None], np.full(len(_TAILS), 2 * typical)
+    """The squared scale and the degrees of freedom of Student's t, from squared values."""
+    if len(squares) < _CELLS_FOR_TAILS:
+        return 1.0, NORMAL_TAILS
+    bins = (np.log1p(squares) * 20).astype(np.intp)
+    counts, sums = np.bincount(bins), np.bincount(bins, squares)
+    squares, counts = sums[counts > 0] / counts[counts > 0], counts[counts > 0]
+    scales = np.ones_like(_TAILS)
     for _ in range(_SCALE_STEPS):
-        weights = counts / (tails + squares / factors[:, None])
-        factors = weights @ squares / weights.sum(axis=1)
-    fit = log_student(squares / factors[:, None], tails) @ counts - total * np.log(factors) / 2
-    fit -= _HEAVY_TAIL_COST / _TAILS
-    chances = np.exp(fit - fit.max())
-    chances /= chances.sum()
-    return float(np.exp(chances @ np.log(factors))), float(1 / (chances @ (1 / _TAILS)))
-
-
-def typical_square(past: Floats, variance: Floats) -> float:
-    """The variance of (periods, items) over `variance`, from the median item."""
-    median_of_chi_squared = (1 - 2 / (9 * (len(past) - 1))) ** 3
-    return float(np.median(np.mean(past**2, axis=0) / variance)) / median_of_chi_squared
+        weights = counts / (_TAILS + squares / scales)
+        scales = (weights @ squares / weights.sum(axis=1))[:, None] + 1e-12
+    peak = gammaln((_TAILS + 1) / 2) - gammaln(_TAILS / 2) - np.log(_TAILS * scales) / 2
+    best = np.argmax((peak - (_TAILS + 1) / 2 * np.log1p(squares / scales / _TAILS)) @ counts)
+    return float(scales[best, 0]), float(_TAILS[best, 0])

@@ -1,91 +1,78 @@
-"""Has a segment, or others like it, moved as much before?
-
-The leaves of a segment often move together, which their own noise does not allow for.
-"""
+"""What a long past teaches: the noise at both levels, and the scores that it reaches by itself."""
 
 import numpy as np
 
-from rca_shapley.arrays import Floats
-from rca_shapley.sift.fitting import typical_square
-from rca_shapley.sift.lattice import Place, axes_of
-from rca_shapley.sift.sieve import Finding, Sieve
+from rca_shapley.arrays import Floats, Ints
+from rca_shapley.sift import constants
+from rca_shapley.sift.boxes import Candidates
+from rca_shapley.sift.contrast import Contrast, Totals
+from rca_shapley.sift.leaves import Residuals, fit_leaves
+from rca_shapley.sift.noise import Noise, drift_evidence, fit_shared
+from rca_shapley.sift.signals import Signal
 
-_RESTLESS = 2.0
-"""A segment is restless if its past moves are this many times what its leaves' noise gives."""
-_UNUSUAL = 3.0
-"""A move is unusual if it is this many times the past ones."""
-_LEAST_SIBLINGS = 3
-_ENOUGH_SIBLINGS = 7
-_SHARED_ERRORS = 3.0
-_LEAD_ERRORS = 4.0
-_SHARED_MARGIN = 4.0
-"""Against its cuboid's shared noise the lead needs those errors, and others these further nats."""
+_LEAST_SHARE = 0.002
+"""A segment that never holds this much of the volume is not followed through the past."""
+_LOWEST_SCORE = -6.0
 
 
-def unusual(sieve: Sieve, found: list[Finding]) -> list[Finding]:
-    """The findings that the history does not explain. Without one, all of them."""
-    if sieve.model.past is None or not found:
-        return found
-    history = _History(sieve, sieve.model.past)
-    lead = max(found, key=lambda each: each.odds)
-    kept, clear = [], set()
-    for each in found:
-        series, weight = history.series(each)
-        bar = _LEAD_ERRORS**2 if each is lead else 2 * (sieve.costs[each.place] + _SHARED_MARGIN)
-        shared = history.shared_variance(each.place) * weight
-        common = shared and series[-1] ** 2 < bar * (1 + shared)
-        if common and not (each is lead and _stands_out(series) and history.total_stands_out()):
-            continue
-        if _stands_out(series) or _usual(series) < _RESTLESS:
-            clear.add(axes_of(each.place))
-        elif _within_range(series):
-            continue
-        kept.append(each)
-    # A restless segment at a new extreme counts only for want of a clear cause of another kind.
-    return [each for each in kept if not clear or axes_of(each.place) in clear]
+class History:
+    """Each period of a signal, scored as if it were the target."""
+
+    def __init__(self, candidates: Candidates, signal: Signal) -> None:
+        self.model = fit_leaves(signal)
+        residuals = Residuals.of(signal, self.model)
+        self._movement = residuals.movement
+        self._terms = self.terms(residuals)
+        self.whole = self._terms.map(lambda table: table.sum(axis=0))
+        followed = np.flatnonzero(candidates.totals(signal.share.max(axis=1)) > _LEAST_SHARE)
+        totals = self._terms.map(lambda table: candidates.totals(table)[followed])
+        contrast = Contrast.of(totals, self.whole, self.model.drift)
+        counts = candidates.totals(np.ones(len(signal.actual)))
+        leaves, volumes = counts[followed, None], totals.share.mean(axis=1, keepdims=True)
+        self.noise = Noise(
+            shared=fit_shared(contrast, volumes, constants.HISTORY_QUANTILE),
+            tails=constants.HISTORY_TAILS,
+            leaf_tails=constants.HISTORY_TAILS,
+        )
+        self.scales = np.ones(len(counts))
+        """For each candidate: how noisy it has been, beside others of its size."""
+        self.scales[followed], others = _own_scales(self.noise.squares(contrast, leaves))
+        scores = self.noise.log_odds(contrast, leaves, others)
+        scores -= candidates.costs(followed, totals.share.T).T
+        self.best = scores.max(axis=0, initial=_LOWEST_SCORE)
+        """The best score in each period."""
+        self.threshold = _threshold(self.best)
+
+    def terms(self, residuals: Residuals) -> Totals:
+        return residuals.terms(constants.HISTORY_POWER, self._movement)
+
+    def drift_evidence(self, whole: Totals) -> Floats:
+        return drift_evidence(whole, float(np.quantile(self.whole.move**2, 2 / 3)))
+
+    def deviations(self, leaves: Ints) -> tuple[Floats, float]:
+        """In each period, how many of their own scales some leaves lay out; and its square."""
+        inside = self._terms.map(lambda table: table[leaves].sum(axis=0))
+        contrast = Contrast.of(inside, self.whole, self.model.drift)
+        squares = self.noise.squares(contrast, len(leaves))
+        scale = float(_own_scales(squares)[0])
+        return np.sign(contrast.z) * contrast.moved * np.sqrt(squares / scale), scale
 
 
-class _History:
-    def __init__(self, sieve: Sieve, past: Floats) -> None:
-        self._sieve = sieve
-        self._precision = sieve.signal.informative / sieve.noise.scale**2
-        self._moves = np.vstack([past, sieve.noise.residual]) * self._precision
-
-    def series(self, finding: Finding) -> tuple[Floats, float]:
-        """A segment's moves in standard errors, the target's last and upward, and its precision."""
-        leaves = self._sieve.lattice.members(finding.place)
-        weight = float(self._precision[leaves].sum())
-        return self._moves[:, leaves].sum(axis=1) * np.sign(finding.effect) / weight**0.5, weight
-
-    def total_stands_out(self) -> bool:
-        signal = self._sieve.signal
-        assert signal.past is not None
-        now = abs(signal.deviation @ signal.stake)
-        return _stands_out(np.append(signal.past @ signal.stake, now))
-
-    def shared_variance(self, place: Place) -> float:
-        """The variance that the leaves of a segment usually share, judged on its whole cuboid."""
-        cuboid = self._sieve.lattice.cube.cuboid(axes_of(place))
-        weights, sums = cuboid.sum(self._precision), cuboid.sum(self._moves[:-1].T).T
-        # Small segments hide a shared variance in their leaves' noise.
-        known = np.count_nonzero(weights)
-        large = np.argsort(-weights)[: min(known, max(_ENOUGH_SIBLINGS, known // 2))]
-        if len(large) < _LEAST_SIBLINGS:
-            return 0.0
-        excess = typical_square(sums[:, large], weights[large]) - 1
-        error = ((len(sums) - 1) * (len(large) - 1)) ** -0.5
-        return float(excess / np.median(weights[large])) if excess > _SHARED_ERRORS * error else 0.0
+def _own_scales(squares: Floats) -> tuple[Floats, Floats]:
+    """The winsorised mean over the periods, shrunk to 1; and for each period, the others'."""
+    periods, prior = squares.shape[-1], constants.PRIOR_PERIODS
+    scale = np.ones((*squares.shape[:-1], 1))
+    for _ in range(2):
+        capped = np.minimum(squares, min(constants.OUTLIER, periods / 3) * np.maximum(scale, 1))
+        total = capped.sum(axis=-1, keepdims=True) + prior
+        scale = total / (periods + prior)
+    others = (total - capped) / (periods - 1 + prior)
+    least = constants.LEAST_SCALE
+    return np.maximum(scale[..., 0], least), np.maximum(others, least)
 
 
-def _usual(series: Floats) -> float:
-    return float(np.sqrt(np.mean(series[:-1] ** 2)))
-
-
-def _stands_out(series: Floats) -> bool:
-    return bool(series[-1] > _UNUSUAL * _usual(series))
-
-
-def _within_range(series: Floats) -> bool:
-    # Past moves were stretched to the variance of the target's; this undoes it.
-    periods = len(series) - 1
-    return bool(series[-1] < series[:-1].max() * np.sqrt((periods - 1) / (periods + 1)))
+def _threshold(best: Floats) -> float:
+    """A high quantile, held within reach of the bulk since the top may be all incidents."""
+    low, median, high, top = np.quantile(best, [0.25, 0.5, 0.75, constants.THRESHOLD_QUANTILE])
+    reach = median + constants.THRESHOLD_REACH * (high - low + 1)
+    return float(min(top, reach)) + constants.THRESHOLD_MARGIN

@@ -1,12 +1,12 @@
-"""Totals over every segment of many cuboids, each rolled up from a smaller parent."""
+"""Every segment of a cube up to a depth, and totals over all of them at once."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from itertools import combinations
 from math import comb, log, prod
 from string import ascii_letters
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from rca_shapley.arrays import Floats, Ints, total_by
 from rca_shapley.cube import Cube
@@ -17,77 +17,41 @@ Axes = tuple[int, ...]
 Place = tuple[tuple[int, int], ...]
 """A segment by numbers: (axis, code) pairs in the order of the axes."""
 
-_ALWAYS_SCANNED_DIMENSIONS = 6
 _SCANNED_CELLS = 4e7
-"""With more dimensions, whole layers are scanned while cuboids × leaves stays below this."""
+"""In a sparse cube, whole layers are scanned while cuboids × leaves stays below this."""
 _CUBOID_OVERHEAD_CELLS = 2e4
-
-
-@dataclass(frozen=True, eq=False)
-class Node:
-    """A cuboid, and how its totals follow from its parent's."""
-
-    axes: Axes
-    shape: tuple[int, ...]
-    codes: Sequence[Ints] | None
-    """For each axis, each segment's code. None for a full grid, whose segments are in order."""
-    parent: "Node | None" = None
-    index: Ints | None = None
-    """For each of the parent's segments, its segment here. None if the parent is a full grid."""
-
-    def __len__(self) -> int:
-        return prod(self.shape) if self.codes is None else len(self.codes[0])
-
-    def place(self, number: int) -> Place:
-        if self.codes is None:
-            codes = np.unravel_index(number, self.shape)
-        else:
-            codes = tuple(column[number] for column in self.codes)
-        return tuple(zip(self.axes, map(int, codes), strict=True))
-
-    def roll_up(self, values: Floats) -> Floats:
-        assert self.parent is not None
-        if self.index is not None:
-            return total_by(self.index, values, len(self))
-        # einsum sums over a short or middle axis several times faster than sum() does.
-        letters = dict(zip(self.parent.axes, ascii_letters, strict=False))
-        rule = f"{''.join(letters.values())}->{''.join(letters[axis] for axis in self.axes)}"
-        return np.einsum(rule, values.reshape(self.parent.shape)).ravel()
-
-    def child(self, axes: Axes) -> "Node":
-        kept = [self.axes.index(axis) for axis in axes]
-        shape = tuple(self.shape[position] for position in kept)
-        if self.codes is None:
-            return Node(axes, shape, None, self)
-        index, codes = group_codes([self.codes[position] for position in kept], shape, len(self))
-        full = len(codes) == prod(shape)
-        return Node(axes, shape, None if full else list(codes.T), self, index.astype(np.int32))
+_SMALL_CUBE = 2000
 
 
 class Lattice:
-    """The segments of a cube up to a depth. Dimensions with one value describe nothing."""
+    """Segments are numbered cuboid by cuboid. Dimensions with one value describe nothing."""
 
-    def __init__(self, cube: Cube, max_depth: int) -> None:
+    def __init__(self, cube: Cube, max_depth: int, periods: int) -> None:
         self.cube = cube
-        self._members: dict[Place, Ints] = {}
         self.axes = tuple(a for a, codes in enumerate(cube.codes) if len(codes) and np.ptp(codes))
         self.depth = min(max_depth, len(self.axes))
-        self.scanned_depth = self._affordable_depth()
-        self._leaves = self._leaf_node()
-        self._nodes = self._build()
+        self._members: dict[Place, Ints] = {}
+        shape = tuple(map(self.size, self.axes))
+        dense = len(cube) > _SMALL_CUBE and prod(map(float, np.add(shape, 1))) < 3 * len(cube)
+        self.cuboids = list(self._cuboids(np.inf if dense else _SCANNED_CELLS, periods))
+        self._sums = _GridSums(self) if dense else _SparseSums(self)
+        self._starts = np.cumsum([0, *self._sums.kept])
+        self._counts = dict(zip(self.cuboids, self._sums.counts, strict=True))
 
-    def totals(self, *columns: Floats) -> Iterator[tuple[Node, list[Floats]]]:
-        """Each scanned cuboid, with each column's total in each of its segments."""
-        known = {self._leaves.axes: list(columns)}
-        parents = {node.parent for node in self._nodes.values()}
-        for node in self._nodes.values():
-            if node.parent is None:
-                yield node, list(columns)
-                continue
-            sums = [node.roll_up(column) for column in known[node.parent.axes]]
-            if node in parents:
-                known[node.axes] = sums
-            yield node, sums
+    def __len__(self) -> int:
+        return int(self._starts[-1])
+
+    def totals(self, values: Floats) -> Floats:
+        """From a row for each leaf to a row for each segment."""
+        return self._sums.totals(values)
+
+    def cuboid_numbers(self, segments: Ints) -> Ints:
+        return np.searchsorted(self._starts, segments, "right") - 1
+
+    def place(self, segment: int) -> Place:
+        cuboid = int(self.cuboid_numbers(np.asarray(segment)))
+        codes = self._sums.codes(self.cuboids[cuboid], segment, segment - self._starts[cuboid])
+        return tuple(zip(self.cuboids[cuboid], map(int, codes), strict=True))
 
     def members(self, place: Place) -> Ints:
         """The numbers of a segment's leaves."""
@@ -101,70 +65,92 @@ class Lattice:
                 self._members[place] = np.flatnonzero(codes == code)
         return self._members[place]
 
-    def split(self, place: Place, axis: int, values: Floats) -> Floats:
-        """A column's total in each child of a segment along one more axis."""
-        leaves = self.members(place)
-        return total_by(self.cube.codes[axis][leaves], values[leaves], self.size(axis))
-
-    def open_axes(self, place: Place) -> list[int]:
-        """The axes along which a segment may still be narrowed."""
-        fixed = axes_of(place)
-        return [a for a in self.axes if a not in fixed] if len(place) < self.depth else []
+    def split(self, leaves: Ints | slice, axis: int, values: Floats) -> Floats:
+        """The values of some leaves, totalled for each level of an axis."""
+        return total_by(self.cube.codes[axis][leaves], values, self.size(axis))
 
     def size(self, axis: int) -> int:
         return len(self.cube.levels[axis])
 
-    def cost(self, axes: Axes) -> float:
-        """The nats that it takes to name a segment: its layer, its cuboid, and itself."""
-        node = self._nodes.get(axes)
-        count = len(node) if node else min(prod(map(self.size, axes)), len(self.cube))
-        return log(len(self.axes) * comb(len(self.axes), len(axes)) * count)
+    def count(self, axes: Axes) -> int:
+        """The number of segments in a cuboid, or a bound on it if it is not scanned."""
+        return self._counts.get(axes) or min(prod(map(self.size, axes)), len(self.cube))
+
+    def cuboid_cost(self, axes: Axes) -> float:
+        """The nats that it takes to name a layer, and a cuboid in it."""
+        return log(len(self.axes) * comb(len(self.axes), len(axes)))
 
     def segment(self, place: Place) -> Segment:
         cube = self.cube
         return Segment({cube.dimensions[axis]: cube.levels[axis][code] for axis, code in place})
 
-    def _affordable_depth(self) -> int:
-        count = len(self.axes)
-        if count <= _ALWAYS_SCANNED_DIMENSIONS:
-            return self.depth
-        cuboids = np.cumsum([float(comb(count, layer + 1)) for layer in range(self.depth)])
-        work = cuboids * (len(self.cube) + _CUBOID_OVERHEAD_CELLS)
-        return max(1, int(np.sum(work <= _SCANNED_CELLS)))
-
-    def _leaf_node(self) -> Node:
-        shape = tuple(map(self.size, self.axes))
-        codes = [self.cube.codes[axis] for axis in self.axes]
-        in_order = len(self.cube) == prod(shape) and all(
-            (column.reshape(shape) == expected).all()
-            for column, expected in zip(codes, np.indices(shape, sparse=True), strict=True)
-        )
-        return Node(self.axes, shape, None if in_order else codes)
-
-    def _build(self) -> dict[Axes, Node]:
-        nodes: dict[Axes, Node] = {}
-        for layer in range(self.scanned_depth, 0, -1):
-            for axes in combinations(self.axes, layer):
-                wider = (tuple(sorted({*axes, axis})) for axis in self.axes if axis not in axes)
-                parent = min(
-                    (nodes.get(each, self._leaves) for each in wider), key=len, default=None
-                )
-                nodes[axes] = self._leaves if parent is None else parent.child(axes)
-        return nodes
+    def _cuboids(self, budget: float, periods: int) -> Iterator[Axes]:
+        each = len(self.cube) * max(1, periods / 10) + _CUBOID_OVERHEAD_CELLS
+        for layer in range(1, self.depth + 1):
+            budget -= comb(len(self.axes), layer) * each
+            if budget < 0 and layer > 2:
+                return
+            yield from combinations(self.axes, layer)
 
 
-def axes_of(place: Place) -> Axes:
-    return tuple(axis for axis, _ in place)
+class _SparseSums:
+    """One matrix of segments by leaves. Of segments with the same leaves it keeps the shortest."""
+
+    def __init__(self, lattice: Lattice) -> None:
+        self._cube, leaves = lattice.cube, len(lattice.cube)
+        indexes: dict[Axes, Ints] = {(): np.zeros(leaves, np.int32)}
+        counts = {(): 1}
+        for axes in lattice.cuboids:
+            columns = [indexes[axes[:-1]], self._cube.codes[axes[-1]]]
+            index, codes = group_codes(columns, [counts[axes[:-1]], lattice.size(axes[-1])], leaves)
+            indexes[axes], counts[axes] = index.astype(np.int32), len(codes)
+        self.counts = [counts[axes] for axes in lattice.cuboids]
+        starts = np.cumsum([0, *self.counts], dtype=np.int32)
+        rows = np.array([*indexes.values()]).T[:, 1:] + starts[:-1]
+        pointers = np.arange(leaves + 1) * len(self.counts)
+        matrix = csc_array((np.ones(rows.size), rows.ravel(), pointers), (starts[-1], leaves))
+        # Equal sets of leaves have equal totals of any column; for this one, others do not.
+        fingerprints = matrix @ np.random.default_rng(0).random(leaves)
+        first = np.sort(np.unique(fingerprints, return_index=True)[1])
+        self._matrix = matrix.tocsr()[first]
+        self.kept = np.diff(np.searchsorted(first, starts)).tolist()
+
+    def totals(self, values: Floats) -> Floats:
+        return self._matrix @ values
+
+    def codes(self, axes: Axes, segment: int, within: int) -> list[int]:
+        leaf = self._matrix.indices[self._matrix.indptr[segment]]
+        return [self._cube.codes[axis][leaf] for axis in axes]
 
 
-def narrowed(place: Place, axis: int, code: int) -> Place:
-    return tuple(sorted((*place, (axis, int(code)))))
+class _GridSums:
+    """A full or nearly full grid, in which each cuboid is summed from its smallest parent."""
 
+    def __init__(self, lattice: Lattice) -> None:
+        self._lattice = lattice
+        self._shape = tuple(map(lattice.size, lattice.axes))
+        cells = np.ravel_multi_index([lattice.cube.codes[a] for a in lattice.axes], self._shape)
+        in_order = len(cells) == prod(self._shape) and (np.diff(cells) == 1).all()
+        self._cells = None if in_order else cells
+        self.counts = self.kept = [prod(map(lattice.size, axes)) for axes in lattice.cuboids]
 
-def may_overlap(one: Place, other: Place) -> bool:
-    codes = dict(one)
-    return all(codes.get(axis, code) == code for axis, code in other)
+    def totals(self, values: Floats) -> Floats:
+        lattice, rest = self._lattice, values.shape[1:]
+        grid = values
+        if self._cells is not None:
+            grid = np.zeros((prod(self._shape), *rest))
+            grid[self._cells] = values
+        out = np.empty((sum(self.kept), *rest))
+        known = {lattice.axes: grid.reshape(*self._shape, *rest)}
+        parts = zip(lattice.cuboids, np.split(out, np.cumsum(self.kept)[:-1]), strict=True)
+        for axes, part in reversed(list(parts)):
+            wider = (each for each in known if len(each) <= len(axes) + 1 and {*axes} <= {*each})
+            parent = min(wider, key=lambda each: known[each].size, default=lattice.axes)
+            view = part.reshape(*map(lattice.size, axes), *rest)
+            # einsum sums over a short or middle axis several times faster than sum() does.
+            rule = "->".join("".join(ascii_letters[a] for a in s) + "..." for s in (parent, axes))
+            known[axes] = np.einsum(rule, known[parent], out=view)
+        return out
 
-
-def covers(wide: Place, narrow: Place) -> bool:
-    return all(term in narrow for term in wide)
+    def codes(self, axes: Axes, segment: int, within: int) -> list[int]:
+        return list(map(int, np.unravel_index(within, tuple(map(self._lattice.size, axes)))))

@@ -1,82 +1,141 @@
-"""Choosing causes and estimating the noise beside them, in turn, until the causes stay."""
+"""Choosing causes one at a time: the clearest seed, its best description, and then a test."""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rca_shapley.sift.description import describe
-from rca_shapley.sift.fitting import log_student
-from rca_shapley.sift.lattice import Place
-from rca_shapley.sift.sieve import Finding, Sieve
+from rca_shapley.arrays import Ints
+from rca_shapley.sift import constants
+from rca_shapley.sift.boxes import Box
+from rca_shapley.sift.description import Ballot, cast_votes
+from rca_shapley.sift.remainder import Remainder
 
-_MOST_PASSES = 6
-_LEAST_QUIET = 0.2
-"""If the causes leave a smaller part of the leaves than this, the change is drift or noise."""
-_CONVINCING = 10.0
-"""Log odds that noise does not reach, even when it is underestimated."""
-_FAR_OUT = 12.0
-_MOST_DOUBT = 0.8
-
-
-def select(sieve: Sieve, most: int) -> list[Finding]:
-    """At most `most` findings. The sieve is left with the noise that goes with them."""
-    found = _from_first_guess(sieve, most)
-    noise, smaller = sieve.noise, sieve.model.second_guess(sieve.noise)
-    if smaller is None:
-        return found
-    moved = [each for each in found if sieve.moved(each)]
-    score = _score(sieve, moved)
-    sieve.use(smaller)
-    sieve.widen([])
-    bolder = _settle(sieve, describe(sieve, most), most)
-    if bolder and not _too_much(sieve, bolder, most):
-        convincing = not moved and max(each.odds for each in bolder) > _CONVINCING
-        if convincing or _score(sieve, bolder) > score:
-            return bolder
-    sieve.use(noise)
-    return found
+_PATIENCE = 2
+"""How many findings may fail their test before the search ends."""
+_HOPELESS = -2.5
+"""A seed with less evidence is not described, unless few leaves let it hide in its own noise."""
+_FEW_LEAVES = 200
+_MOST_RIVALS = 6
 
 
-def _from_first_guess(sieve: Sieve, most: int) -> list[Finding]:
-    sieve.widen([])
-    found = describe(sieve, most)
-    if _too_much(sieve, found, most):
-        sieve.use(sieve.model.fit(sieve.signal.informative))
-        sieve.widen([])
-        found = []
-    # A lone fault may hide in the noise that it inflates, so the best segment is held out.
-    return _settle(sieve, found or sieve.rank(list(sieve.costs), sieve.evidence.rows)[:1], most)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Finding:
+    box: Box
+    """One segment, or one run."""
+    leaves: Ints
+    """Those that no earlier finding holds."""
+    effect: float
+    evidence: float
+    rivals: dict[Box, float]
+    """Other descriptions, with the part of the merit that each loses."""
 
 
-def _settle(sieve: Sieve, found: list[Finding], most: int) -> list[Finding]:
-    seen: list[set[Place]] = []
-    while found and (places := {each.place for each in found}) not in seen:
-        if len(seen) == _MOST_PASSES:
+@dataclass(frozen=True, eq=False)
+class Selection:
+    causes: list[Finding]
+    misses: list[tuple[Box, float]]
+    """What came nearest to being a cause, with its evidence."""
+    remainder: Remainder
+
+
+def select(start: Remainder, most: int) -> Selection:
+    path: list[Finding] = []
+    remainder, patience, seeds = start, _PATIENCE, start.seeds()
+    while seeds and seeds[0][1] > _HOPELESS - _FEW_LEAVES / len(start.quiet):
+        finding, remainder = _step(remainder, *seeds[0])
+        path.append(finding)
+        patience -= finding.evidence <= 0
+        seeds = remainder.seeds() if patience and len(path) < most + _PATIENCE else []
+    if start.history is None:
+        # Each test used the noise of what was left, so together they are the odds of a whole list.
+        found = path[: np.argmax(np.cumsum([0, *(each.evidence for each in path)]))]
+    else:
+        found = [each for each in path if each.evidence > 0]
+    if len(found) < len(path):
+        remainder = _beside(remainder, found)
+    if start.history is None:
+        found, remainder = _beside_shared_noise(found, remainder)
+    found += _last_segment(found, remainder)
+    least = constants.ECHO * remainder.noise.messy * max((f.evidence for f in found), default=0)
+    causes = [each for each in _outermost(found) if each.evidence >= least][:most]
+    named = {each.box for each in causes}
+    misses = [(each.box, each.evidence) for each in path if each.box not in named] + seeds
+    return Selection(causes, [(box, min(odds, 0)) for box, odds in misses], remainder)
+
+
+def _step(remainder: Remainder, seed: Box, seed_evidence: float) -> tuple[Finding, Remainder]:
+    beside = {seed: remainder.without(remainder.free(seed))}
+    votes = cast_votes(beside[seed].residuals, remainder.quiet, remainder.free(seed))
+    ballot = Ballot(remainder.candidates, votes)
+    box = ballot.best(seed)
+    # Siblings that were hit too are held out of the test, and then take their own turn.
+    chosen = box if box.run is not None else max(map(Box.of, box.places), key=ballot.votes)
+    if not len(remainder.free(chosen)):
+        box = chosen = seed
+    for each in {box, chosen} - {seed}:
+        beside[each] = remainder.without(remainder.free(each))
+    leaves, against = remainder.free(chosen), beside[box]
+    evidence = against.evidence(chosen, leaves)
+    if remainder.history is not None and ballot.votes(chosen) >= ballot.votes(seed):
+        # The threshold is for scanned candidates, and a better wording of one loses nothing.
+        evidence = max(evidence, seed_evidence, against.evidence(seed, remainder.free(seed)))
+    merits, best = ballot.merits, ballot.merits[box]
+    rivals = [each for each in ballot.ranked() if each != chosen][:_MOST_RIVALS]
+    finding = Finding(
+        box=chosen,
+        leaves=leaves,
+        effect=float(against.residuals.effect(leaves)[0]),
+        evidence=evidence,
+        rivals={each: (best - merits[each]) / max(abs(best), 1) for each in rivals},
+    )
+    return finding, beside[chosen]
+
+
+def _beside(remainder: Remainder, found: list[Finding]) -> Remainder:
+    quiet = np.ones_like(remainder.quiet)
+    for each in found:
+        quiet[each.leaves] = False
+    return Remainder(remainder.candidates, remainder.signal, remainder.history, quiet, remainder)
+
+
+def _beside_shared_noise(
+    found: list[Finding], remainder: Remainder
+) -> tuple[list[Finding], Remainder]:
+    """Test each finding again. Those that fail go back among the leaves that show the noise."""
+    while found:
+        remainder.learn_shared_noise()
+        tested = [replace(f, evidence=remainder.evidence(f.box, f.leaves)) for f in found]
+        found = [
+            each for each in tested if each.evidence > 0 and not remainder.restless(each.leaves)
+        ]
+        if len(found) == len(tested):
             break
-        seen.append(places)
-        quiet = sieve.rows_without(each for each in found if not _borderline(sieve, each)) > 0
-        sieve.use(sieve.model.fit(quiet if quiet.any() else sieve.signal.informative))
-        sieve.widen(found)
-        found = describe(sieve, most)
-    return found
+        remainder = _beside(remainder, found)
+    return found, remainder
 
 
-def _too_much(sieve: Sieve, found: list[Finding], most: int) -> bool:
-    left = np.count_nonzero(sieve.rows_without(found))
-    return len(found) >= most or bool(left < _LEAST_QUIET * np.count_nonzero(sieve.evidence.rows))
+def _last_segment(found: list[Finding], remainder: Remainder) -> list[Finding]:
+    """One segment that is left has no others to differ from. It counts if it went the other way."""
+    drift, cube = float(remainder.residuals.model.drift[0]), remainder.candidates.lattice.cube
+    if not found or drift * found[0].effect > 0 or (odds := remainder.drift_evidence()) <= 0:
+        return []
+    leaves = np.flatnonzero(remainder.quiet)
+    boxes = (Box.of(((axis, int(codes[leaves[0]])),)) for axis, codes in enumerate(cube.codes))
+    exact = [box for box in boxes if np.array_equal(remainder.candidates.members(box), leaves)]
+    return [
+        Finding(box=b, leaves=leaves, effect=drift, evidence=odds, rivals={}) for b in exact[:1]
+    ]
 
 
-def _borderline(sieve: Sieve, finding: Finding) -> bool:
-    """A lone outlier among many leaves may be the tail of the noise, so it stays in the fit."""
-    leaves, noise = sieve.lattice.members(finding.place), sieve.noise
-    if len(leaves) > 1 or sieve.doubt > _MOST_DOUBT or finding.odds > _CONVINCING:
-        return False
-    return bool(abs(noise.residual[leaves[0]]) < _FAR_OUT * noise.scale[leaves[0]])
+def _outermost(found: list[Finding]) -> list[Finding]:
+    """The hardest hit part of a fault may be found first. It is no cause of its own."""
 
+    def absorbs(wide: Finding, narrow: Finding) -> bool:
+        alike = wide.effect * narrow.effect > constants.NESTED * narrow.effect**2
+        return wide is narrow or (alike and wide.box.covers(narrow.box))
 
-def _score(sieve: Sieve, found: list[Finding]) -> float:
-    """The log probability of the findings and of all the leaves."""
-    noise, leaves = sieve.noise, sieve.signal.informative
-    residual, scale = noise.residual[leaves], noise.scale[leaves]
-    score = float(np.sum(log_student((residual / scale) ** 2, noise.tails) - np.log(scale)))
-    for position, each in enumerate(found):
-        score += sieve.rank([each.place], sieve.rows_without(found[:position]))[0].odds
-    return score
+    return [
+        replace(each, evidence=max(other.evidence for other in found if absorbs(each, other)))
+        for each in found
+        if not any(absorbs(other, each) for other in found if other is not each)
+    ]

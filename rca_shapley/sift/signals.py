@@ -1,129 +1,162 @@
-"""What each leaf did, on a scale on which one fault moves large and small leaves alike."""
+"""From a cube to what each leaf did in each period, beside what was expected of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from rca_shapley.arrays import Floats, Ints, Mask, divide
-from rca_shapley.sift import counts
-
-_LEAST_LEVEL = 0.1
-"""A leaf's average is compared with at least this part of the overall one."""
-_TINY_LEAF = 0.01
-"""Among few leaves, a step is one count only if it is below this part of the typical leaf."""
-_RATE_FLICKER = 0.6
-"""The events by which a rate may be off through counting alone."""
-_THIN_RATE = 0.5
-"""A leaf is thin if it expects fewer events than this in the target."""
+from rca_shapley.arrays import Floats, divide
+from rca_shapley.cube import Cube, Past
+from rca_shapley.forecast import choose_forecast
+from rca_shapley.measures.formula import Ratio
+from rca_shapley.sift import constants
+from rca_shapley.sift.families import Binomial, Poisson
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Signal:
-    """Each leaf's deviation from its reference, and the forms that its noise may take."""
+    """Tables of (leaves, periods), the target last. One that is the same throughout is a number."""
 
-    deviation: Floats
-    informative: Mask
-    """The leaves that can show a fault."""
-    eventful: Mask
-    """Those of them that can show noise as well."""
-    stake: Floats
-    """What a leaf contributes to the change for each unit of deviation."""
-    exposure: Floats
-    """How much of the traffic each leaf holds."""
-    sources: tuple[Floats, ...] = ()
-    """The variance of a deviation is a constant plus some multiple of each of these."""
-    drifts: tuple[Floats, ...]
-    """The shapes that a change common to all leaves may have, the likeliest first."""
-    flicker: Floats
-    """The variance below which a deviation is only the coarseness of counting."""
-    chance: Floats | None = None
-    """The variance that independent trials would give, if the leaves count trials."""
-    leeway: Floats | float = 0.0
-    """A variance that would be no surprise, given how few rows or events a leaf holds."""
-    past: Floats | None = None
-    """(periods, leaves): deviations within the history, with the variance of `deviation`."""
+    family: Poisson
+    actual: Floats
+    """A sum's amounts, or a ratio's numerators."""
+    expected: Floats
+    share: Floats
+    """Each leaf's part of the period's volume."""
+    exposure: Any = 1.0
+    """A ratio's denominators."""
+    offset: Any = 0.0
+    """What shrinking a thin leaf's rate took from its reference. Totals need it back."""
+    offset_size: Any = 0.0
+    """The variance function of the offset."""
+    inflation: Any
+    """How much the noise of the reference adds to a leaf's variance."""
+    pooled: float
+    """How many periods the reference counts for beside the target."""
+    total: float
+    """The variance function of all leaves as expected."""
+    typical: float
+    """The same for an average leaf."""
+    counted: bool
+    """Whether the amounts are whole numbers, which cannot be finer than one."""
 
-    def variance(self, weights: Floats, leaves: Ints | slice) -> Floats:
-        """The variance of some leaves, from a weight for the constant and for each source."""
-        terms = zip(weights[1:], self.sources, strict=True)
-        return sum((weight * source[leaves] for weight, source in terms), weights[0])
+    @property
+    def periods(self) -> int:
+        return self.actual.shape[1]
+
+    @property
+    def is_rate(self) -> bool:
+        return bool(np.ndim(self.exposure))
+
+    def part(self, index: Any) -> "Signal":
+        """Some leaves, some periods, or both."""
+        tables = {name: each[index] for name, each in vars(self).items() if np.ndim(each) == 2}
+        return replace(self, **tables)
 
 
-def amounts(periods: Floats) -> Signal:
-    """The relative change of a quantity that adds up. `periods` ends with the target."""
-    earlier, now = len(periods) - 1, periods[-1]
-    reference, step = periods[:-1].mean(axis=0), counts.step_of(now)
-    # Given its mean over all periods, a count's change has mean 0 however small the leaf is.
-    repeats = counts.repeats_of(periods, step)
-    size = np.average(np.abs(periods), axis=0, weights=[repeats] * earlier + [1])
-    present, inverse = size > 0, divide(1, size)
-    if not counts.flickers(now - reference, size, step):
-        step = min(step, _TINY_LEAF * float(divide(size @ size, size.sum())))
-    past = None
-    if earlier > 1:
-        past = (periods[:-1] - reference) * (inverse * np.sqrt((earlier + 1) / (earlier - 1)))
+class Signals:
+    """The two ways in which a leaf can move a measure: by its own value, and by its weight."""
+
+    def __init__(self, cube: Cube, most_periods: int) -> None:
+        cube = cube.simplified() if cube.kind in ("linear", "ratio") else as_ratio(cube)
+        self._pooled = 1.0 if cube.history is None else float(len(cube.history))
+        if cube.past is None and cube.history is not None:
+            ages = np.arange(len(cube.history), 0, -1)
+            cube = replace(cube, past=Past(values=cube.history, ages=ages))
+        actual, expected = cube.target[None], cube.reference[None]
+        if cube.past is not None and len(cube.past) > 1:
+            forecast = choose_forecast(cube)
+            actual = np.concatenate([cube.past.values[-most_periods:], actual])
+            expected = np.concatenate([forecast.fitted[-most_periods:], expected])
+            if cube.history is None and np.allclose(forecast.values, cube.reference):
+                self._pooled = 1 / float(forecast.weights @ forecast.weights)
+        elif cube.history is None and _whole(cube.target) and not _whole(cube.reference):
+            self._pooled = constants.POOLED_PERIODS
+        self._actual, self._expected = (np.ascontiguousarray(t.T) for t in (actual, expected))
+
+    def of_values(self) -> Signal:
+        if len(self._actual) == 2:
+            return _rates(self._actual, self._expected, self._pooled)
+        sign = -1 if self._expected[0, :, -1].sum() < 0 else 1
+        return _amounts(sign * self._actual[0], sign * self._expected[0], self._pooled)
+
+    def of_weights(self) -> Signal:
+        return _amounts(np.abs(self._actual[1]), np.abs(self._expected[1]), self._pooled)
+
+
+def _amounts(actual: Floats, expected: Floats, pooled: float) -> Signal:
+    volume, total = np.abs(actual) + np.abs(expected), float(np.abs(expected[:, -1]).sum())
     return Signal(
-        deviation=(now - reference) * inverse,
-        informative=present,
-        eventful=counts.thick_if_enough(present, size >= step, size),
-        stake=size,
-        exposure=size,
-        sources=(inverse, inverse**2),
-        drifts=(np.sign(reference + now), inverse),
-        flicker=(step * inverse) ** 2,
-        leeway=(1 + 1 / (earlier * repeats)) * inverse if counts.are_raw(periods) else 0.0,
-        past=past,
+        family=Poisson(),
+        actual=actual,
+        expected=expected,
+        share=volume * divide(1, volume.sum(axis=0)),
+        inflation=1 + 1 / pooled,
+        pooled=min(pooled, constants.POOLED_PERIODS),
+        total=total,
+        typical=total / len(actual),
+        counted=_whole(actual),
     )
 
 
-def rates(numerators: Floats, denominators: Floats) -> Signal:
-    """The change in each leaf's own ratio. Both tables are (periods, leaves), the target last."""
-    if (repeats := counts.repeats_of(denominators, counts.step_of(denominators[-1]))) > 1:
-        numerators, denominators = (each * [[repeats], [1]] for each in (numerators, denominators))
-    trials, now = denominators[:-1].sum(axis=0), denominators[-1]
-    both = (trials > 0) & (now > 0)
-    reference = divide(numerators[:-1].sum(axis=0), trials)
-    sampling = (divide(1, trials) + divide(1, now)) * both
-    sizes, weights = np.abs(numerators).sum(axis=0), trials + now
-    sources: tuple[Floats, ...]
-    drifts: tuple[Floats, ...]
-    if whole := counts.whole_of(numerators, denominators):
-        variance = counts.trial_variance(sizes / whole, weights)
-        unit = whole * np.sqrt(variance)
-        inverse, eventful = divide(both, unit), (sizes > 0) & (sizes < whole * weights)
-        sources = (sampling, variance)
-        # Drift may multiply the odds or the rate, or add to the rate.
-        drifts = (np.sqrt(variance), divide(sizes, weights) * inverse, inverse)
-        flicker = (_RATE_FLICKER * sampling) ** 2 / variance
-        eventful = counts.thick_if_enough(
-            both & eventful, variance >= _THIN_RATE * sampling, weights
-        )
-    else:
-        unit = np.maximum(divide(sizes, weights), _LEAST_LEVEL * sizes.sum() / weights.sum())
-        inverse, eventful = divide(both, unit), sizes > 0
-        sources = (sampling, sampling * inverse, sampling * inverse**2)
-        drifts, flicker = (np.sign(numerators.sum(axis=0)), inverse), np.zeros(len(unit))
-    past = _past_rates(numerators[:-1], denominators[:-1])
+def _rates(actual: Floats, expected: Floats, pooled: float) -> Signal:
+    (top, bottom), (usual_top, usual_bottom) = (
+        (each[0] * np.where(each[1] < 0, -1, 1), np.abs(each[1])) for each in (actual, expected)
+    )
+    whole, family = _whole(bottom), Poisson()
+    if (lowest := min(divide(top, bottom).min(), divide(usual_top, usual_bottom).min())) < 0:
+        # An average that can be negative is measured from its lowest value.
+        top, usual_top = top - lowest * bottom, usual_top - lowest * usual_bottom
+    elif (top <= bottom).all() and (usual_top <= usual_bottom * (1 + 1e-9)).all():
+        family = Binomial()
+        if 2 * usual_top.sum() > usual_bottom.sum():
+            top, usual_top = bottom - top, np.maximum(usual_bottom - usual_top, 0)
+    totals, usual_totals = bottom.sum(axis=0), usual_bottom.sum(axis=0)
+    prior = constants.PRIOR_TRIALS * (1.0 if whole else 1e-6 * usual_bottom.mean()) + 1e-100
+    trials = pooled * usual_bottom + prior
+    rate = (pooled * usual_top + prior * divide(usual_top.sum(axis=0), usual_totals)) / trials
+    rate = np.minimum(rate, 1) if isinstance(family, Binomial) else rate
+    usual_size = family.variance(rate * usual_bottom, usual_bottom)
     return Signal(
-        deviation=(divide(numerators[-1], now) - reference) * inverse,
-        informative=both,
-        eventful=both & eventful,
-        stake=now * unit / now.sum(),
-        exposure=now,
-        sources=sources,
-        drifts=drifts,
-        flicker=flicker,
-        leeway=sampling if whole or counts.are_raw(now) else 0.0,
-        chance=sampling if whole else None,
-        past=None if past is None else past * inverse * np.sqrt(sampling),
+        family=family,
+        actual=top,
+        expected=rate * bottom,
+        share=divide(bottom, totals),
+        exposure=bottom,
+        offset=divide(totals, usual_totals) * (usual_top - rate * usual_bottom),
+        offset_size=usual_size * (prior / trials) ** 2 / pooled,
+        inflation=1 + bottom / trials,
+        pooled=min(pooled, constants.POOLED_PERIODS),
+        total=float(usual_size[:, -1].sum()),
+        typical=float(usual_size[:, -1].mean()),
+        counted=whole and _whole(top),
     )
 
 
-def _past_rates(numerators: Floats, denominators: Floats) -> Floats | None:
-    """Each earlier period's rate against their pooled rate, scaled to the noise of one trial."""
-    if len(numerators) < 2:
-        return None
-    trials = denominators.sum(axis=0)
-    moves = divide(numerators, denominators) - divide(numerators.sum(axis=0), trials)
-    variance = np.maximum(divide(1, denominators) - divide(1, trials), 0)
-    return divide(moves, np.sqrt(variance))
+def _whole(values: Floats) -> bool:
+    return all(bool((part == np.rint(part)).all()) for part in (values[:100], values))
+
+
+def as_ratio(cube: Cube) -> Cube:
+    """Any other measure as the mean of the leaves' own values, weighted by their volumes."""
+    units = divide(1, np.abs(np.nan_to_num([cube.reference, cube.target])).sum(axis=(0, 1)))
+
+    def weighted(values: Floats, rows: Floats | None) -> Floats:
+        with np.errstate(all="ignore"):
+            own = cube.formula(values)
+        known = np.isfinite(own)
+        if rows is None or cube.summaries is None:
+            rows = np.ones(own.shape) if cube.summaries else np.abs(values) @ units
+        return np.stack([np.where(known, own, 0) * rows, known * rows], axis=-1)
+
+    earlier = cube.reference[None] if cube.history is None else cube.history
+    periods = weighted(np.concatenate([earlier, cube.target[None]]), cube.rows)
+    return replace(
+        cube,
+        formula=Ratio(["a", "b"]),
+        reference=periods[:-1].mean(axis=0),
+        target=periods[-1],
+        history=None if cube.history is None else periods[:-1],
+        past=cube.past and replace(cube.past, values=weighted(cube.past.values, cube.past.rows)),
+        summaries=None,
+    )
