@@ -13,7 +13,7 @@ def rows(right):
 
 
 def scipy_interval(values):
-    found = bootstrap((values,), np.mean, method="percentile", rng=0).confidence_interval
+    found = bootstrap((values,), np.mean, method="percentile", random_state=0).confidence_interval
     return pytest.approx((values.mean(), *found), abs=0.011)
 
 
