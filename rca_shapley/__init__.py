@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rca_shapley.api.attribute import attribute
     from rca_shapley.api.explain import explain
+    from rca_shapley.api.incidents import incidents
     from rca_shapley.api.localize import localize
     from rca_shapley.attributors.aumann import Aumann, Riemann
     from rca_shapley.attributors.auto import Auto
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from rca_shapley.errors import RcaError, RcaWarning
     from rca_shapley.games.base import Game
     from rca_shapley.results.explanation import Explanation
+    from rca_shapley.results.incidents import Incident, Incidents
     from rca_shapley.results.localization import Cause, Localization
     from rca_shapley.scan.warehouse import warehouse_query
     from rca_shapley.search import Search
@@ -41,6 +43,8 @@ __all__ = [
     "Exact",
     "Explanation",
     "Game",
+    "Incident",
+    "Incidents",
     "Kernel",
     "LinearSplit",
     "Localization",
@@ -54,6 +58,7 @@ __all__ = [
     "Segment",
     "attribute",
     "explain",
+    "incidents",
     "localize",
     "warehouse_query",
 ]
@@ -71,6 +76,8 @@ _HOMES = {
     "Exact": "attributors.exact",
     "Explanation": "results.explanation",
     "Game": "games.base",
+    "Incident": "results.incidents",
+    "Incidents": "results.incidents",
     "Kernel": "attributors.kernel",
     "LinearSplit": "attributors.linear",
     "Localization": "results.localization",
@@ -84,6 +91,7 @@ _HOMES = {
     "Segment": "cube.segments",
     "attribute": "api.attribute",
     "explain": "api.explain",
+    "incidents": "api.incidents",
     "localize": "api.localize",
     "warehouse_query": "scan.warehouse",
 }

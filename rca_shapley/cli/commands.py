@@ -1,4 +1,4 @@
-"""explain, localize, demo and query."""
+"""explain, localize, incidents, demo and query."""
 
 import shlex
 from dataclasses import replace
@@ -26,6 +26,7 @@ from rca_shapley.cli.settings import parse_params
 from rca_shapley.errors import RcaError
 
 _FOUND = 1
+_ABOUT_THE_REFERENCE = ("reference", "previous", "like_for_like")
 _LOCALIZE_PLOTS = ("waterfall", "rate_mix", "history")
 
 # Plain help starts several times faster than rich's, and shows brackets as they are.
@@ -139,6 +140,37 @@ def localize(
     work = partial(rca.localize, **_selection(files, question, slicing, reading), **own)
     where = deliver(work, showing, inputs=files, plots=_LOCALIZE_PLOTS)
     if exit_code and where.causes:
+        raise Exit(_FOUND)
+
+
+@app.command()
+@partial(grouped, without=(*_ABOUT_THE_REFERENCE, "plot_kind"))
+def incidents(
+    files: Files,
+    question: Question,
+    slicing: Slicing,
+    *,
+    direction: Direction = "any",
+    exit_code: ExitCode = False,
+    showing: Showing,
+    reading: Reading,
+) -> None:
+    """List every incident in a history: its segment, start, end and effect.
+
+    Each period up to --target is compared with its own forecast.
+
+    \b
+    Examples:
+      rca-shapley incidents flights.parquet -m 'avg(cancelled)' -b origin,carrier -p date
+      rca-shapley incidents log.csv -m 'count(*)' -p time --grain hour --report incidents.html
+    """
+    from rca_shapley.cli.delivery import deliver
+
+    given = _selection(files, question, slicing, reading)
+    given = {name: value for name, value in given.items() if name not in _ABOUT_THE_REFERENCE}
+    work = partial(rca.incidents, **given, direction=direction)
+    found = deliver(work, showing, inputs=files, plots=("timeline",))
+    if exit_code and found.incidents:
         raise Exit(_FOUND)
 
 
