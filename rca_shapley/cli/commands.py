@@ -168,7 +168,8 @@ def incidents(
 
     given = _selection(files, question, slicing, reading)
     given = {name: value for name, value in given.items() if name not in _ABOUT_THE_REFERENCE}
-    work = partial(rca.incidents, **(given | {"direction": direction}))
+    given["direction"] = direction
+    work = partial(rca.incidents, **given)
     found = deliver(work, showing, inputs=files, plots=("timeline",))
     if exit_code and found.incidents:
         raise Exit(_FOUND)
