@@ -38,7 +38,7 @@ def record_of(result: Result, *, top: int | None = None) -> dict[str, Any]:
     why = explanation_of(result)
     head = {
         "format_version": FORMAT_VERSION,
-        "summary": summary(result),
+        "summary": " ".join(summary(result)),
         "measure": why.measure,
         "name": why.name,
         "kind": why.kind,

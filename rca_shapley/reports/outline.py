@@ -43,7 +43,7 @@ _Body = tuple[list[Table], list[str]]
 
 @dataclass(frozen=True)
 class Outline:
-    summary: str
+    summary: list[str]
     tables: list[Table]
     remarks: list[str]
     scope: list[str]

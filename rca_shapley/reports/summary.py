@@ -10,12 +10,12 @@ from rca_shapley.results.incidents import Incidents
 from rca_shapley.results.localization import Localization
 
 
-def summary(result: Result) -> str:
+def summary(result: Result) -> list[str]:
     if isinstance(result, Incidents):
-        return " ".join(incident_sentences(result))
+        return incident_sentences(result)
     why = explanation_of(result)
     if isinstance(result, Localization):
         lines = localization_sentences(result)
     else:
         lines = explanation_sentences(why)
-    return " ".join([*lines, *comparison_sentences(why.comparison, Units.of(why))])
+    return [*lines, *comparison_sentences(why.comparison, Units.of(why))]

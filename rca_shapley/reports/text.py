@@ -52,7 +52,7 @@ def _render(result: Result, top: int | None, width: int, styled: bool) -> str:
         color_system="auto" if styled else None,
         legacy_windows=False,
     )
-    console.print(terminal_text(outline.summary, "bold"))
+    console.print(terminal_text(" ".join(outline.summary), "bold"))
     tables = [_fit(table, width) for table in outline.tables]
     for table in tables:
         console.width = max(width, _least_width(table.grid))

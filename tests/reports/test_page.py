@@ -9,7 +9,8 @@ import rca_shapley as rca
 @pytest.mark.filterwarnings("error", "ignore:No font known")
 def test_every_result_makes_a_page_that_needs_nothing_else(result):
     page = result.to_html()
-    assert f"<h1>{result.to_dict()['summary']}</h1>" in html.unescape(page)
+    leading = re.findall(r'<(?:h1|p class="lead")>(.*)</', page)
+    assert html.unescape(" ".join(leading)) == result.to_dict()["summary"]
     assert "does not prove a cause" in page
     assert "<svg" in page
     assert not re.search(r"""(src=|href=|url\()(?!["']?(#|data:))|@import|https?://""", page)

@@ -167,6 +167,6 @@ def test_the_timeline_places_each_incident(incidents):
 def test_incidents_make_a_page(incidents, count):
     found = replace(incidents, incidents=incidents.incidents[:count])
     for page in (found.to_html(), found._repr_html_()):
-        assert summary(found) in html.unescape(page)
+        assert summary(found) in html.unescape(page).replace('</h1>\n<p class="lead">', " ")
         assert "<b>" not in page
     assert to_csv(found).count("\n") == count + 1
