@@ -10,12 +10,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from rca_shapley.arrays import Floats
-from rca_shapley.engines.base import Dialect, Table, is_fractional
+from rca_shapley.engines.base import Dialect, Table, is_fractional, unix_unit
 from rca_shapley.errors import RcaError
 from rca_shapley.periods.decoding import FIELD_SEPARATOR, is_calendar_digits
 from rca_shapley.periods.grain import DAY, SECOND, Grain
 from rca_shapley.periods.request import PeriodRequest
-from rca_shapley.periods.spelling import as_number, read_time, unix_unit
+from rca_shapley.periods.spelling import as_number, read_time
 
 MAX_LISTED_PERIODS = 1_000_000
 

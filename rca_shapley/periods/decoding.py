@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from rca_shapley.arrays import Ints
+from rca_shapley.engines.base import unix_unit
 from rca_shapley.periods.grain import SECOND, micros
-from rca_shapley.periods.spelling import MONTHS, as_number, calendar_name, position_in, unix_unit
+from rca_shapley.periods.spelling import MONTHS, as_number, calendar_name, position_in
 
 FIELD_SEPARATOR = "|"
 

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from rca_shapley.arrays import Ints
+from rca_shapley.engines.base import unix_unit
 from rca_shapley.errors import RcaError
 from rca_shapley.periods.clock import ClockTimeline, Times
 from rca_shapley.periods.column import PeriodColumn, Survey
@@ -22,7 +23,7 @@ from rca_shapley.periods.fitting import are_events, fitting_grain, own_grain
 from rca_shapley.periods.grain import DAY, Grain
 from rca_shapley.periods.label_order import Order, order_labels, wraps_around
 from rca_shapley.periods.request import EXPECTED, PeriodRequest, is_relative
-from rca_shapley.periods.spelling import as_number, read_time, unix_unit
+from rca_shapley.periods.spelling import as_number, read_time
 from rca_shapley.periods.timelines import (
     Absent,
     LabelTimeline,

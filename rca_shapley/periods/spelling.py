@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rca_shapley.engines.base import unix_unit
 from rca_shapley.errors import RcaError, unknown_name
 from rca_shapley.periods.grain import DAY, SECOND, Grain, count_and_unit, micros
 
@@ -107,11 +108,6 @@ def calendar_name(text: str, fiscal_start: int) -> tuple[date, str] | None:
         years, month = divmod(12 * (year - (fiscal_start > 1)) + fiscal_start + 3 * part - 4, 12)
         return date(years, month + 1, 1), unit
     return None
-
-
-def unix_unit(number: Any) -> int:
-    """Seconds, or a thousandth, millionth or billionth of one: the unit that gives 1973 to 5138."""
-    return next((unit for unit in (1, 10**3, 10**6) if abs(number) < 1e11 * unit), 10**9)
 
 
 def as_number(value: Any) -> int | float | None:
