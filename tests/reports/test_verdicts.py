@@ -69,7 +69,7 @@ def incidents(with_history):
 
     found = [
         incident({"hour": "=<b>"}, 10, 14, 0.004, 25.0),
-        incident({}, 30, 30, -0.003, 1.0),
+        incident({}, 30, 30, -0.003, 0.1),
         incident({"hour": "14..17"}, 70, 70, 0.01, 40.0),
     ]
     timeline, why = with_history.history(), with_history.explanation
