@@ -1,0 +1,33 @@
+"""The tutorial runs in a real kernel, and shows what its text says."""
+
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.ipynb"
+CLAIMS = """
+assert sorted(str(cause.segment) for cause in where.causes) == ["carrier=AA", "carrier=MQ"]
+assert (quiet.verdict, quiet.causes) == ("usual", [])
+assert ("carrier=MQ", "2013-04-16") in [(str(i.segment), i.start) for i in found.incidents]
+"""
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    # A user's own kernel named python3, or their start-up files, must not take part.
+    for variable in ("JUPYTER_DATA_DIR", "IPYTHONDIR"):
+        monkeypatch.setenv(variable, str(tmp_path / variable))
+    return tmp_path
+
+
+def test_the_tutorial_runs(folder):
+    notebook = nbformat.read(TUTORIAL, as_version=4)
+    notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS))
+    NotebookClient(notebook, resources={"metadata": {"path": folder}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert not [output.text for output in outputs if output.get("name") == "stderr"]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 3
+    assert "carrier=AA" in (folder / "cancelled.html").read_text(encoding="utf-8")
+    assert "2013-04-16" in (folder / "incidents.html").read_text(encoding="utf-8")
