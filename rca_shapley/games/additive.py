@@ -52,7 +52,7 @@ class AdditiveGame(Game):
         return changes.ravel()
 
     def __call__(self, coalitions: Mask) -> Floats:
-        everyone = (coalitions | ~self._moving).all(axis=1)
+        everyone = np.all(coalitions | ~self._moving, axis=1)
         return self._measure(coalitions.astype(float) @ self.moves, everyone)
 
     def ends(self) -> tuple[float, float]:
@@ -77,7 +77,7 @@ class AdditiveGame(Game):
 
     @cached_property
     def _moving(self) -> Mask:
-        return self.moves.any(axis=1)
+        return np.any(self.moves, axis=1)
 
     @cached_property
     def _sizes(self) -> Floats:

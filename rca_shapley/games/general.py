@@ -32,7 +32,7 @@ class CellGame(Game):
     def __call__(self, coalitions: Mask) -> Floats:
         switched = self._by_cell(coalitions)
         totals = [part.mixed(switched[..., j]) for j, part in enumerate(self._cells)]
-        return self._measure(np.stack(totals, axis=-1), (coalitions | ~self._moving).all(axis=1))
+        return self._measure(np.stack(totals, axis=-1), np.all(coalitions | ~self._moving, axis=1))
 
     def ends(self) -> tuple[float, float]:
         before, after = self._formula(self._ends)

@@ -55,9 +55,11 @@ class QuantileCells(Cells):
             return self
         weights = np.repeat([heavy, light] if weight < 1 else [light, heavy], self.size)
         weighted = copy(self)
-        weighted._counts = self._counts * weights[self._cells].astype(np.int64)
+        weighted._counts = np.multiply(
+            self._counts, weights[self._cells.astype(int)], dtype=np.int64
+        )
         weighted._running = self._running * weights[:, None]
-        weighted.changed = self._cell_rows.reshape(2, self.size).any(axis=0)
+        weighted.changed = self._cell_rows.reshape(2, self.size).sum(axis=0) > 0
         return weighted
 
     def value(self, chosen: Mask) -> Floats:
