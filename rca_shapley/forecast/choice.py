@@ -12,12 +12,13 @@ from rca_shapley.forecast.cleaning import Series, foretell
 from rca_shapley.forecast.weights import PLAIN_PERIODS, Weighting, weightings
 from rca_shapley.measures.formula import Ratio
 
-_MOST_JUDGED_PERIODS = 100
+_JUDGED_PERIODS = 100
 _MOST_JUDGED_SEGMENTS = 500
 _MOST_WATCHED_LEAVES = 2000
 _WINDOW = 750
 _LUCK = 1.5
-"""A forecast replaces a simpler one only if it saves the whole error of this many periods."""
+"""On a short history, the plain mean yields only if that saves this many periods' error."""
+_MANY = 20
 _WORST_PERIODS = 0.9
 """Errors are capped at this quantile, so that an incident does not choose the forecast."""
 
@@ -111,25 +112,31 @@ def _at_volume(expected: Floats, volume: Floats, overall: Floats, denominator: F
 
 
 def _best(past: Past, values: Floats, series: Series) -> Weighting:
-    best, *others = weightings(past)
+    plain, *others = weightings(past)
     if not others:
-        return best
+        return plain
     totals = series.totals(values)
     # Columns in different units count alike.
     units = series.levels(totals).sum(axis=(0, 1))
-    first = max(len(past) - _MOST_JUDGED_PERIODS, *(w.warm_up(past) for w in others))
+    judged = max(_JUDGED_PERIODS, *(2 * weighting.cycle(past) for weighting in others))
+    first = max(len(past) - judged, *(w.warm_up(past) for w in others))
     periods = np.arange(first, len(past))
 
-    def error(weighting: Weighting) -> float:
+    def errors_of(weighting: Weighting) -> Floats:
         expected = np.tensordot(weighting.matrix(past, periods), totals, 1)
         each = np.abs(series.errors(totals[periods], expected)).sum(axis=1) @ divide(1, units)
-        return float(np.minimum(each, np.quantile(each, _WORST_PERIODS)).mean())
+        return np.minimum(each, np.quantile(each, _WORST_PERIODS))
 
-    errors = {weighting: error(weighting) for weighting in [best, *others]}
-    plain = min((w for w in errors if w.season is None), key=errors.__getitem__)
-    for rival in (plain, min(errors, key=errors.__getitem__)):
-        best = rival if errors[rival] < (1 - _LUCK / len(periods)) * errors[best] else best
-    return best
+    def noise_of(weighting: Weighting) -> float:
+        return float(np.sum(weighting.matrix(past, np.array([len(past)])) ** 2))
+
+    errors = {weighting: errors_of(weighting) for weighting in [plain, *others]}
+    least = min(errors.values(), key=np.mean)
+    if errors[plain].mean() * (1 - _LUCK / len(periods)) <= least.mean() and len(periods) < _MANY:
+        return plain
+    # The one-standard-error rule: of those that may be the best, the one that averages most.
+    near = [w for w, each in errors.items() if np.mean(each - least) <= np.std(each - least) / np.sqrt(len(periods))]
+    return min(near, key=noise_of)
 
 
 def _segments(cube: Cube, sizes: Floats) -> tuple[csr_array, csr_array]:

@@ -16,6 +16,8 @@ _LASTING = 1.5
 """It lasts while the error stays at this many, on the same side."""
 _PEERS = 11
 _LEAST_SEASON = 0.05
+_LEAST_SCALED = 0.5
+"""A leaf that was lately expected under this part of its mean gives no factor to scale by."""
 _LEAST_ERROR = 0.01
 """The least usual error, as a part of a series' level."""
 _SHIFT_PERIODS = 7
@@ -113,7 +115,8 @@ def _at_new_level(clean: Floats, values: Floats, profile: Floats, series: Series
     """A leaf keeps its own season where it can be scaled, and else takes that of the whole."""
     recent = slice(-_SHIFT_PERIODS, None)
     # Scaled one by one, the columns of a ratio's thin leaf would fall out of step.
-    scalable = (clean[recent].sum(axis=0) > 0) & (clean.min(axis=0) >= 0) & (series.ratio is None)
+    present = clean[recent].mean(axis=0) > _LEAST_SCALED * np.abs(clean).mean(axis=0)
+    scalable = present & (clean.min(axis=0) >= 0) & (series.ratio is None)
     moved = np.where(scalable, clean, profile)
     moved *= values[recent].sum(axis=0) / moved[recent].sum(axis=0)
     moved[recent] = values[recent]

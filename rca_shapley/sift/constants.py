@@ -55,15 +55,17 @@ PRIOR_PERIODS = 10.0
 LEAST_SCALE = 0.3
 THRESHOLD_QUANTILE = 0.92
 """A cause must beat the best score of this part of the earlier periods, by the margin."""
-THRESHOLD_MARGIN = 1.15
+THRESHOLD_MARGIN = 1.3
+LEAST_INCIDENTS = 3
+"""However short the history, this many of its periods may be incidents."""
 THRESHOLD_REACH = 3.0
 """That quantile is held to this many interquartile ranges above the median."""
 
 # Without one
 THRESHOLD = 1.0
 REMAINDER_QUANTILE = 0.6
-LEAST_LEAF_TAILS = 8.0
-LEAST_TAILS = 15.0
+LEAST_TAILS = 20.0
+"""Heavier tails are laid on small segments, as messiness, and not on all."""
 MESSY_LEAF_TAILS = 3.0
 """Data whose leaves, or segments, have tails this heavy is wholly messy."""
 MESSY_TAILS = 8.0
@@ -93,7 +95,7 @@ MATERIAL_VALUE = 0.02
 """The same for a change in leaves' own values, where the measure is not a sum or a ratio."""
 
 # Incidents
-INCIDENT_MARGIN = 1.0
+INCIDENT_MARGIN = 0.8
 """The further evidence that is asked for when every period of a history is searched."""
 ONGOING_SCALES = 2.5
 """An incident goes on while its segment stays this many scales out,"""

@@ -1,5 +1,7 @@
 """Which box describes a fault best? Each leaf votes on whether it was hit."""
 
+from math import log
+
 import numpy as np
 
 from rca_shapley.arrays import Floats, Ints, Mask, divide
@@ -67,9 +69,12 @@ class Ballot:
             fresh = [each for each in self.ranked()[:_BEAM] if each not in varied]
             if not fresh:
                 break
-            varied.add(fresh[0])
+            varied.add(box := fresh[0])
             for axis in self._lattice.axes:
-                self._vary(fresh[0], axis)
+                self._vary(box, axis)
+                if box.run is not None and box.run != axis:
+                    # Two segments that fail at the same hours are easily taken for those hours.
+                    self._vary(box.without(box.run), axis)
         return self.ranked()[0]
 
     def ranked(self) -> list[Box]:
@@ -109,10 +114,12 @@ class Ballot:
 
     def _merit(self, box: Box, votes: float) -> float:
         """Faults spare some of their leaves, so an answer in pieces must be clearly the better."""
-        names = box.pieces if box.run is None else 1
-        splits = names - 1 + (box.run is not None) * len(box.terms)
-        cost = splits * constants.SPLIT_COST * abs(votes)
-        return votes - cost - names * self._candidates.cost(box)
+        siblings = box.pieces - 1 if box.run is None else 0
+        splits = siblings + (box.run is not None) * len(box.terms)
+        # A sibling differs in one value, and only that has to be named.
+        values = max(self._lattice.size(axis) * (len(codes) > 1) for axis, codes in box.terms)
+        cost = self._candidates.cost(box) + siblings * log(max(values, 1))
+        return votes - splits * constants.SPLIT_COST * abs(votes) - cost
 
 
 def _best_run(votes: Floats, through: int) -> list[int]:

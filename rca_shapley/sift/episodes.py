@@ -8,7 +8,7 @@ from rca_shapley.arrays import Floats, Ints
 from rca_shapley.cube import Cube
 from rca_shapley.sift import constants
 from rca_shapley.sift.boxes import Box, Candidates
-from rca_shapley.sift.history import History
+from rca_shapley.sift.history import History, threshold_over
 from rca_shapley.sift.lattice import Lattice
 from rca_shapley.sift.remainder import Remainder
 from rca_shapley.sift.selection import select
@@ -37,7 +37,10 @@ class Chronicle:
         self._signal: Signal = Signals(cube, len(cube.past)).of_values()
         self.candidates = Candidates(Lattice(cube, _MOST_DEPTH, self._signal.periods))
         self._history = History(self.candidates, self._signal)
-        self._history.threshold += constants.INCIDENT_MARGIN
+        best, leaders = self._history.best, self._history.leaders
+        # An incident that lasts counts once against the others.
+        again = np.append(False, leaders[1:] == leaders[:-1]) & (best > np.median(best))
+        self._history.threshold = threshold_over(best[~again]) + constants.INCIDENT_MARGIN
 
     def episodes(self) -> list[Episode]:
         history, found = self._history, list[Episode]()

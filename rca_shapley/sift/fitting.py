@@ -12,6 +12,7 @@ NORMAL_TAILS = 60.0
 
 _SAMPLE = 3000
 _KNEES = 10
+_LEAST_OUTLIERS = 10
 _POWERS = (1.0, 0.75, 0.5)
 _CELLS_FOR_POWER = 200
 _CELLS_FOR_TAILS = 30
@@ -58,7 +59,8 @@ def fit_dispersion(
     scaled = (squares / shapes + 1e-300).astype(float)
     events = scaled[:, eventful] if eventful.any() else scaled
     # Half of one period may be at fault; the rest of a history's outliers are its noise.
-    ranks = [events.shape[1] // 2, int(events.shape[1] * (1 - 0.5 / periods))]
+    count = events.shape[1]
+    ranks = [count // 2, max(count // 2, count - max(count // (2 * periods), _LEAST_OUTLIERS))]
     median, highest = np.partition(events, ranks, axis=1)[:, ranks].T
     capped = np.minimum(scaled, np.maximum(constants.OUTLIER * median, highest)[:, None])
     weights = sizes / (sizes + thin)

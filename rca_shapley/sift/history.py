@@ -41,7 +41,8 @@ class History:
         scores -= candidates.costs(followed, totals.share.T).T
         self.best = scores.max(axis=0, initial=_LOWEST_SCORE)
         """The best score in each period."""
-        self.threshold = _threshold(self.best)
+        self.leaders = scores.argmax(axis=0) if len(scores) else np.arange(signal.periods)
+        self.threshold = threshold_over(self.best)
 
     def terms(self, residuals: Residuals) -> Totals:
         return residuals.terms(constants.HISTORY_POWER, self._movement)
@@ -71,8 +72,9 @@ def _own_scales(squares: Floats) -> tuple[Floats, Floats]:
     return np.maximum(scale[..., 0], least), np.maximum(others, least)
 
 
-def _threshold(best: Floats) -> float:
+def threshold_over(best: Floats) -> float:
     """A high quantile, held within reach of the bulk since the top may be all incidents."""
-    low, median, high, top = np.quantile(best, [0.25, 0.5, 0.75, constants.THRESHOLD_QUANTILE])
+    level = max(min(constants.THRESHOLD_QUANTILE, 1 - constants.LEAST_INCIDENTS / len(best)), 0.5)
+    low, median, high, top = np.quantile(best, [0.25, 0.5, 0.75, level])
     reach = median + constants.THRESHOLD_REACH * (high - low + 1)
     return float(min(top, reach)) + constants.THRESHOLD_MARGIN

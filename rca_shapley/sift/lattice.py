@@ -99,7 +99,7 @@ class _SparseSums:
     def __init__(self, lattice: Lattice) -> None:
         self._cube, leaves = lattice.cube, len(lattice.cube)
         indexes: dict[Axes, Ints] = {(): np.zeros(leaves, np.int32)}
-        counts = {(): 1}
+        counts: dict[Axes, int] = {(): 1}
         for axes in lattice.cuboids:
             columns = [indexes[axes[:-1]], self._cube.codes[axes[-1]]]
             index, codes = group_codes(columns, [counts[axes[:-1]], lattice.size(axes[-1])], leaves)

@@ -49,7 +49,7 @@ class Noise:
 
 def fit_shared(contrast: Contrast, weights: Floats, quantile: float) -> float:
     """The shared variance that brings a quantile of some contrasts down to the normal one."""
-    cells = sample((contrast.z != 0) * weights)
+    cells = sample((contrast.precision > 0) * weights)
     if not len(cells):
         return 0.0
     z, precision, uneven = (

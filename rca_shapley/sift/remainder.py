@@ -137,7 +137,7 @@ class Remainder:
         return Noise(
             tails=min(most, NORMAL_TAILS),
             leaf_scale=max(scale, constants.LEAST_SCALE),
-            leaf_tails=min(most, max(tails, constants.LEAST_LEAF_TAILS)),
+            leaf_tails=min(most, max(tails, constants.LEAST_TAILS)),
             messy=messiness(tails, constants.MESSY_LEAF_TAILS),
         )
 
