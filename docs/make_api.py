@@ -47,7 +47,8 @@ def parameters(value):
 
 
 def call(name, value):
-    return f"{name}{inspect.Signature(parameters(value))}"
+    text = f"{name}{inspect.Signature(parameters(value))}"
+    return re.sub(r"<function (\S+) at \w+>", r"\1", text)
 
 
 def signature_block(name, value):
