@@ -135,7 +135,11 @@ def _best(past: Past, values: Floats, series: Series) -> Weighting:
     if errors[plain].mean() * (1 - _LUCK / len(periods)) <= least.mean() and len(periods) < _MANY:
         return plain
     # The one-standard-error rule: of those that may be the best, the one that averages most.
-    near = [w for w, each in errors.items() if np.mean(each - least) <= np.std(each - least) / np.sqrt(len(periods))]
+    near = [
+        w
+        for w, each in errors.items()
+        if np.mean(each - least) <= np.std(each - least) / np.sqrt(len(periods))
+    ]
     return min(near, key=noise_of)
 
 

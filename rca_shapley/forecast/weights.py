@@ -13,6 +13,7 @@ PLAIN_PERIODS = 4
 _HALF_LIVES = (0.3, 0.7, 1.5, 4.0, 12.0, 40.0)
 _HALF_LIVES_IN_CYCLES = (0.5, 1.0, 2.5, 8.0)
 _OFF_SEASON_WEIGHTS = (0.0, 0.05)
+_MOST_WARM_UP = 24
 _LAST_RESORT = 1e-9
 """The weight of other seasons, for a period whose own season has not come before."""
 
@@ -41,7 +42,9 @@ class Weighting:
             own = usable & alike
             counted = np.cumsum(own, axis=1)
             rank = np.where(steps[:, :1] > 0, counted[:, -1:] - counted + 1, counted)
-            weights = (own & (rank <= PLAIN_PERIODS)) + _LAST_RESORT * usable * ~own.any(1)[:, None]
+            weights = (own & (rank <= PLAIN_PERIODS)) + _LAST_RESORT * usable * (
+                counted[:, -1:] == 0
+            )
         else:
             fading = 0.5 ** (np.abs(steps) / (self.half_life * self.cycle(past)))
             weights = usable * fading * np.where(alike, 1, self.off_season + _LAST_RESORT)
@@ -55,7 +58,7 @@ class Weighting:
         return 1 if self.season is None else len(np.unique(past.seasons[self.season]))
 
     def warm_up(self, past: Past) -> int:
-        return min(len(past) // 2, max(2 * self.cycle(past), len(past) // 5))
+        return min(len(past) // 2, max(2 * self.cycle(past), min(len(past) // 5, _MOST_WARM_UP)))
 
     def description(self, past: Past) -> str:
         unit = past.unit

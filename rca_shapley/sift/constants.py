@@ -64,8 +64,9 @@ THRESHOLD_REACH = 3.0
 # Without one
 THRESHOLD = 1.0
 REMAINDER_QUANTILE = 0.6
-LEAST_TAILS = 20.0
-"""Heavier tails are laid on small segments, as messiness, and not on all."""
+LIGHTER_TAILS = 2.5
+"""Fitted degrees of freedom are multiplied by this: small segments lead the fit, and
+messiness already discounts them."""
 MESSY_LEAF_TAILS = 3.0
 """Data whose leaves, or segments, have tails this heavy is wholly messy."""
 MESSY_TAILS = 8.0

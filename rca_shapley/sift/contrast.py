@@ -32,8 +32,9 @@ class Totals(NamedTuple):
 
     @property
     def move(self) -> Floats:
-        """The log factor by which the leaves are off their forecast, drift included."""
-        return _log_factor(self.score + self.drift, self.expected - self.drift)
+        """How far the leaves are off their forecast, drift included. On a square-root scale, a
+        calm day among rare events is no great move, and a storm is."""
+        return 2 * np.expm1(_log_factor(self.score + self.drift, self.expected - self.drift) / 2)
 
     @property
     def effect(self) -> Floats:

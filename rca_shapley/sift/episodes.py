@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rca_shapley.arrays import Floats, Ints
+from rca_shapley.arrays import Floats, Ints, Mask
 from rca_shapley.cube import Cube
 from rca_shapley.sift import constants
 from rca_shapley.sift.boxes import Box, Candidates
@@ -49,7 +49,7 @@ class Chronicle:
         # A cause gains a little evidence when it is described and held out of the drift.
         for period in np.argsort(-scores)[: np.count_nonzero(scores > -constants.INCIDENT_MARGIN)]:
             odds[period] = self._search(int(period), found)
-        return _joined(found) + self._common(odds, found)
+        return _joined(found + self._common(odds, found))
 
     def _search(self, period: int, found: list[Episode]) -> float:
         """Add a period's new episodes, and give the evidence that the rest drifted."""
@@ -68,7 +68,7 @@ class Chronicle:
             )
         return selection.remainder.drift_evidence() - constants.INCIDENT_MARGIN
 
-    def _quiet(self, period: int, found: list[Episode]) -> np.ndarray:
+    def _quiet(self, period: int, found: list[Episode]) -> Mask:
         quiet = np.ones(len(self._signal.actual), bool)
         for each in found:
             quiet[each.leaves] &= not each.first <= period <= each.last
@@ -76,23 +76,20 @@ class Chronicle:
 
     def _common(self, odds: Floats, found: list[Episode]) -> list[Episode]:
         """Stretches in which the leaves outside every fault moved together."""
-        signs = np.sign(self._history.whole.move) * (odds > 0)
-        starts = np.flatnonzero((signs != 0) & (signs != np.append(0, signs[:-1])))
-        episodes = []
-        for first, last in (_stretch(signs == signs[start], int(start)) for start in starts):
-            leaves = np.flatnonzero(self._quiet(first, found) & self._quiet(last, found))
-            evidence = float(odds[first : last + 1].max())
-            if (
-                self._signal.share[leaves, first].sum() > _MOSTLY
-                or not self._signal.share[:, first].any()
-            ):
+        moves, episodes = self._history.whole.move, list[Episode]()
+        for period in np.argsort(-odds)[: np.count_nonzero(odds > 0)]:
+            quiet = self._quiet(int(period), found)
+            mostly = self._signal.share[~quiet, period].sum() < _MOSTLY
+            if mostly and not any(each.first <= period <= each.last for each in episodes):
+                first, last = _stretch(moves / moves[period] > _MOSTLY, int(period))
+                leaves, evidence = np.flatnonzero(quiet), float(odds[period])
                 episodes.append(
                     Episode(box=None, leaves=leaves, first=first, last=last, evidence=evidence)
                 )
         return episodes
 
 
-def _stretch(inside: np.ndarray, period: int) -> tuple[int, int]:
+def _stretch(inside: Mask, period: int) -> tuple[int, int]:
     """The first and last of the periods in a row, around one, that are inside."""
     sides = inside[:period][::-1], inside[period + 1 :]
     before, after = (int(np.argmin(np.append(side, False))) for side in sides)

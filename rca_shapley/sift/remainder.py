@@ -98,7 +98,7 @@ class Remainder:
         tails = fit_student(noise.squares(contrast, 2)[contrast.z != 0])[1]
         self.noise = replace(
             noise,
-            tails=min(max(tails, constants.LEAST_TAILS), noise.tails),
+            tails=min(constants.LIGHTER_TAILS * tails, noise.tails),
             messy=max(noise.messy, messiness(tails, constants.MESSY_TAILS)),
         )
 
@@ -137,7 +137,7 @@ class Remainder:
         return Noise(
             tails=min(most, NORMAL_TAILS),
             leaf_scale=max(scale, constants.LEAST_SCALE),
-            leaf_tails=min(most, max(tails, constants.LEAST_TAILS)),
+            leaf_tails=min(most, constants.LIGHTER_TAILS * tails, NORMAL_TAILS),
             messy=messiness(tails, constants.MESSY_LEAF_TAILS),
         )
 
@@ -145,7 +145,7 @@ class Remainder:
         return Contrast.of(inside, whole or self.whole, self.residuals.model.drift[0])
 
     def _total(self, column: Floats | float) -> Floats:
-        return self.candidates.totals(column * self.quiet)
+        return self.candidates.totals(np.multiply(column, self.quiet, dtype=float))
 
     def _leaning(self) -> Ints:
         terms, centre = self._terms, divide(self.whole.score, self.whole.expected)
