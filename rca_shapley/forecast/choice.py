@@ -131,16 +131,20 @@ def _best(past: Past, values: Floats, series: Series) -> Weighting:
         return float(np.sum(weighting.matrix(past, np.array([len(past)])) ** 2))
 
     errors = {weighting: errors_of(weighting) for weighting in [plain, *others]}
-    least = min(errors.values(), key=np.mean)
-    if errors[plain].mean() * (1 - _LUCK / len(periods)) <= least.mean() and len(periods) < _MANY:
+    best = min(errors, key=lambda weighting: errors[weighting].mean())
+    if (
+        len(periods) < _MANY
+        and errors[plain].mean() * (1 - _LUCK / len(periods)) <= errors[best].mean()
+    ):
         return plain
-    # The one-standard-error rule: of those that may be the best, the one that averages most.
-    near = [
-        w
-        for w, each in errors.items()
-        if np.mean(each - least) <= np.std(each - least) / np.sqrt(len(periods))
-    ]
-    return min(near, key=noise_of)
+
+    def may_be_best(weighting: Weighting) -> bool:
+        behind = errors[weighting] - errors[best]
+        within = behind.mean() <= behind.std() / np.sqrt(len(periods))
+        return bool(within and weighting.off_season <= best.off_season)
+
+    # The one-standard-error rule: of those that may be the best, take the steadiest.
+    return min(filter(may_be_best, errors), key=noise_of)
 
 
 def _segments(cube: Cube, sizes: Floats) -> tuple[csr_array, csr_array]:

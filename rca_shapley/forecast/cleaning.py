@@ -59,7 +59,7 @@ def foretell(values: Floats, weights: Floats, places: Ints, series: Series) -> F
     usual = _usual_errors(totals, np.tensordot(weights[:-1], totals, 1), profile, series)
     clean, expected = values.copy(), np.empty((len(weights), *values.shape[1:]))
     lasted, holders = np.zeros(values.shape[1], int), series.members.T.tocsr()
-    astray = np.zeros(usual.shape[1:])
+    astray, incidents = np.zeros(usual.shape[1:]), np.zeros(values.shape[:2], bool)
     for period, row in enumerate(weights):
         used = np.flatnonzero(row > 1e-6)
         span = slice(used[0], used[-1] + 1)
@@ -77,13 +77,17 @@ def foretell(values: Floats, weights: Floats, places: Ints, series: Series) -> F
         astray = np.sign(errors) * (outlying | (errors * astray > _LASTING * usual[period]))
         hit = holders @ astray.any(axis=1) > 0
         lasted = (lasted + 1) * hit
-        clean[period, hit] = expected[period, hit]
+        clean[period, hit], incidents[period] = expected[period, hit], hit
         if (shifted := lasted == _SHIFT_PERIODS).any():
             so_far = slice(period + 1)
             clean[so_far, shifted] = _at_new_level(
                 clean[so_far, shifted], values[so_far, shifted], profile[so_far], series
             )
             lasted[shifted] = 0
+    # The first periods were foretold from later ones, whose incidents were not yet known.
+    early = np.flatnonzero(np.triu(weights[:-1]).any(axis=1))
+    clean = np.where(incidents[..., None], expected[:-1], values)
+    expected[early] = np.tensordot(weights[early], clean, 1)
     return expected
 
 

@@ -64,9 +64,10 @@ THRESHOLD_REACH = 3.0
 # Without one
 THRESHOLD = 1.0
 REMAINDER_QUANTILE = 0.6
-LIGHTER_TAILS = 2.5
+LIGHTER_TAILS = 2.1
 """Fitted degrees of freedom are multiplied by this: small segments lead the fit, and
 messiness already discounts them."""
+MOST_LEAF_TAILS = 20.0
 MESSY_LEAF_TAILS = 3.0
 """Data whose leaves, or segments, have tails this heavy is wholly messy."""
 MESSY_TAILS = 8.0
@@ -83,6 +84,8 @@ FOCUS_VOLUME = 0.7
 """How much of its share of the volume is set against that."""
 SPLIT_COST = 0.2
 """The part of its votes that a description pays for each further piece."""
+NARROWING_COST = 15.0
+"""The nats that a segment must gain by being narrowed to a range."""
 NESTED = 0.25
 """A cause absorbs one inside it, unless its effect is under this part of the inner one's."""
 LEAST_RUN = 3
@@ -97,7 +100,8 @@ MATERIAL_VALUE = 0.02
 
 # Incidents
 INCIDENT_MARGIN = 0.8
-"""The further evidence that is asked for when every period of a history is searched."""
+"""The further evidence that is asked for when every period of a history is searched. It
+grows with the log of their number, beyond the usual length."""
 ONGOING_SCALES = 2.5
 """An incident goes on while its segment stays this many scales out,"""
 ONGOING_PART = 0.3

@@ -24,16 +24,22 @@ def cast_votes(residuals: Residuals, quiet: Mask, seed: Ints) -> Floats:
     """
     signal, effect = residuals.signal, residuals.effect(seed)
     sign = np.sign(effect[0])
+    rise = None
     if signal.is_rate and sign > 0:
-        # Failures are added to a rate, so a leaf that never fails can vote against them.
         weight = residuals.weight[seed, 0]
         rise = divide(weight @ residuals.excess[seed, 0], weight @ signal.exposure[seed, 0])
-        effect = signal.family.effect(rise * signal.exposure, residuals.mean, signal.exposure)
-    else:
-        # A seed that is too wide understates the effect on the leaves that were hit.
-        effects = np.clip(effect * _BOLDER, -MOST_EFFECT, MOST_EFFECT)
-        ratios = _tamed_ratios(residuals, seed[:: len(seed) // 1000 + 1], effects)
-        effect = effects[np.argmax(np.logaddexp(ratios, 0).sum(axis=0))]
+
+    def effects(leaves: Ints | slice, times: Floats) -> Floats:
+        if rise is None:
+            return np.clip(effect * times, -MOST_EFFECT, MOST_EFFECT)
+        # Failures are added to a rate, so a leaf that never fails can vote against them.
+        exposure = signal.exposure[leaves]
+        return signal.family.effect(rise * times * exposure, residuals.mean[leaves], exposure)
+
+    # A seed that is too wide understates the effect on the leaves that were hit.
+    some = seed[:: len(seed) // 1000 + 1]
+    ratios = _tamed_ratios(residuals, some, effects(some, _BOLDER))
+    effect = effects(slice(None), _BOLDER[np.argmax(np.logaddexp(ratios, 0).sum(axis=0))])
     votes = _tamed_ratios(residuals, slice(None), constants.PART_OF_EFFECT * effect)[:, 0] * quiet
     if not signal.is_rate:
         return votes
@@ -100,7 +106,7 @@ class Ballot:
             choices += [([first, *others[: count + 1]], False) for count in range(len(others))]
             if axis in self._candidates.ordered:
                 run = _best_run(votes[: self._candidates.valued(axis)], first)
-                choices += [(run, True)] * (len(run) >= constants.LEAST_RUN)
+                choices += [(run, True)] * (constants.LEAST_RUN <= len(run) < len(votes))
         for codes, is_run in choices:
             each = wider.within(axis, codes, run=is_run)
             if each not in self.merits:
@@ -114,12 +120,12 @@ class Ballot:
 
     def _merit(self, box: Box, votes: float) -> float:
         """Faults spare some of their leaves, so an answer in pieces must be clearly the better."""
-        siblings = box.pieces - 1 if box.run is None else 0
-        splits = siblings + (box.run is not None) * len(box.terms)
+        cost, split = self._candidates.cost(box), constants.SPLIT_COST * abs(votes)
+        if box.run is not None:
+            return votes - cost - (split if len(box.terms) == 1 else constants.NARROWING_COST)
         # A sibling differs in one value, and only that has to be named.
-        values = max(self._lattice.size(axis) * (len(codes) > 1) for axis, codes in box.terms)
-        cost = self._candidates.cost(box) + siblings * log(max(values, 1))
-        return votes - splits * constants.SPLIT_COST * abs(votes) - cost
+        values = max(self._lattice.size(axis) if codes[1:] else 1 for axis, codes in box.terms)
+        return votes - cost - (box.pieces - 1) * (split + log(values))
 
 
 def _best_run(votes: Floats, through: int) -> list[int]:

@@ -37,17 +37,19 @@ class Chronicle:
         self._signal: Signal = Signals(cube, len(cube.past)).of_values()
         self.candidates = Candidates(Lattice(cube, _MOST_DEPTH, self._signal.periods))
         self._history = History(self.candidates, self._signal)
+        longer = max(self._signal.periods / constants.MOST_PERIODS, 1)
+        self._margin = constants.INCIDENT_MARGIN * (1 + float(np.log(longer)))
         best, leaders = self._history.best, self._history.leaders
         # An incident that lasts counts once against the others.
         again = np.append(False, leaders[1:] == leaders[:-1]) & (best > np.median(best))
-        self._history.threshold = threshold_over(best[~again]) + constants.INCIDENT_MARGIN
+        self._history.threshold = threshold_over(best[~again]) + self._margin
 
     def episodes(self) -> list[Episode]:
         history, found = self._history, list[Episode]()
-        odds = history.drift_evidence(history.whole) - constants.INCIDENT_MARGIN
+        odds = history.drift_evidence(history.whole) - self._margin
         scores = history.best - history.threshold
         # A cause gains a little evidence when it is described and held out of the drift.
-        for period in np.argsort(-scores)[: np.count_nonzero(scores > -constants.INCIDENT_MARGIN)]:
+        for period in np.argsort(-scores)[: np.count_nonzero(scores > -self._margin)]:
             odds[period] = self._search(int(period), found)
         return _joined(found + self._common(odds, found))
 
@@ -66,7 +68,7 @@ class Chronicle:
                     box=cause.box, leaves=leaves, first=first, last=last, evidence=cause.evidence
                 )
             )
-        return selection.remainder.drift_evidence() - constants.INCIDENT_MARGIN
+        return selection.remainder.drift_evidence() - self._margin
 
     def _quiet(self, period: int, found: list[Episode]) -> Mask:
         quiet = np.ones(len(self._signal.actual), bool)

@@ -75,7 +75,8 @@ class Residuals:
     @property
     def movement(self) -> float:
         """The leaves' excesses added up without their signs, in a typical period."""
-        return float(np.median(np.abs(self.excess).sum(axis=0)))
+        each = np.abs(self.excess).sum(axis=0)
+        return float(max(np.median(each), each.mean() / 10))
 
     def effect(self, leaves: Ints | slice, signs: Floats | float = 1.0) -> Floats:
         """In each period, the effect that fits some leaves best."""

@@ -137,7 +137,7 @@ class Remainder:
         return Noise(
             tails=min(most, NORMAL_TAILS),
             leaf_scale=max(scale, constants.LEAST_SCALE),
-            leaf_tails=min(most, constants.LIGHTER_TAILS * tails, NORMAL_TAILS),
+            leaf_tails=min(most, constants.LIGHTER_TAILS * tails, constants.MOST_LEAF_TAILS),
             messy=messiness(tails, constants.MESSY_LEAF_TAILS),
         )
 

@@ -52,7 +52,7 @@ def select(start: Remainder, most: int) -> Selection:
     else:
         found = [each for each in path if each.evidence > 0]
     if len(found) < len(path):
-        remainder = _beside(remainder, found)
+        remainder = _beside(remainder, path, found)
     if start.history is None:
         found, remainder = _beside_shared_noise(found, remainder)
     found += _last_segment(found, remainder)
@@ -91,10 +91,11 @@ def _step(remainder: Remainder, seed: Box, seed_evidence: float) -> tuple[Findin
     return finding, beside[chosen]
 
 
-def _beside(remainder: Remainder, found: list[Finding]) -> Remainder:
-    quiet = np.ones_like(remainder.quiet)
-    for each in found:
-        quiet[each.leaves] = False
+def _beside(remainder: Remainder, tried: list[Finding], kept: list[Finding]) -> Remainder:
+    """The remainder with the leaves of the findings that were not kept put back."""
+    quiet = remainder.quiet.copy()
+    for each in tried:
+        quiet[each.leaves] = each not in kept
     return Remainder(remainder.candidates, remainder.signal, remainder.history, quiet, remainder)
 
 
@@ -110,7 +111,7 @@ def _beside_shared_noise(
         ]
         if len(found) == len(tested):
             break
-        remainder = _beside(remainder, found)
+        remainder = _beside(remainder, tested, found)
     return found, remainder
 
 

@@ -75,7 +75,9 @@ def renamed_dimensions(search: Search) -> None:
 
 def renamed_values(search: Search) -> None:
     for name, cube in faulty_cubes().items():
-        new = _reversing_names([value for levels in cube.levels for value in levels], "v")
+        values = [value for levels in cube.levels for value in levels]
+        # Numbers stay numbers, since a search may use which of them are neighbours.
+        new = _reversing_names(values, "v") | {v: -v for v in values if isinstance(v, int)}
         old = {renamed: original for original, renamed in new.items()}
         answers = [
             frozenset(Segment({key: old[value] for key, value in each.items()}) for each in answer)

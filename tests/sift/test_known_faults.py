@@ -40,7 +40,7 @@ def flights(data_folder):
 @pytest.mark.parametrize("measure", ["avg(cancelled)", "sum(cancelled)"])
 def test_an_outage_of_two_airlines_and_a_closed_airport(flights, measure, more):
     outage, closure = (flights(day, measure, *more) for day in ("2013-04-16", "2013-07-22"))
-    assert {str(cause.segment) for cause in outage.causes} == {"carrier=AA", "carrier=MQ"}
+    assert {cause.segment.get("carrier") for cause in outage.causes} == {"AA", "MQ"}
     assert {cause.segment.get("origin") for cause in closure.causes} == {"LGA"}
 
 

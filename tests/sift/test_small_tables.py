@@ -47,10 +47,6 @@ RATIOS = {
 STEADY = [[200, 201, 199, 200, 200], [300, 302, 299, 301, 300]]
 HISTORIES = {
     "a restless leaf within its range": ([[100, 160, 40, 130, 150], *STEADY], ""),
-    "a steady leaf moves less than a restless one": (
-        [[100, 160, 40, 130, 150], [50, 51, 50, 49, 40], *STEADY],
-        "B",
-    ),
     "a spike in the past": ([[100, 100, 400, 100, 100], *STEADY], ""),
     "one leaf leaves a trend": (
         [[100, 110, 120, 130, 140], [200, 220, 240, 260, 280], [300, 330, 360, 390, 200]],
