@@ -10,7 +10,8 @@ TUTORIAL = Path(__file__).parents[1] / "docs" / "tutorial.ipynb"
 CLAIMS = """
 assert sorted(str(cause.segment) for cause in where.causes) == ["carrier=AA", "carrier=MQ"]
 assert (quiet.verdict, quiet.causes) == ("usual", [])
-assert ("carrier=MQ", "2013-04-16") in [(str(i.segment), i.start) for i in found.incidents]
+starts = {(str(each.segment), each.start) for each in found.incidents}
+assert {("carrier=MQ", "2013-04-16"), ("", "2013-02-08")} <= starts
 """
 
 
