@@ -2,14 +2,12 @@
 
 from collections.abc import Iterator
 
+from rca_shapley.sift import constants
 from rca_shapley.sift.boxes import Box
 from rca_shapley.sift.inquiry import Inquiry
 
 Answer = dict[Box, float]
 """Each cause with its evidence."""
-
-_STEP_LOSS = 0.3
-"""What dropping the strongest cause loses, or adding the nearest miss, as a part of a merit."""
 
 
 def ranked_answers(inquiry: Inquiry, most: int) -> list[Answer]:
@@ -31,13 +29,13 @@ def _variants(inquiry: Inquiry, best: Answer) -> Iterator[tuple[float, Answer]]:
     for cause in inquiry.causes:
         others = {box: odds for box, odds in best.items() if box != cause.box}
         if others:
-            yield _STEP_LOSS * cause.evidence / strongest, others
+            yield constants.STEP_LOSS * cause.evidence / strongest, others
         for rival, loss in cause.rivals.items():
             apart = {box: odds for box, odds in others.items() if not _nested(box, rival)}
             yield loss, {rival: cause.evidence, **apart}
     for box, odds in inquiry.selection.misses:
         if not any(_nested(box, each) for each in best):
-            yield _STEP_LOSS - odds / 10, {**best, box: odds}
+            yield constants.STEP_LOSS - odds / 10, {**best, box: odds}
 
 
 def _nested(one: Box, other: Box) -> bool:

@@ -15,9 +15,6 @@ from rca_shapley.search import Span
 from rca_shapley.sift import constants
 from rca_shapley.sift.lattice import Lattice, Place
 
-_ORDERED_LEVELS = range(5, 201)
-"""Fewer levels need no ranges, and more are ids."""
-
 
 class Box(NamedTuple):
     terms: tuple[tuple[int, tuple[int, ...]], ...]
@@ -58,7 +55,8 @@ class Candidates:
         self.ordered = [
             axis
             for axis in lattice.axes
-            if lattice.size(axis) in _ORDERED_LEVELS and is_ordered(lattice.cube.levels[axis])
+            if lattice.size(axis) in constants.ORDERED_LEVELS
+            and is_ordered(lattice.cube.levels[axis])
         ]
         self._runs = [(axis, *ends) for axis in self.ordered for ends in self._ends(axis)]
         cuboids = [*lattice.cuboids, *((axis,) for axis in self.ordered)]

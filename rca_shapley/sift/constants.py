@@ -16,6 +16,12 @@ PRIOR_CELLS = 3
 """How many observations the assumed noise counts for."""
 PRIOR_TAILS = 8
 """The degrees of freedom that it adds."""
+MANY_MOVED = 20
+"""Once this many leaves have moved, those that did not move at all say nothing of the noise."""
+LEAST_OUTLIERS = 10
+"""However few the cells, this many of them may be outliers."""
+DISPERSION_POWERS = (1.0, 0.75, 0.5)
+"""The powers of its size that a leaf's dispersion may grow with."""
 LEAST_CELLS = 60
 """With fewer leaves than this, earlier periods help to show their noise."""
 OUTLIER = 25.0
@@ -44,14 +50,20 @@ ECHO = 0.2
 
 # With a long history
 LONG_HISTORY = 20
+"""The fewest earlier periods from which noise and the threshold are learnt."""
 MOST_PERIODS = 120
 HISTORY_TAILS = 6.0
+"""Degrees of freedom. They are fixed, since the threshold follows the data."""
 HISTORY_POWER = 0.5
 """Leaves are weighted by this power of their precision: 0 gives plain totals."""
 HISTORY_QUANTILE = 0.9
 """The quantile of the contrasts that the shared noise is fitted to."""
 PRIOR_PERIODS = 10.0
 """A segment's own scale is shrunk towards that of all by this many periods."""
+LEAST_SHARE = 0.002
+"""A segment that never holds this much of the volume is not followed through the past."""
+LOWEST_SCORE = -6.0
+"""No period scores less, so that a history without noise does not make every flicker a cause."""
 LEAST_SCALE = 0.3
 THRESHOLD_QUANTILE = 0.92
 """A cause must beat the best score of this part of the earlier periods, by the margin."""
@@ -63,7 +75,9 @@ THRESHOLD_REACH = 3.0
 
 # Without one
 THRESHOLD = 1.0
+"""The log odds that a cause must pass."""
 REMAINDER_QUANTILE = 0.6
+"""Lower than with a history, since faults not yet found are among the contrasts."""
 LIGHTER_TAILS = 2.1
 """Fitted degrees of freedom are multiplied by this: small segments lead the fit, and
 messiness already discounts them."""
@@ -72,8 +86,19 @@ MESSY_LEAF_TAILS = 3.0
 """Data whose leaves, or segments, have tails this heavy is wholly messy."""
 MESSY_TAILS = 8.0
 
-# Description
+# Seeds and their description
+PATIENCE = 2
+"""How many findings may fail their test before the search ends."""
+HOPELESS = -2.5
+"""A seed with less evidence is not described, unless few leaves let it hide in its own noise."""
+FEW_LEAVES = 200
+BOLDER = (1, 2, 4)
+"""The multiples of a seed's effect that are tried."""
+BEAM = 3
+"""The climb goes on from this many of the best descriptions."""
+MOST_SIBLINGS = 4
 PART_OF_EFFECT = 0.6
+"""A leaf votes on this part of the effect."""
 VOTE_SCALE = 3.0
 """Beyond this many nats a leaf's vote grows only by its log."""
 SPARED_COST = 3.0
@@ -88,9 +113,13 @@ NARROWING_COST = 15.0
 """The nats that a segment must gain by being narrowed to a range."""
 NESTED = 0.25
 """A cause absorbs one inside it, unless its effect is under this part of the inner one's."""
+ORDERED_LEVELS = range(5, 201)
+"""Fewer levels need no ranges, and more are ids."""
 LEAST_RUN = 3
 
 # The answer
+STEP_LOSS = 0.3
+"""What dropping the strongest cause loses, or adding the nearest miss, as a part of a merit."""
 EVERYWHERE = 3.5
 """The standard deviations by which the drift must pass its usual size."""
 MATERIAL_MIX = 0.25
@@ -102,6 +131,8 @@ MATERIAL_VALUE = 0.02
 INCIDENT_MARGIN = 0.8
 """The further evidence that is asked for when every period of a history is searched. It
 grows with the log of their number, beyond the usual length."""
+MOSTLY = 0.5
+"""Everything moved together if this part of the volume did, while this part of the move lasts."""
 ONGOING_SCALES = 2.5
 """An incident goes on while its segment stays this many scales out,"""
 ONGOING_PART = 0.3

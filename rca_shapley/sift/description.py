@@ -11,9 +11,6 @@ from rca_shapley.sift.families import MOST_EFFECT
 from rca_shapley.sift.leaves import Residuals
 
 _MOST_STEPS = 12
-_BEAM = 3
-_MOST_SIBLINGS = 4
-_BOLDER = np.array([1, 2, 4])
 
 
 def cast_votes(residuals: Residuals, quiet: Mask, seed: Ints) -> Floats:
@@ -29,7 +26,7 @@ def cast_votes(residuals: Residuals, quiet: Mask, seed: Ints) -> Floats:
         weight = residuals.weight[seed, 0]
         rise = divide(weight @ residuals.excess[seed, 0], weight @ signal.exposure[seed, 0])
 
-    def effects(leaves: Ints | slice, times: Floats) -> Floats:
+    def effects(leaves: Ints | slice, times: Floats | int) -> Floats:
         if rise is None:
             return np.clip(effect * times, -MOST_EFFECT, MOST_EFFECT)
         # Failures are added to a rate, so a leaf that never fails can vote against them.
@@ -38,8 +35,8 @@ def cast_votes(residuals: Residuals, quiet: Mask, seed: Ints) -> Floats:
 
     # A seed that is too wide understates the effect on the leaves that were hit.
     some = seed[:: len(seed) // 1000 + 1]
-    ratios = _tamed_ratios(residuals, some, effects(some, _BOLDER))
-    effect = effects(slice(None), _BOLDER[np.argmax(np.logaddexp(ratios, 0).sum(axis=0))])
+    ratios = _tamed_ratios(residuals, some, effects(some, np.array(constants.BOLDER)))
+    effect = effects(slice(None), constants.BOLDER[np.argmax(np.logaddexp(ratios, 0).sum(axis=0))])
     votes = _tamed_ratios(residuals, slice(None), constants.PART_OF_EFFECT * effect)[:, 0] * quiet
     if not signal.is_rate:
         return votes
@@ -72,7 +69,7 @@ class Ballot:
         self.merits[seed] = self._merit(seed, self.votes(seed))
         varied: set[Box] = set()
         while len(varied) < _MOST_STEPS:
-            fresh = [each for each in self.ranked()[:_BEAM] if each not in varied]
+            fresh = [each for each in self.ranked()[: constants.BEAM] if each not in varied]
             if not fresh:
                 break
             varied.add(box := fresh[0])
@@ -96,7 +93,7 @@ class Ballot:
         votes = self._split(wider, axis)
         if held and wider.terms:
             self.merits[wider] = self._merit(wider, float(votes.sum()))
-        order = np.argsort(-votes.round(4), kind="stable")[: _MOST_SIBLINGS + 1].tolist()
+        order = np.argsort(-votes.round(4), kind="stable")[: constants.MOST_SIBLINGS + 1].tolist()
         # The best of the present values stays, so that the climb does not leave for another fault.
         first = max(held, key=votes.__getitem__) if held else order[0]
         choices = [([first], False)]

@@ -16,7 +16,6 @@ from rca_shapley.sift.signals import Signal, Signals
 
 _MOST_DEPTH = 6
 _MOST_CAUSES = 20
-_MOSTLY = 0.5
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,9 +80,9 @@ class Chronicle:
         moves, episodes = self._history.whole.move, list[Episode]()
         for period in np.argsort(-odds)[: np.count_nonzero(odds > 0)]:
             quiet = self._quiet(int(period), found)
-            mostly = self._signal.share[~quiet, period].sum() < _MOSTLY
+            mostly = self._signal.share[~quiet, period].sum() < constants.MOSTLY
             if mostly and not any(each.first <= period <= each.last for each in episodes):
-                first, last = _stretch(moves / moves[period] > _MOSTLY, int(period))
+                first, last = _stretch(moves / moves[period] > constants.MOSTLY, int(period))
                 leaves, evidence = np.flatnonzero(quiet), float(odds[period])
                 episodes.append(
                     Episode(box=None, leaves=leaves, first=first, last=last, evidence=evidence)

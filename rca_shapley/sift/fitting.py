@@ -12,8 +12,6 @@ NORMAL_TAILS = 60.0
 
 _SAMPLE = 3000
 _KNEES = 10
-_LEAST_OUTLIERS = 10
-_POWERS = (1.0, 0.75, 0.5)
 _CELLS_FOR_POWER = 200
 _CELLS_FOR_TAILS = 30
 _TAILS = np.array([2, 2.5, 3, 4, 5, 7, 10, 15, 25, NORMAL_TAILS])[:, None]
@@ -54,13 +52,20 @@ def fit_dispersion(
     """
     low = max(float(sizes.min()), 1e-9 * float(sizes.max()), 10 * thin)
     knees = np.geomspace(low, 10 * max(float(sizes.max()), low), _KNEES)
-    powers = _POWERS if len(sizes) > _CELLS_FOR_POWER else _POWERS[:1]
+    powers = (
+        constants.DISPERSION_POWERS
+        if len(sizes) > _CELLS_FOR_POWER
+        else constants.DISPERSION_POWERS[:1]
+    )
     shapes = np.concatenate([sizes**power + knees[:, None] ** power for power in powers])
     scaled = (squares / shapes + 1e-300).astype(float)
     events = scaled[:, eventful] if eventful.any() else scaled
     # Half of one period may be at fault; the rest of a history's outliers are its noise.
     count = events.shape[1]
-    ranks = [count // 2, max(count // 2, count - max(count // (2 * periods), _LEAST_OUTLIERS))]
+    ranks = [
+        count // 2,
+        max(count // 2, count - max(count // (2 * periods), constants.LEAST_OUTLIERS)),
+    ]
     median, highest = np.partition(events, ranks, axis=1)[:, ranks].T
     capped = np.minimum(scaled, np.maximum(constants.OUTLIER * median, highest)[:, None])
     weights = sizes / (sizes + thin)

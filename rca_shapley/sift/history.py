@@ -10,10 +10,6 @@ from rca_shapley.sift.leaves import Residuals, fit_leaves
 from rca_shapley.sift.noise import Noise, drift_evidence, fit_shared
 from rca_shapley.sift.signals import Signal
 
-_LEAST_SHARE = 0.002
-"""A segment that never holds this much of the volume is not followed through the past."""
-_LOWEST_SCORE = -6.0
-
 
 class History:
     """Each period of a signal, scored as if it were the target."""
@@ -24,7 +20,9 @@ class History:
         self._movement = residuals.movement
         self._terms = self.terms(residuals)
         self.whole = self._terms.map(lambda table: table.sum(axis=0))
-        followed = np.flatnonzero(candidates.totals(signal.share.max(axis=1)) > _LEAST_SHARE)
+        followed = np.flatnonzero(
+            candidates.totals(signal.share.max(axis=1)) > constants.LEAST_SHARE
+        )
         totals = self._terms.map(lambda table: candidates.totals(table)[followed])
         contrast = Contrast.of(totals, self.whole, self.model.drift)
         counts = candidates.totals(np.ones(len(signal.actual)))
@@ -39,7 +37,7 @@ class History:
         self.scales[followed], others = _own_scales(self.noise.squares(contrast, leaves))
         scores = self.noise.log_odds(contrast, leaves, others)
         scores -= candidates.costs(followed, totals.share.T).T
-        self.best = scores.max(axis=0, initial=_LOWEST_SCORE)
+        self.best = scores.max(axis=0, initial=constants.LOWEST_SCORE)
         """The best score in each period."""
         self.leaders = scores.argmax(axis=0) if len(scores) else np.arange(signal.periods)
         self.threshold = threshold_over(self.best)

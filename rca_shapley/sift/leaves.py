@@ -13,7 +13,6 @@ from rca_shapley.sift.fitting import Dispersion, fit_dispersion, sample
 from rca_shapley.sift.signals import Signal
 
 _DRIFT_STEPS = 3
-_MANY_MOVED = 20
 
 
 class LeafModel(NamedTuple):
@@ -104,9 +103,8 @@ def fit_leaves(signal: Signal) -> LeafModel:
     )
     empty = np.count_nonzero((actual == 0) | (mean == 0))
     thin = float(np.partition(sizes, empty - 1)[empty - 1]) if empty else 0.0
-    # Leaves that did not move at all say nothing of the noise in many others that did.
     moved = (actual != 0) & (actual != signal.expected.flat[cells])
-    eventful = moved if np.count_nonzero(moved) >= _MANY_MOVED else actual != 0
+    eventful = moved if np.count_nonzero(moved) >= constants.MANY_MOVED else actual != 0
     found = fit_dispersion(excess**2 / sizes / inflation, sizes, eventful, thin, signal.periods)
     # Each period's drift takes up one of its cells.
     freedom = round(len(cells) * max(1 - signal.periods / np.count_nonzero(residuals.size), 0))

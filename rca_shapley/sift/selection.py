@@ -10,11 +10,6 @@ from rca_shapley.sift.boxes import Box
 from rca_shapley.sift.description import Ballot, cast_votes
 from rca_shapley.sift.remainder import Remainder
 
-_PATIENCE = 2
-"""How many findings may fail their test before the search ends."""
-_HOPELESS = -2.5
-"""A seed with less evidence is not described, unless few leaves let it hide in its own noise."""
-_FEW_LEAVES = 200
 _MOST_RIVALS = 6
 
 
@@ -40,12 +35,12 @@ class Selection:
 
 def select(start: Remainder, most: int) -> Selection:
     path: list[Finding] = []
-    remainder, patience, seeds = start, _PATIENCE, start.seeds()
-    while seeds and seeds[0][1] > _HOPELESS - _FEW_LEAVES / len(start.quiet):
+    remainder, patience, seeds = start, constants.PATIENCE, start.seeds()
+    while seeds and seeds[0][1] > constants.HOPELESS - constants.FEW_LEAVES / len(start.quiet):
         finding, remainder = _step(remainder, *seeds[0])
         path.append(finding)
         patience -= finding.evidence <= 0
-        seeds = remainder.seeds() if patience and len(path) < most + _PATIENCE else []
+        seeds = remainder.seeds() if patience and len(path) < most + constants.PATIENCE else []
     if start.history is None:
         # Each test used the noise of what was left, so together they are the odds of a whole list.
         found = path[: np.argmax(np.cumsum([0, *(each.evidence for each in path)]))]
