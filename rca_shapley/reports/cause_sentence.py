@@ -32,7 +32,10 @@ def localization_sentences(where: Localization) -> list[str]:
     lines = [f"{movement(why, units)}{place}.", *_how(where, findings, units)]
     lines += history_sentence(findings[0])
     if doubtful:
-        lines.append(f"The evidence for {listed(doubtful)} is marginal, and may be noise.")
+        lines.append(
+            f"The evidence for {listed(doubtful)} is marginal: it may be noise, or part of a wider "
+            "change."
+        )
     return lines
 
 

@@ -118,7 +118,7 @@ ORDERED_LEVELS = range(5, 201)
 LEAST_RUN = 3
 
 # The answer
-STEP_LOSS = 0.3
+STEP_LOSS = 0.08
 """What dropping the strongest cause loses, or adding the nearest miss, as a part of a merit."""
 EVERYWHERE = 3.5
 """The standard deviations by which the drift must pass its usual size."""
@@ -129,8 +129,8 @@ MATERIAL_VALUE = 0.02
 
 # Incidents
 INCIDENT_MARGIN = 0.8
-"""The further evidence that is asked for when every period of a history is searched. It
-grows with the log of their number, beyond the usual length."""
+"""The further evidence that is asked for when every period of a history is searched. For
+a segment it grows with the log of their number, beyond the usual length."""
 MOSTLY = 0.5
 """Everything moved together if this part of the volume did, while this part of the move lasts."""
 ONGOING_SCALES = 2.5

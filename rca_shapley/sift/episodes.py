@@ -45,12 +45,12 @@ class Chronicle:
 
     def episodes(self) -> list[Episode]:
         history, found = self._history, list[Episode]()
-        odds = history.drift_evidence(history.whole) - self._margin
+        odds = history.drift_evidence(history.whole)
         scores = history.best - history.threshold
         # A cause gains a little evidence when it is described and held out of the drift.
         for period in np.argsort(-scores)[: np.count_nonzero(scores > -self._margin)]:
             odds[period] = self._search(int(period), found)
-        return _joined(found + self._common(odds, found))
+        return _joined(found + self._common(odds - constants.INCIDENT_MARGIN, found))
 
     def _search(self, period: int, found: list[Episode]) -> float:
         """Add a period's new episodes, and give the evidence that the rest drifted."""
@@ -67,7 +67,7 @@ class Chronicle:
                     box=cause.box, leaves=leaves, first=first, last=last, evidence=cause.evidence
                 )
             )
-        return selection.remainder.drift_evidence() - self._margin
+        return selection.remainder.drift_evidence()
 
     def _quiet(self, period: int, found: list[Episode]) -> Mask:
         quiet = np.ones(len(self._signal.actual), bool)

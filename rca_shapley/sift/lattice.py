@@ -62,7 +62,7 @@ class Lattice:
                 among = self.members(tuple(sorted(wider)))
                 self._members[place] = among[codes[among] == code]
             else:
-                self._members[place] = np.flatnonzero(codes == code)
+                self._members[place] = np.flatnonzero(codes == code).astype(np.int32)
         return self._members[place]
 
     def split(self, leaves: Ints | slice, axis: int, values: Floats) -> Floats:

@@ -36,17 +36,26 @@ class Remainder:
         self.quiet = np.ones(len(signal.actual), bool) if quiet is None else quiet
         self._sampled = sample(self.quiet & (signal.share[:, -1] > 0))
         model = self._fit_leaves()
+        self._freedom = model.freedom
         if before is not None and _alike(model, before.residuals.model, signal.typical):
             self.residuals: Residuals = before.residuals
-            self._terms: Totals = before._terms
+            self._terms = before._terms
         else:
             self.residuals = Residuals.of(signal.part(_TARGET), model)
-            terms = self.residuals.terms() if history is None else history.terms(self.residuals)
-            self._terms = terms.map(np.ravel)
-        weights = self.quiet.astype(float)
-        self.whole = self._terms.map(weights.dot)
         self.threshold = constants.THRESHOLD if history is None else history.threshold
-        self.noise = self._noise_of_leaves(model.freedom) if history is None else history.noise
+
+    @cached_property
+    def whole(self) -> Totals:
+        return self._terms.map(self.quiet.astype(float).dot)
+
+    @cached_property
+    def noise(self) -> Noise:
+        return self._noise_of_leaves(self._freedom) if self.history is None else self.history.noise
+
+    @cached_property
+    def _terms(self) -> Totals:
+        history, residuals = self.history, self.residuals
+        return (residuals.terms() if history is None else history.terms(residuals)).map(np.ravel)
 
     def without(self, leaves: Ints) -> "Remainder":
         quiet = self.quiet.copy()
@@ -149,7 +158,8 @@ class Remainder:
 
     def _leaning(self) -> Ints:
         terms, centre = self._terms, divide(self.whole.score, self.whole.expected)
-        squares = self._total(terms.score - centre * terms.expected) ** 2
+        squares = self._total(terms.score - centre * terms.expected)
+        squares **= 2
         squares /= self._total(terms.variance) + 1e-300
         numbers = np.flatnonzero(squares > squares.max() / 4)
         net = squares[numbers] / 2 - self.candidates.costs(numbers)

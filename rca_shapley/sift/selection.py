@@ -33,22 +33,22 @@ class Selection:
     remainder: Remainder
 
 
-def select(start: Remainder, most: int) -> Selection:
+def select(remainder: Remainder, most: int) -> Selection:
     path: list[Finding] = []
-    remainder, patience, seeds = start, constants.PATIENCE, start.seeds()
-    while seeds and seeds[0][1] > constants.HOPELESS - constants.FEW_LEAVES / len(start.quiet):
+    patience, seeds = constants.PATIENCE, remainder.seeds()
+    while seeds and seeds[0][1] > constants.HOPELESS - constants.FEW_LEAVES / len(remainder.quiet):
         finding, remainder = _step(remainder, *seeds[0])
         path.append(finding)
         patience -= finding.evidence <= 0
         seeds = remainder.seeds() if patience and len(path) < most + constants.PATIENCE else []
-    if start.history is None:
+    if remainder.history is None:
         # Each test used the noise of what was left, so together they are the odds of a whole list.
         found = path[: np.argmax(np.cumsum([0, *(each.evidence for each in path)]))]
     else:
         found = [each for each in path if each.evidence > 0]
     if len(found) < len(path):
         remainder = _beside(remainder, path, found)
-    if start.history is None:
+    if remainder.history is None:
         found, remainder = _beside_shared_noise(found, remainder)
     found += _last_segment(found, remainder)
     least = constants.ECHO * remainder.noise.messy * max((f.evidence for f in found), default=0)
@@ -67,8 +67,11 @@ def _step(remainder: Remainder, seed: Box, seed_evidence: float) -> tuple[Findin
     chosen = box if box.run is not None else max(map(Box.of, box.places), key=ballot.votes)
     if not len(remainder.free(chosen)):
         box = chosen = seed
-    for each in {box, chosen} - {seed}:
-        beside[each] = remainder.without(remainder.free(each))
+    if seed not in (box, chosen):
+        beside.clear()  # Its tables are as large as the cube.
+    beside = {
+        each: beside.get(each) or remainder.without(remainder.free(each)) for each in {box, chosen}
+    }
     leaves, against = remainder.free(chosen), beside[box]
     evidence = against.evidence(chosen, leaves)
     if remainder.history is not None and ballot.votes(chosen) >= ballot.votes(seed):

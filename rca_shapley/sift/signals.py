@@ -77,8 +77,9 @@ class Signals:
     def of_values(self) -> Signal:
         if len(self._actual) == 2:
             return _rates(self._actual, self._expected, self._pooled)
-        sign = -1 if self._expected[0, :, -1].sum() < 0 else 1
-        return _amounts(sign * self._actual[0], sign * self._expected[0], self._pooled)
+        if self._expected[0, :, -1].sum() < 0:
+            return _amounts(-self._actual[0], -self._expected[0], self._pooled)
+        return _amounts(self._actual[0], self._expected[0], self._pooled)
 
     def of_weights(self) -> Signal:
         return _amounts(np.abs(self._actual[1]), np.abs(self._expected[1]), self._pooled)

@@ -88,7 +88,7 @@ def test_neighbouring_values_are_told_as_one_range(hours):
 def test_a_marginal_cause_is_worded_as_one(hours):
     doubtful, clear = (summary(hours([14, 15, 16], evidence=odds)) for odds in (0.5, 9.0))
     assert ", perhaps mostly in hour=14" in doubtful
-    assert doubtful.endswith("is marginal, and may be noise.")
+    assert doubtful.endswith("is marginal: it may be noise, or part of a wider change.")
     assert "perhaps" not in clear
     assert "marginal" not in clear
 
