@@ -14,6 +14,8 @@ _OUTLYING = 5.0
 """An incident begins at this many usual errors."""
 _LASTING = 1.5
 """It lasts while the error stays at this many, on the same side."""
+_SELDOM = 0.1
+"""Where at most this part of the periods has any event at all, each is an incident."""
 _PEERS = 11
 _LEAST_SEASON = 0.05
 _LEAST_SCALED = 0.5
@@ -110,6 +112,7 @@ def _usual_errors(totals: Floats, expected: Floats, profile: Floats, series: Ser
     # In a series that is mostly empty, an event of the usual size is no incident.
     events = np.count_nonzero(levels, axis=0)
     rare = (events < len(levels) / 2) & ~levels[-_SHIFT_PERIODS:].all(axis=0)
+    rare &= levels.any(axis=(1, 2)).mean() > _SELDOM
     sizes = np.sort(levels[:, rare], axis=0)
     usual[rare] = np.maximum(usual[rare], sizes[-1 - events[rare] // 2, np.arange(rare.sum())])
     return usual * swing

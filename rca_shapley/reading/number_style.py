@@ -35,7 +35,7 @@ class NumberStyle:
     durations: bool = False
     """Whether 00:01:32 is read, as seconds."""
     words_only: bool = False
-    """Whether the column seems to hold no numbers at all."""
+    """Whether the column seems to hold words, of which a few may have digits."""
     missing: tuple[str, ...] = ()
 
     def sql(self, cell: str, fault: str) -> str:

@@ -105,7 +105,8 @@ class Texts:
             huge=whole and any(len(value) > _EXACT_DIGITS for value in sample),
             multiples=bool(abridged),
             durations=any(map(numbers.is_duration, sample)),
-            words_only=not any(re.search("[0-9]", value) for value in sample),
+            words_only=4 * sum(bool(re.search("[0-9]", v)) for v in set(sample))
+            <= len(set(sample)),
             missing=self.options.missing,
         )
 

@@ -71,9 +71,6 @@ class Workspace(ExitStack):
             return _run_beside(*self._relation, sql)
         except RuntimeError as error:
             if str(error) == "Query interrupted":
-                if self._relation is None:
-                    # Before DuckDB 2 the query runs on, and closing the cursor would wait for it.
-                    self._connection.interrupt()
                 raise KeyboardInterrupt from None
             raise
 

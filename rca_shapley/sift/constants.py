@@ -7,6 +7,8 @@ PRIOR_TRIALS = 10.0
 """A leaf's expected rate is shrunk towards the overall one by this many trials."""
 BURST_SHARE = 0.01
 """A rise in one leaf beyond this part of the total pulls on its segments without bound."""
+MIXED_SIGNS = 0.1
+"""A sum is of gains and losses once this part of it has the other sign."""
 USUAL_WOBBLE = 0.02
 """The relative noise that is assumed until the leaves show their own."""
 LEAST_WOBBLE = 1e-3

@@ -119,9 +119,11 @@ def fit_leaves(signal: Signal) -> LeafModel:
 def fit_drift(signal: Signal, model: LeafModel) -> LeafModel:
     """The model with the drift that fits a signal's leaves best."""
     signs = np.where(signal.expected < 0, -1.0, 1.0)
+    # Where less than one event is expected, no fall can show.
+    least = np.where(signal.counted & (np.abs(signal.expected).sum(axis=0) < 1), 0, -np.inf)
     for _ in range(_DRIFT_STEPS):
         step = Residuals.of(signal, model).effect(slice(None), signs)
-        model = model._replace(drift=model.drift + step)
+        model = model._replace(drift=np.maximum(model.drift + step, least))
         if np.abs(step).max() < 0.01:
             break
     return model

@@ -91,7 +91,10 @@ class Remainder:
         contrast = self._contrast(inside, self.whole.map(np.add, added))
         scale = 1.0 if self.history is None else self.history.deviations(leaves)[1]
         odds = self.noise.log_odds(contrast, len(leaves), scale)
-        return float(odds - self.candidates.cost(box, inside.share) - self.threshold)
+        odds = odds - self.candidates.cost(box, inside.share) - self.threshold
+        # The normal approximation fails for one event, which is never more than chance.
+        lone = self.signal.counted and abs(self.residuals.excess[leaves].sum()) <= 1
+        return float(min(odds, 0) if lone else odds)
 
     def learn_shared_noise(self) -> None:
         """From how the quiet segments differ, in the target and in any periods before it."""

@@ -36,7 +36,7 @@ class Selection:
 def select(remainder: Remainder, most: int) -> Selection:
     path: list[Finding] = []
     patience, seeds = constants.PATIENCE, remainder.seeds()
-    while seeds and seeds[0][1] > constants.HOPELESS - constants.FEW_LEAVES / len(remainder.quiet):
+    while seeds and _hopeful(seeds[0][1], remainder):
         finding, remainder = _step(remainder, *seeds[0])
         path.append(finding)
         patience -= finding.evidence <= 0
@@ -56,6 +56,14 @@ def select(remainder: Remainder, most: int) -> Selection:
     named = {each.box for each in causes}
     misses = [(each.box, each.evidence) for each in path if each.box not in named] + seeds
     return Selection(causes, [(box, min(odds, 0)) for box, odds in misses], remainder)
+
+
+def _hopeful(evidence: float, remainder: Remainder) -> bool:
+    """Until it is held out, a fault can hide in the noise of a few leaves, or pass for a shock."""
+    shock = remainder.history is None and remainder.residuals.model.drift[0] > constants.SHOCK
+    return bool(
+        shock or evidence > constants.HOPELESS - constants.FEW_LEAVES / len(remainder.quiet)
+    )
 
 
 def _step(remainder: Remainder, seed: Box, seed_evidence: float) -> tuple[Finding, Remainder]:

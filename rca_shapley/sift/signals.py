@@ -77,15 +77,26 @@ class Signals:
     def of_values(self) -> Signal:
         if len(self._actual) == 2:
             return _rates(self._actual, self._expected, self._pooled)
-        if self._expected[0, :, -1].sum() < 0:
-            return _amounts(-self._actual[0], -self._expected[0], self._pooled)
-        return _amounts(self._actual[0], self._expected[0], self._pooled)
+        return _amounts(*_positive(self._actual[0], self._expected[0]), self._pooled)
 
     def of_weights(self) -> Signal:
         return _amounts(np.abs(self._actual[1]), np.abs(self._expected[1]), self._pooled)
 
 
+def _positive(actual: Floats, expected: Floats) -> tuple[Floats, Floats]:
+    """Amounts that a factor can describe. Gains and losses are measured from below zero."""
+    if expected.min() >= 0:
+        return actual, expected
+    if expected.sum() < 0:
+        actual, expected = -actual, -expected
+    if -expected[expected < 0].sum() < constants.MIXED_SIGNS * np.abs(expected).sum():
+        return actual, expected
+    origin = (np.abs(actual) + np.abs(expected)).mean(axis=1, keepdims=True) * 2
+    return actual + origin, expected + origin
+
+
 def _amounts(actual: Floats, expected: Floats, pooled: float) -> Signal:
+    expected = _never_nothing(expected, actual, 1 / len(actual))
     volume, total = np.abs(actual) + np.abs(expected), float(np.abs(expected[:, -1]).sum())
     return Signal(
         family=Poisson(),
@@ -113,6 +124,7 @@ def _rates(actual: Floats, expected: Floats, pooled: float) -> Signal:
         if 2 * usual_top.sum() > usual_bottom.sum():
             top, usual_top = bottom - top, np.maximum(usual_bottom - usual_top, 0)
     totals, usual_totals = bottom.sum(axis=0), usual_bottom.sum(axis=0)
+    usual_top = _never_nothing(usual_top, top, divide(usual_bottom, usual_totals))
     prior = constants.PRIOR_TRIALS * (1.0 if whole else 1e-6 * usual_bottom.mean()) + 1e-100
     trials = pooled * usual_bottom + prior
     rate = (pooled * usual_top + prior * divide(usual_top.sum(axis=0), usual_totals)) / trials
@@ -132,6 +144,14 @@ def _rates(actual: Floats, expected: Floats, pooled: float) -> Signal:
         typical=float(usual_size[:, -1].mean()),
         counted=whole and _whole(top),
     )
+
+
+def _never_nothing(expected: Floats, actual: Floats, shares: Floats | float) -> Floats:
+    """Where less than one event is expected in all, the past cannot say in which leaves."""
+    totals = np.abs(expected).sum(axis=0)
+    event = 1.0 if _whole(actual) else 1e-6 * np.abs(actual).sum(axis=0)
+    lacking = np.maximum(1 - divide(totals, event, 1.0), 0)
+    return expected + lacking * (event / 2 * shares - expected) if lacking.any() else expected
 
 
 def _whole(values: Floats) -> bool:

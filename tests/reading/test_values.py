@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import rca_shapley as rca
 from rca_shapley import RcaError, RcaWarning
 from rca_shapley.reading import open_table
 
@@ -209,3 +210,11 @@ def test_a_pattern_reads_any_spelling(read, column):
     assert found == [datetime(2024, 3, 4, 10)]
     with pytest.raises(RcaError, match="%Q"):
         read(column("2024"), "period", "x", date_format="%Q")
+
+
+def test_codes_with_a_digit_are_not_advised_away(tmp_path):
+    path = tmp_path / "codes.csv"
+    codes = ["US", "UA", "AA", "DL", "B6"]
+    path.write_text("p,code\n" + "".join(f"{p},{code}\n" for p in (1, 2) for code in codes))
+    with pytest.raises(RcaError, match="Use another column"):
+        rca.explain(path, "count(*)", by=[], period="p", where="code > 5")

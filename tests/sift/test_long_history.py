@@ -1,5 +1,7 @@
 """Raw rows with a week, and with noise that every store's rows share."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -123,3 +125,25 @@ def test_an_incident_among_thousands_of_periods():
 def test_incidents_need_a_history():
     with pytest.raises(rca.RcaError, match="at least 10 periods, and there are 5"):
         incidents(rows_of(0).query("t < 5"))
+
+
+def test_a_sum_of_gains_and_losses():
+    rows = rows_of(7)
+    rows["profit"] = np.random.default_rng(7).normal(0, 5, len(rows))
+    rows["profit"] -= when("t == 79 & store == 'b'", 15, 0)(rows)
+    assert named(localize(rows, "sum(profit)")) == {"store=b"}
+    assert incidents(rows, "sum(profit)")[0] == [("store=b", "2025-03-26", "2025-03-26")]
+
+
+@pytest.mark.parametrize(
+    ("measure", "usual"),
+    [*product(["sum(failed)", "sum(failed) / sum(n)"], [0, 2e-5]), ("100 * avg(failed)", 0)],
+)
+def test_failures_where_there_were_next_to_none(measure, usual):
+    rows = rows_of(8, failing=when("t in (50, 79) & store == 'b'", 0.1, usual))
+    assert named(localize(rows, measure)) == {"store=b"}
+    assert named(localize(rows[rows.t > 74], measure)) == {"store=b"}
+    assert named(localize(rows[rows.t > 74], measure, [*BY, "hour"])) == {"store=b"}
+    listed, faults = incidents(rows, measure)[0], ["2025-02-25", "2025-03-26"]
+    assert [each for each in listed if each[1] in faults] == [("store=b", d, d) for d in faults]
+    assert len(listed) <= (4 if usual else 2)
