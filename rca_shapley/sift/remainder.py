@@ -94,7 +94,7 @@ class Remainder:
         odds = odds - self.candidates.cost(box, inside.share) - self.threshold
         # The normal approximation fails for one event, which is never more than chance.
         lone = self.signal.counted and abs(self.residuals.excess[leaves].sum()) <= 1
-        return float(min(odds, 0) if lone else odds)
+        return min(float(odds), 0.0) if lone else float(odds)
 
     def learn_shared_noise(self) -> None:
         """From how the quiet segments differ, in the target and in any periods before it."""
