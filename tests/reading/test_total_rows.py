@@ -1,6 +1,5 @@
 """Total rows are found by their arithmetic, and real segments are not taken for them."""
 
-import os
 import warnings
 from pathlib import Path
 
@@ -206,7 +205,6 @@ def test_chance_seldom_warns_and_never_drops_a_labelled_row():
     assert not any(finding.is_sure for finding in findings)
 
 
-@pytest.mark.skipif("RCA_SHAPLEY_DATA" not in os.environ, reason="needs the public data")
 @pytest.mark.parametrize(
     ("name", "by", "value"),
     [
@@ -215,8 +213,8 @@ def test_chance_seldom_warns_and_never_drops_a_labelled_row():
         ("traffic", ["c", "l"], "value"),
     ],
 )
-def test_real_tables_have_no_totals_until_they_are_added(name, by, value):
-    rows = pd.read_parquet(Path(os.environ["RCA_SHAPLEY_DATA"], "tables", f"{name}.parquet"))
+def test_real_tables_have_no_totals_until_they_are_added(data_folder, name, by, value):
+    rows = pd.read_parquet(data_folder / "tables" / f"{name}.parquet")
     frame = rows.groupby(["date", *by], as_index=False, dropna=False)[value].sum()
     question = {"measure": f"sum({value})", "by": by, "period": "date"}
     values, told = ask(frame, **question)
