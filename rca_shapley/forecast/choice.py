@@ -120,11 +120,11 @@ def _best(past: Past, values: Floats, series: Series) -> Weighting:
     units = series.levels(totals).sum(axis=(0, 1))
     judged = max(_JUDGED_PERIODS, *(2 * weighting.cycle(past) for weighting in others))
     first = max(len(past) - judged, *(w.warm_up(past) for w in others))
-    periods = np.arange(first, len(past))
+    periods, actual = np.arange(first, len(past)), totals[first:]
 
     def errors_of(weighting: Weighting) -> Floats:
         expected = np.tensordot(weighting.matrix(past, periods), totals, 1)
-        each = np.abs(series.errors(totals[periods], expected)).sum(axis=1) @ divide(1, units)
+        each = np.abs(series.errors(actual, expected)).sum(axis=1) @ divide(1, units)
         return np.minimum(each, np.quantile(each, _WORST_PERIODS))
 
     def noise_of(weighting: Weighting) -> float:

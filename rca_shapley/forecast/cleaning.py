@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from rca_shapley.arrays import Floats, Ints, divide, total_by
 
-_USUAL_QUANTILE = 0.8
+USUAL_QUANTILE = 0.8
 _MOST_MEDIANS = 3.0
 """The usual error is a quantile, but at most so many medians: a long incident can reach it."""
 _OUTLYING = 5.0
@@ -107,7 +107,7 @@ def _usual_errors(totals: Floats, expected: Floats, profile: Floats, series: Ser
     """Shaped as the errors are. As with counts, they grow with the square root of the season."""
     swing, levels = np.sqrt(profile.mean(axis=2, keepdims=True)), series.levels(totals)
     errors = np.abs(series.errors(totals, expected)) / swing
-    median, high = np.quantile(errors, [0.5, _USUAL_QUANTILE], axis=0)
+    median, high = np.quantile(errors, [0.5, USUAL_QUANTILE], axis=0)
     usual = np.maximum(np.minimum(high, _MOST_MEDIANS * median), _LEAST_ERROR * levels.mean(axis=0))
     # In a series that is mostly empty, an event of the usual size is no incident.
     events = np.count_nonzero(levels, axis=0)

@@ -7,9 +7,9 @@ import numpy as np
 from rca_shapley.arrays import Floats, Mask, divide
 from rca_shapley.cube import Cube
 from rca_shapley.forecast.choice import choose_forecast
+from rca_shapley.forecast.cleaning import USUAL_QUANTILE
 from rca_shapley.measures.formula import Ratio
 
-_USUAL_QUANTILE = 0.8
 _BAND = 2.0
 """The band reaches this many times the error that four periods in five stay within."""
 
@@ -50,4 +50,4 @@ class Track:
     @property
     def usual_error(self) -> float:
         """The half-width of the band, in the units of `errors`."""
-        return _BAND * float(np.quantile(np.abs(self.errors[:-1]), _USUAL_QUANTILE))
+        return _BAND * float(np.quantile(np.abs(self.errors[:-1]), USUAL_QUANTILE))

@@ -11,10 +11,10 @@ from rca_shapley.sift.boxes import Box, Candidates
 from rca_shapley.sift.history import History, threshold_over
 from rca_shapley.sift.lattice import Lattice
 from rca_shapley.sift.remainder import Remainder
+from rca_shapley.sift.search import Sift
 from rca_shapley.sift.selection import select
 from rca_shapley.sift.signals import Signal, Signals
 
-_MOST_DEPTH = 6
 _MOST_CAUSES = 20
 
 
@@ -34,7 +34,7 @@ class Chronicle:
     def __init__(self, cube: Cube) -> None:
         assert cube.past is not None
         self._signal: Signal = Signals(cube, len(cube.past)).of_values()
-        self.candidates = Candidates(Lattice(cube, _MOST_DEPTH, self._signal.periods))
+        self.candidates = Candidates(Lattice(cube, Sift.max_depth, self._signal.periods))
         self._history = History(self.candidates, self._signal)
         longer = max(self._signal.periods / constants.MOST_PERIODS, 1)
         self._margin = constants.INCIDENT_MARGIN * (1 + float(np.log(longer)))

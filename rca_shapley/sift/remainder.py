@@ -50,7 +50,7 @@ class Remainder:
 
     @cached_property
     def noise(self) -> Noise:
-        return self._noise_of_leaves(self._freedom) if self.history is None else self.history.noise
+        return self._noise_of_leaves() if self.history is None else self.history.noise
 
     @cached_property
     def _terms(self) -> Totals:
@@ -60,6 +60,10 @@ class Remainder:
     def without(self, leaves: Ints) -> "Remainder":
         quiet = self.quiet.copy()
         quiet[leaves] = False
+        return self.among(quiet)
+
+    def among(self, quiet: Mask) -> "Remainder":
+        """The same search with other quiet leaves."""
         return Remainder(self.candidates, self.signal, self.history, quiet, self)
 
     def free(self, box: Box) -> Ints:
@@ -141,11 +145,11 @@ class Remainder:
         model = fit_leaves(signal.part(np.s_[:, -periods:]))
         return model._replace(drift=model.drift[-1:])
 
-    def _noise_of_leaves(self, freedom: int) -> Noise:
+    def _noise_of_leaves(self) -> Noise:
         signal, sampled = self.signal, self._sampled
         moved = sampled[signal.actual[sampled, -1] != signal.expected[sampled, -1]]
         leaves = self._contrast(self._terms.map(lambda column: column[moved]))
-        (scale, tails), most = fit_student(leaves.z**2), freedom + constants.PRIOR_TAILS
+        (scale, tails), most = fit_student(leaves.z**2), self._freedom + constants.PRIOR_TAILS
         return Noise(
             tails=min(most, NORMAL_TAILS),
             leaf_scale=max(scale, constants.LEAST_SCALE),

@@ -67,24 +67,25 @@ def _hopeful(evidence: float, remainder: Remainder) -> bool:
 
 
 def _step(remainder: Remainder, seed: Box, seed_evidence: float) -> tuple[Finding, Remainder]:
-    beside = {seed: remainder.without(remainder.free(seed))}
-    votes = cast_votes(beside[seed].residuals, remainder.quiet, remainder.free(seed))
+    seed_leaves = remainder.free(seed)
+    beside = {seed: remainder.without(seed_leaves)}
+    votes = cast_votes(beside[seed].residuals, remainder.quiet, seed_leaves)
     ballot = Ballot(remainder.candidates, votes)
     box = ballot.best(seed)
     # Siblings that were hit too are held out of the test, and then take their own turn.
     chosen = box if box.run is not None else max(map(Box.of, box.places), key=ballot.votes)
-    if not len(remainder.free(chosen)):
-        box = chosen = seed
+    if not len(leaves := remainder.free(chosen)):
+        box, chosen, leaves = seed, seed, seed_leaves
     if seed not in (box, chosen):
         beside.clear()  # Its tables are as large as the cube.
     beside = {
         each: beside.get(each) or remainder.without(remainder.free(each)) for each in {box, chosen}
     }
-    leaves, against = remainder.free(chosen), beside[box]
+    against = beside[box]
     evidence = against.evidence(chosen, leaves)
     if remainder.history is not None and ballot.votes(chosen) >= ballot.votes(seed):
         # The threshold is for scanned candidates, and a better wording of one loses nothing.
-        evidence = max(evidence, seed_evidence, against.evidence(seed, remainder.free(seed)))
+        evidence = max(evidence, seed_evidence, against.evidence(seed, seed_leaves))
     merits, best = ballot.merits, ballot.merits[box]
     rivals = [each for each in ballot.ranked() if each != chosen][:_MOST_RIVALS]
     finding = Finding(
@@ -102,7 +103,7 @@ def _beside(remainder: Remainder, tried: list[Finding], kept: list[Finding]) -> 
     quiet = remainder.quiet.copy()
     for each in tried:
         quiet[each.leaves] = each not in kept
-    return Remainder(remainder.candidates, remainder.signal, remainder.history, quiet, remainder)
+    return remainder.among(quiet)
 
 
 def _beside_shared_noise(
