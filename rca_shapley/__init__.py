@@ -19,15 +19,14 @@ if TYPE_CHECKING:
     from rca_shapley.attributors.rate_mix import RateMix
     from rca_shapley.cube import Cube
     from rca_shapley.cube.cuboid import Cuboid
-    from rca_shapley.cube.segments import Segment
+    from rca_shapley.cube.segment import Segment
     from rca_shapley.errors import RcaError, RcaWarning
     from rca_shapley.games.base import Game
+    from rca_shapley.query.warehouse import warehouse_query
     from rca_shapley.results.explanation import Explanation
     from rca_shapley.results.incidents import Incident, Incidents
     from rca_shapley.results.localization import Cause, Localization
-    from rca_shapley.scan.warehouse import warehouse_query
-    from rca_shapley.search import Search
-    from rca_shapley.search.base import Alternative
+    from rca_shapley.search import Alternative, Search
 
 __version__ = "0.1.0"
 
@@ -65,7 +64,7 @@ __all__ = [
 
 # Names load on first use, so that `rca-shapley --help` does not wait for pandas.
 _HOMES = {
-    "Alternative": "search.base",
+    "Alternative": "search",
     "Attribution": "attributors.base",
     "Attributor": "attributors.base",
     "Aumann": "attributors.aumann",
@@ -88,12 +87,12 @@ _HOMES = {
     "RcaWarning": "errors",
     "Riemann": "attributors.aumann",
     "Search": "search",
-    "Segment": "cube.segments",
+    "Segment": "cube.segment",
     "attribute": "api.attribute",
     "explain": "api.explain",
     "incidents": "api.incidents",
     "localize": "api.localize",
-    "warehouse_query": "scan.warehouse",
+    "warehouse_query": "query.warehouse",
 }
 
 

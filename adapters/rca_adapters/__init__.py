@@ -3,7 +3,7 @@
 from rca_adapters.frames import leaf_shares
 from rca_adapters.scorer import Scorer
 from rca_adapters.scoring import ShapleyLeafPower, ShapleySegmentPower, ShapleySetScore
-from rca_shapley.cube.segments import format_causes, parse_causes
+from rca_shapley.cube.segment import format_causes, parse_causes
 
 __all__ = [
     "Scorer",

@@ -9,13 +9,12 @@ import pandas as pd
 from rca_adapters.shares import change
 from rca_baselines.scores import scaled_to_one
 from rca_shapley.arrays import Floats
-from rca_shapley.attributors.base import Attributor
-from rca_shapley.attributors.checked import run_attributor
-from rca_shapley.cube.value_columns import LAYOUTS
+from rca_shapley.attributors.base import Attributor, run_attributor
+from rca_shapley.cube.cube import LAYOUTS
 from rca_shapley.errors import RcaError, RcaWarning, listing, unknown_name
 from rca_shapley.games.additive import AdditiveGame
 from rca_shapley.measures.formula import Linear, Ratio
-from rca_shapley.registry import get_attributor
+from rca_shapley.plugins import get_attributor
 
 Columns = Hashable | Sequence[Hashable]
 

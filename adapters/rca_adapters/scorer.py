@@ -10,10 +10,9 @@ from rca_adapters.frames import Columns, column, frame_game, row_shares
 from rca_adapters.scoring import EXPOSURE_WEIGHT, SEGMENT_COST, check_costs
 from rca_shapley.arrays import Floats, Ints, Mask, divide, read_only
 from rca_shapley.attributors.base import Attributor
-from rca_shapley.cube.labels import codes_by_value, encode, find_code
-from rca_shapley.cube.segments import parse_causes
+from rca_shapley.cube.segment import codes_by_value, encode, find_code, parse_causes
 from rca_shapley.errors import RcaError, unknown_name
-from rca_shapley.registry import get_attributor
+from rca_shapley.plugins import get_attributor
 
 # Masks are turned into floats in blocks that stay in the processor's cache.
 _BLOCK_CELLS = 1 << 16

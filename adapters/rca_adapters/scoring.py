@@ -15,7 +15,7 @@ from rca_shapley.attributors.base import Attributor
 from rca_shapley.cube import Cube
 from rca_shapley.cube.cuboid import Cuboid
 from rca_shapley.games.additive import AdditiveGame
-from rca_shapley.registry import get_attributor
+from rca_shapley.plugins import get_attributor
 from rca_shapley.scoring import LeafPower, SegmentPower, SetScore, SetScorer, SummedScorer
 
 # With this weight a set scores what it explains beyond its size, and the whole cube scores 0.

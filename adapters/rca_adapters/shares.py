@@ -3,8 +3,7 @@
 import numpy as np
 
 from rca_shapley.arrays import Floats, is_negligible
-from rca_shapley.attributors.base import Attributor
-from rca_shapley.attributors.checked import run_attributor
+from rca_shapley.attributors.base import Attributor, run_attributor
 from rca_shapley.games.base import Game
 
 

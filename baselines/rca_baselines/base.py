@@ -11,7 +11,7 @@ import numpy as np
 
 from rca_shapley.arrays import Floats, divide
 from rca_shapley.cube import Cube
-from rca_shapley.cube.segments import Segment
+from rca_shapley.cube.segment import Segment
 from rca_shapley.errors import RcaError, check_whole
 from rca_shapley.search import Alternative, Search, check_sum_or_ratio
 

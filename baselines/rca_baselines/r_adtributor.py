@@ -10,7 +10,7 @@ from rca_baselines.scores import ExplanatoryPower
 from rca_shapley.arrays import Ints
 from rca_shapley.cube import Cube
 from rca_shapley.cube.cuboid import Cuboid
-from rca_shapley.cube.segments import Segment
+from rca_shapley.cube.segment import Segment
 from rca_shapley.scoring import SegmentPower
 from rca_shapley.search import Alternative
 

@@ -15,7 +15,7 @@ from rca_baselines.scores import potential
 from rca_shapley.arrays import Floats, Ints, Mask, divide
 from rca_shapley.cube import Cube
 from rca_shapley.cube.cuboid import Cuboid
-from rca_shapley.cube.segments import Segment
+from rca_shapley.cube.segment import Segment
 from rca_shapley.scoring import SetScore, SetScorer
 from rca_shapley.search import Alternative
 

@@ -11,7 +11,7 @@ from rca_baselines.base import Baseline, deviation, parameter, unrefined
 from rca_baselines.scores import OneStepEffect
 from rca_shapley.arrays import Floats, divide, weighted_quantile
 from rca_shapley.cube import Cube
-from rca_shapley.cube.segments import Segment
+from rca_shapley.cube.segment import Segment
 from rca_shapley.scoring import LeafPower
 from rca_shapley.search import Alternative
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rca_shapley.cube import Cube
-from rca_shapley.cube.segments import Segment, parse_causes
+from rca_shapley.cube.segment import Segment, parse_causes
 
 Loaded = tuple[Cube, tuple[Segment, ...]]
 

@@ -16,7 +16,7 @@ from rca_datasets.published import LABEL_FILE, cached_incidents
 from rca_datasets.robustspot import holds_incidents, read_incidents
 from rca_datasets.tables.public import TABLES
 from rca_datasets.user_code import load_code, names_code
-from rca_shapley import registry
+from rca_shapley import plugins
 from rca_shapley.errors import RcaError, RcaWarning, check_choice, check_whole, unknown_name
 
 DATASETS = "rca_shapley.datasets"
@@ -71,7 +71,7 @@ def load_dataset(
 
 
 def dataset_names() -> list[str]:
-    return list(dict.fromkeys([*PUBLIC, *GENERATORS, *registry.names(DATASETS)]))
+    return list(dict.fromkeys([*PUBLIC, *GENERATORS, *plugins.names(DATASETS)]))
 
 
 def public_location(name: str, root: Location | None = None) -> Path | None:
@@ -113,8 +113,8 @@ def _find(source: Location, options: dict[str, int], root: Location | None) -> D
         warnings.warn(message, RcaWarning, stacklevel=3)
     if source in GENERATORS:
         return _from_function(source, GENERATORS[source], options)
-    if source in registry.names(DATASETS):
-        return _from_function(source, registry.load(DATASETS, "dataset", source), options)
+    if source in plugins.names(DATASETS):
+        return _from_function(source, plugins.load(DATASETS, "dataset", source), options)
     if Path(source).expanduser().exists() or Path(source).name != source:
         return _from_folder(Path(source))
     raise unknown_name("dataset or folder", source, dataset_names())

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rca_shapley.cube import Cube
-from rca_shapley.cube.segments import Segment, parse_causes, value_text
+from rca_shapley.cube.segment import Segment, parse_causes, value_text
 from rca_shapley.errors import RcaError, RcaWarning, listing
 
 _TERM = re.compile(r"(?:\\.|[^&;])+", re.S)

@@ -10,7 +10,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from rca_shapley.errors import RcaError
-from rca_shapley.formats.tables import read_file
+from rca_shapley.formats import read_file
 
 COMMIT = "1ca0a102d71b1a9505ec0240e40a8ad463302ce0"
 LABEL_FILE = "anomaly.yaml"

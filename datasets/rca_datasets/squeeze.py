@@ -10,11 +10,10 @@ import pandas as pd
 from rca_datasets.case import Case, Loaded
 from rca_datasets.labels import checked_labels, parse_labels
 from rca_shapley.cube import Cube
-from rca_shapley.cube.segments import Segment, format_causes
-from rca_shapley.cube.value_columns import RATIO, SUM
+from rca_shapley.cube.cube import RATIO, SUM
+from rca_shapley.cube.segment import Segment, format_causes
 from rca_shapley.errors import RcaError
-from rca_shapley.formats.leaves import read_leaves, value_columns, write_leaves
-from rca_shapley.formats.tables import read_table
+from rca_shapley.formats import read_leaves, read_table, value_columns, write_leaves
 from rca_shapley.output import write_text
 
 LABEL_FILE = "injection_info.csv"

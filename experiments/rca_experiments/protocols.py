@@ -10,7 +10,7 @@ import numpy as np
 
 from rca_shapley.arrays import divide
 from rca_shapley.cube import Cube, Direction
-from rca_shapley.cube.segments import Segment, format_causes
+from rca_shapley.cube.segment import Segment, format_causes
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.formula import Ratio
 from rca_shapley.search import Alternative

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from rca_shapley.errors import RcaError
-from rca_shapley.formats.tables import numbers, read_table
+from rca_shapley.formats import numbers, read_table
 from rca_shapley.output import inert
 
 FORMAT_VERSION = 1

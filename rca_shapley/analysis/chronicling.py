@@ -6,13 +6,13 @@ import numpy as np
 
 from rca_shapley.arrays import Floats
 from rca_shapley.cube import DIRECTION_SIGNS, Cube
-from rca_shapley.cube.segments import Segment
+from rca_shapley.cube.segment import Segment
 from rca_shapley.forecast import choose_forecast
 from rca_shapley.measures.formula import Ratio
+from rca_shapley.results.decomposition import ratio_effects
 from rca_shapley.results.explanation import Explanation
-from rca_shapley.results.history import history_table
 from rca_shapley.results.incidents import Incident, Incidents
-from rca_shapley.results.rate_mix import ratio_effects
+from rca_shapley.results.localization import history_table
 from rca_shapley.sift.boxes import Box, Candidates
 from rca_shapley.sift.episodes import Chronicle, Episode
 from rca_shapley.sift.signals import as_ratio

@@ -7,18 +7,16 @@ import numpy as np
 
 from rca_shapley.arrays import Floats
 from rca_shapley.attributors.auto import Auto
-from rca_shapley.attributors.base import Attribution, Attributor
-from rca_shapley.attributors.checked import run_attributor
+from rca_shapley.attributors.base import Attribution, Attributor, run_attributor
 from rca_shapley.attributors.permutation import Permutation
-from rca_shapley.attributors.scaling import scaled_game, volume_weights, with_leftover
+from rca_shapley.attributors.rate_mix import scaled_game, volume_weights, with_leftover
 from rca_shapley.errors import RcaError
 from rca_shapley.games.additive import AdditiveGame
 from rca_shapley.games.base import Game, Players
-from rca_shapley.games.cells.base import Cells
-from rca_shapley.games.cells.rows import RowCells
-from rca_shapley.games.general import CellSummaries
+from rca_shapley.games.non_additive import CellSummaries
+from rca_shapley.games.summaries import Cells, RowCells
 from rca_shapley.measures.formula import Formula, Linear
-from rca_shapley.results.estimate import Estimate
+from rca_shapley.results.base import Estimate
 from rca_shapley.results.grouping import Grouping
 
 # A smaller relative move of the volume shifts too little blame to mention.

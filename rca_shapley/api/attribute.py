@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rca_shapley.analysis.explaining import explain_references
+from rca_shapley.analysis.attribution import explain_references
 from rca_shapley.arrays import Floats
 from rca_shapley.attributors.base import Attributor
 from rca_shapley.cube import Cube
-from rca_shapley.cube.labels import encode
+from rca_shapley.cube.segment import encode
 from rca_shapley.errors import RcaError, listing, unknown_name
 from rca_shapley.games.base import Players
+from rca_shapley.measures.autodiff import formula_of
 from rca_shapley.measures.formula import Formula
-from rca_shapley.measures.functions import formula_of
 from rca_shapley.measures.measure import (
     MeasureLike,
+    formula_of_totals,
     function_name,
     parameters_among,
     required_parameters,
 )
-from rca_shapley.measures.totals import formula_of_totals
-from rca_shapley.registry import get_attributor
+from rca_shapley.plugins import get_attributor
 from rca_shapley.results.explanation import Explanation
 
 

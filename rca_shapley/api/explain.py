@@ -3,18 +3,17 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from rca_shapley.analysis.explaining import explain_references
-from rca_shapley.api.scanning import check_defined, labelled, scan_source
+from rca_shapley.analysis.attribution import explain_references
+from rca_shapley.api.load import check_defined, labelled, scan_source
 from rca_shapley.attributors.auto import Auto
 from rca_shapley.attributors.base import Attributor
 from rca_shapley.attributors.exact import Exact
 from rca_shapley.games.base import Players, player_shape
 from rca_shapley.measures.measure import Aggregator, MeasureLike
 from rca_shapley.periods.request import PeriodRequest
-from rca_shapley.registry import get_attributor
+from rca_shapley.plugins import get_attributor
+from rca_shapley.query.request import Selection, WhereLike
 from rca_shapley.results.explanation import Explanation
-from rca_shapley.scan.selection import Selection
-from rca_shapley.scan.where import WhereLike
 
 
 def explain(

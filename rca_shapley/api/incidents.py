@@ -4,16 +4,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from rca_shapley.analysis.attribution import explain_leaves
 from rca_shapley.analysis.chronicling import find_incidents
-from rca_shapley.analysis.explaining import explain_leaves
-from rca_shapley.api.scanning import check_defined, labelled, scan_source
+from rca_shapley.api.load import check_defined, labelled, scan_source
 from rca_shapley.cube import DIRECTION_SIGNS, Direction
 from rca_shapley.errors import RcaError, check_choice
 from rca_shapley.measures.measure import Aggregator, MeasureLike
 from rca_shapley.periods.request import PeriodRequest
+from rca_shapley.query.request import Selection, WhereLike
 from rca_shapley.results.incidents import Incidents
-from rca_shapley.scan.selection import Selection
-from rca_shapley.scan.where import WhereLike
 
 _LEAST_PERIODS = 10
 

@@ -4,18 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from rca_shapley.analysis.describing import describe
-from rca_shapley.analysis.explaining import explain_leaves
-from rca_shapley.api.scanning import check_defined, labelled, scan_source
+from rca_shapley.analysis.attribution import explain_leaves
+from rca_shapley.analysis.causes import describe
+from rca_shapley.api.load import check_defined, labelled, scan_source
 from rca_shapley.attributors.base import Attributor
 from rca_shapley.cube import DIRECTION_SIGNS, Direction
 from rca_shapley.errors import check_choice
 from rca_shapley.measures.measure import Aggregator, MeasureLike
 from rca_shapley.periods.request import PeriodRequest
-from rca_shapley.registry import get_search
+from rca_shapley.plugins import get_search
+from rca_shapley.query.request import Selection, WhereLike
 from rca_shapley.results.localization import Localization
-from rca_shapley.scan.selection import Selection
-from rca_shapley.scan.where import WhereLike
 from rca_shapley.search import Search, run_search
 
 

@@ -3,11 +3,10 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
-from rca_shapley.attributors.aumann import Aumann
+from rca_shapley.attributors.aumann import Aumann, NotSmoothError
 from rca_shapley.attributors.base import Attribution, Sampler
 from rca_shapley.attributors.exact import MAX_PLAYERS, Exact
 from rca_shapley.attributors.linear import LinearSplit
-from rca_shapley.attributors.path import NotSmoothError
 from rca_shapley.attributors.permutation import Permutation
 from rca_shapley.games.additive import AdditiveGame
 from rca_shapley.games.base import Game

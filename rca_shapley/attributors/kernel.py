@@ -14,7 +14,7 @@ from rca_shapley.arrays import Floats, Mask
 from rca_shapley.attributors.base import Attribution, Sampler, Worth
 from rca_shapley.attributors.exact import MAX_PLAYERS as MAX_ENUMERATED
 from rca_shapley.attributors.exact import enumerate_coalitions
-from rca_shapley.attributors.intervals import widened
+from rca_shapley.attributors.stderr import widened
 from rca_shapley.errors import RcaError
 from rca_shapley.games.base import Game
 

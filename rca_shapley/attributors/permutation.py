@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rca_shapley.attributors.base import Attribution, Sampler, Worth
-from rca_shapley.attributors.intervals import RunningMean
+from rca_shapley.attributors.stderr import RunningMean
 from rca_shapley.games.base import Game
 
 

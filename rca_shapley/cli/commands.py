@@ -191,9 +191,8 @@ def demo(
       rca-shapley demo --report demo.html
       rca-shapley demo --save shop.csv
     """
-    from rca_shapley.cli.delivery import deliver
+    from rca_shapley.cli.delivery import check_destinations, deliver
     from rca_shapley.cli.demo import MEASURE, checkout_week
-    from rca_shapley.cli.destinations import check_destinations
     from rca_shapley.output import csv_text, write_text
 
     outputs = {"--output": showing.output, "--report": showing.report, "--plot": showing.plot}

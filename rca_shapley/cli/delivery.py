@@ -1,21 +1,54 @@
-"""Working out a result, and sending it where the options say."""
+"""Refusing, before any work, an output that cannot be written or would replace an input.
+
+Working out a result, and sending it where the options say.
+"""
 
 import io
+import os
 import sys
 import warnings
-from collections.abc import Callable
-from contextlib import redirect_stdout
+from collections.abc import Callable, Iterator
+from contextlib import redirect_stdout, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from rca_shapley.cli.destinations import check_destinations
 from rca_shapley.cli.options import Showing
 from rca_shapley.cli.running import tell
 from rca_shapley.errors import RcaError, check_choice
+from rca_shapley.io.paths import STDIN, expand, halves
 from rca_shapley.output import write_figure, write_text
-from rca_shapley.reports.tables import Result
+from rca_shapley.reports.breakdown import Result
 from rca_shapley.results.explanation import Explanation
+
+
+def check_destinations(outputs: dict[str, str | None], inputs: list[str]) -> None:
+    """`outputs` maps each flag to the path that it was given, if any."""
+    claimed: dict[str, str] = {}
+    for flag, given in outputs.items():
+        if given is None:
+            continue
+        path = Path(os.path.expanduser(given))
+        if path.is_dir():
+            raise RcaError(f"{flag} {given!r} is a folder. Name a file inside it.")
+        if not path.parent.is_dir():
+            raise RcaError(f"Cannot write {given}: there is no folder {path.parent}. Create it.")
+        if path.is_file() and any(os.path.samestat(path.stat(), s) for s in _identities(inputs)):
+            raise RcaError(f"{flag} {given} would overwrite an input. Choose another name.")
+        if (other := claimed.setdefault(os.path.realpath(path), flag)) != flag:
+            raise RcaError(f"{other} and {flag} both name {given}. Give each its own file.")
+
+
+def _identities(inputs: list[str]) -> Iterator[os.stat_result]:
+    """Device and inode see through links and through any spelling of a path."""
+    for pattern in inputs:
+        if pattern == STDIN:
+            with suppress(OSError, ValueError, AttributeError):
+                yield os.fstat(sys.stdin.fileno())
+        else:
+            for path in expand(pattern):
+                yield from (each.stat() for each in halves(path) or [path])
+
 
 _FORMATS = ("table", "json", "csv")
 _IMAGES = ("png", "svg", "pdf", "jpg", "jpeg")
@@ -111,13 +144,13 @@ def _write_extras(result: Result, showing: Showing, kind: str) -> None:
 
 
 def _print_table(result: Result, top: int | None) -> None:
-    from rca_shapley.reports.text import print_result
+    from rca_shapley.reports.terminal import print_result
 
     print_result(result, top=top)
 
 
 def _text(result: Result, form: str, top: int | None) -> str:
-    from rca_shapley.reports.records import to_csv, to_json
+    from rca_shapley.reports.export import to_csv, to_json
 
     if form != "table":
         return (to_json if form == "json" else to_csv)(result, top=top)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rca_shapley.arrays import Floats, Ints, read_only, total_by
-from rca_shapley.cube.segments import Segment
+from rca_shapley.cube.segment import Segment
 
 
 @dataclass(frozen=True, eq=False)

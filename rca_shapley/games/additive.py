@@ -5,9 +5,15 @@ from functools import cached_property
 import numpy as np
 
 from rca_shapley.arrays import Floats, Ints, Mask
-from rca_shapley.games.base import Game, Players, player_shape
-from rca_shapley.games.players import column_members, player_columns
-from rca_shapley.games.rounding import arrived, cancelling_terms
+from rca_shapley.games.base import (
+    Game,
+    Players,
+    arrived,
+    cancelling_terms,
+    column_members,
+    player_columns,
+    player_shape,
+)
 from rca_shapley.measures.formula import Formula, Linear
 
 # NumPy is slow along a short last axis, so tall tables are viewed this many rows abreast.

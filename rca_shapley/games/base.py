@@ -1,4 +1,12 @@
-"""The seam between measures and attributors."""
+"""The seam between measures and attributors.
+
+Who plays: a table of players, with a row for each segment and a column for each sub-measure.
+
+The sub-measures of a bundle share one column. A variance's count, sum and sum of squares are one:
+a coalition that took one without the others would be no set of rows.
+
+The rounding error of totals that are reached by adding up players' moves.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,6 +16,7 @@ import numpy as np
 
 from rca_shapley.arrays import Floats, Ints, Mask
 from rca_shapley.errors import check_choice
+from rca_shapley.measures.formula import Formula
 
 Players = Literal["both", "segments", "submeasures"]
 
@@ -95,3 +104,40 @@ def player_shape(players: str, segments: int, submeasures: int) -> tuple[int, in
     }
     check_choice("players", players, shapes)
     return shapes[players]
+
+
+def player_columns(formula: Formula) -> tuple[str, ...]:
+    """The names of the columns of players, in formula order."""
+    return tuple(name for name, _ in _columns(formula))
+
+
+def column_members(formula: Formula) -> Mask:
+    """Which sub-measures each column of players moves: (columns, sub-measures)."""
+    everyone = range(len(formula.names))
+    return np.array([[each in members for each in everyone] for _, members in _columns(formula)])
+
+
+def _columns(formula: Formula) -> list[tuple[str, tuple[int, ...]]]:
+    bundled = {each for members in formula.bundles.values() for each in members}
+    single = [(name, (each,)) for each, name in enumerate(formula.names) if each not in bundled]
+    return sorted([*single, *formula.bundles.items()], key=lambda column: min(column[1]))
+
+
+ROUNDING = 1e-12
+"""A sum is trusted to this fraction of the size of its terms."""
+
+
+def arrived(totals: Floats, target: Floats, sizes: Floats) -> Floats:
+    """The totals with every player in: the target's own, where they miss it only by rounding.
+
+    A step or a square root would magnify that miss. A larger one is a fault, and is left to show.
+    """
+    return np.where(np.abs(totals - target) <= ROUNDING * sizes, target, totals)
+
+
+def cancelling_terms(formula: Formula, ends: Floats, sizes: Floats) -> float:
+    """The size, in the measure's units, of the terms in both periods' totals `ends`."""
+    if not formula.differentiable:
+        return 0.0
+    slopes = np.abs(formula.gradient(ends))
+    return float(np.sum(np.where(np.isfinite(slopes), slopes, 0.0) * sizes))

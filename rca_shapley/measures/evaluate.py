@@ -9,9 +9,9 @@ import numpy as np
 from sqlglot import exp
 
 from rca_shapley.errors import RcaError
+from rca_shapley.measures.autodiff import formula_of
 from rca_shapley.measures.formula import Formula
-from rca_shapley.measures.functions import formula_of
-from rca_shapley.measures.syntax import Node, calendar_part, show
+from rca_shapley.measures.parser import Node, calendar_part, show
 
 
 def _round(value: Any, digits: Any = 0) -> Any:

@@ -1,15 +1,46 @@
-"""Sub-measures, and finding them in a formula's tree."""
+"""The sums of a variance as one player, since one without the others is no set of rows.
 
-from collections.abc import Callable, Mapping
+Sub-measures, and finding them in a formula's tree.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from sqlglot import exp
 
 from rca_shapley.errors import RcaError
-from rca_shapley.measures.bundles import Spread, bundles_of
 from rca_shapley.measures.evaluate import slot
-from rca_shapley.measures.syntax import AGGREGATES, Node, show
+from rca_shapley.measures.parser import AGGREGATES, Node, show
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A variance or standard deviation in a measure."""
+
+    shared_name: str
+    """What to call its sums if another aggregate uses them too."""
+    sums: frozenset[str]
+    """The SQL of its sums, centred or not."""
+
+
+def bundles_of(
+    spreads: Iterable[Spread], texts: list[str], users: Mapping[int, set[str]]
+) -> dict[str, tuple[int, ...]]:
+    """`texts` is each sub-measure's SQL, and `users` the aggregates as typed that need it."""
+    merged: dict[frozenset[int], str] = {}
+    for spread in spreads:
+        positions = frozenset(n for n, text in enumerate(texts) if text in spread.sums)
+        for overlapping in [other for other in merged if other & positions]:
+            positions |= overlapping
+            del merged[overlapping]
+        merged[positions] = spread.shared_name
+    bundles = {}
+    for positions, shared_name in merged.items():
+        first, *others = set().union(*(users[position] for position in positions))
+        bundles[shared_name if others else first] = tuple(sorted(positions))
+    return bundles
+
 
 Operation = Literal["sum", "count", "first", "last", "distinct", "min", "max", "quantile", "python"]
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from rca_shapley.periods.spelling import MONTHS, WEEKDAYS, position_in
+from rca_shapley.periods.parse import MONTHS, WEEKDAYS, position_in
 
 NO_ORDER = "show no time order, so alphabetical order was assumed"
 

@@ -8,10 +8,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from rca_shapley.engines.base import Table, time_zone
 from rca_shapley.errors import RcaError, check_whole
 from rca_shapley.periods.grain import Grain
-from rca_shapley.periods.spelling import month_number, named_grain, range_ends, weekday_number
+from rca_shapley.periods.parse import month_number, named_grain, range_ends, weekday_number
+from rca_shapley.sql.dialects import Table, time_zone
 
 EXPECTED = "expected"
 

@@ -4,12 +4,17 @@ import math
 
 from rca_shapley.errors import check_whole
 from rca_shapley.output import printable
-from rca_shapley.reports.account import LONGEST_NAME
-from rca_shapley.reports.grid import Cell, Grid, Table
-from rca_shapley.reports.names import segment_name, shortened
-from rca_shapley.reports.remarks import EVIDENCE
-from rca_shapley.reports.sentence import subject
-from rca_shapley.reports.units import Units, counted
+from rca_shapley.reports.footnotes import EVIDENCE
+from rca_shapley.reports.formatting import (
+    Cell,
+    Grid,
+    Table,
+    Units,
+    counted,
+    segment_name,
+    shortened,
+)
+from rca_shapley.reports.headline import LONGEST_NAME, subject
 from rca_shapley.results.incidents import Incident, Incidents
 
 _COLUMNS = ("start", "end", "expected", "actual", "effect", "evidence")

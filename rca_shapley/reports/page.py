@@ -1,24 +1,121 @@
-"""A result as one self-contained page, and as a fragment for a notebook."""
+"""The figures that a page embeds so that a reader can drill down without a server.
+
+A result as one self-contained page, and as a fragment for a notebook.
+"""
 
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from markupsafe import Markup
 
+from rca_shapley.arrays import Floats, Ints
+from rca_shapley.cube.cuboid import Cuboid
 from rca_shapley.errors import RcaError
+from rca_shapley.measures.formula import Linear, Ratio
 from rca_shapley.output import Destination, printable, write_text
-from rca_shapley.reports import remarks
-from rca_shapley.reports.alternatives import alternative_grid, alternative_lines
-from rca_shapley.reports.drill import drill_data
-from rca_shapley.reports.grid import Table, legend_of
+from rca_shapley.reports import footnotes
+from rca_shapley.reports.breakdown import Result, effects_of, explanation_of, has_rate_mix
+from rca_shapley.reports.cause_list import alternative_grid, alternative_lines
+from rca_shapley.reports.footnotes import period_headings
+from rca_shapley.reports.formatting import (
+    OTHERS,
+    Folding,
+    Table,
+    Units,
+    counted,
+    dimension_values,
+    effect_word,
+    legend_of,
+    measure_name,
+    value_name,
+)
 from rca_shapley.reports.html import figure_svg, render
-from rca_shapley.reports.names import effect_word, measure_name
-from rca_shapley.reports.outline import ROWS, Outline
-from rca_shapley.reports.tables import Result, explanation_of, has_rate_mix
-from rca_shapley.reports.units import Units, counted
+from rca_shapley.reports.layout import ROWS, Outline
 from rca_shapley.results.explanation import Explanation
 from rca_shapley.results.incidents import Incidents
 from rca_shapley.results.localization import Localization
+
+# Keeps a page to a few megabytes. Past it, each dimension is embedded by itself.
+_MOST_NUMBERS = 400_000
+_MOST_VALUES = 200
+
+
+def drill_data(why: Explanation) -> dict[str, Any]:
+    """Tables of segments, with each dimension in exactly one of them."""
+    units, references = Units.of(why), len(_effects(why))
+    deep = len(why.contributions) * (len(why.by) + 3 * references + 2) <= _MOST_NUMBERS
+    if deep:
+        tables = [_table(why, Folding.of(effects_of(why), None))]
+    else:
+        rollups = (why.rollup(dimension) for dimension in why.by)
+        tables = [_table(each, Folding.of(effects_of(each), _MOST_VALUES)) for each in rollups]
+    return {
+        "tables": tables,
+        "deep": deep,
+        "percent": units.percent,
+        "whole": units.whole,
+        "smallest": _smallest(why, units),
+        "change": why.change if units.moved(why.change) else 0,
+        "constant": getattr(why.grouping.cube.formula, "constant", 0.0),
+        "word": effect_word(why),
+        "headings": period_headings(why),
+    }
+
+
+def _smallest(why: Explanation, units: Units) -> float:
+    """The size below which a figure is not worth more decimals."""
+    largest = float(np.abs(effects_of(why)).max())
+    return largest * 1e-9 if units.moved(largest) else largest * len(why.contributions)
+
+
+def _table(why: Explanation, folding: Folding) -> dict[str, Any]:
+    """Each dimension's codes and names, and figures with a list for each period."""
+    dimensions = [
+        _dimension(name, codes, values, folding.others)
+        for name, (codes, values) in dimension_values(why, folding.kept).items()
+    ]
+    figures = {"effects": _effects(why), **_parts(why, why.grouping.cuboid)}
+    return {
+        "dimensions": dimensions,
+        **{name: [_plain(folding.sum(row)) for row in rows] for name, rows in figures.items()},
+    }
+
+
+def _dimension(name: str, codes: Ints, values: list[Any], others: int) -> dict[str, Any]:
+    return {
+        "name": printable(name),
+        "values": [*map(value_name, values), f"{OTHERS} ({others:,})"],
+        "codes": (codes.astype(int) % len(values)).tolist() + [len(values)] * bool(others),
+    }
+
+
+def _effects(why: Explanation) -> Floats:
+    each = why.effect_estimate.per_reference
+    return effects_of(why)[None] if each is None else each
+
+
+def _parts(why: Explanation, cuboid: Cuboid) -> dict[str, Floats]:
+    """What a page needs to work out a sum or a ratio in any segment; nothing for other kinds."""
+    cube, formula = why.grouping.cube, why.grouping.cube.formula
+    if why.kind == "ratio" and isinstance(formula, Ratio):
+        weights = {"numerators": formula.numerator, "denominators": formula.denominator}
+    elif why.kind == "linear" and isinstance(formula, Linear):
+        weights = {"numerators": formula.weights}
+    else:
+        return {}
+    periods = [*why.grouping.leaf_references, cube.target]
+    return {
+        name: np.stack([cuboid.sum(period @ weight) for period in periods])
+        for name, weight in weights.items()
+    }
+
+
+def _plain(values: Floats) -> list[float]:
+    """Whole numbers without `.0`, which halves the size of a page of counts."""
+    whole = np.all(values == np.round(values)) and np.abs(values).max() < 2**53
+    return (values.astype(np.int64) if whole else values).tolist()
+
 
 _DATA_SUFFIXES = {".csv", ".tsv", ".gz", ".parquet", ".json", ".jsonl", ".ndjson", ".xlsx", ".xls"}
 _CAPTIONS = {
@@ -79,7 +176,7 @@ def _outline(result: Result, top: int | None = None) -> dict[str, Any]:
         "outline": outline,
         "tables": list(tables),
         "legend": legend,
-        "caution": remarks.CAUTION,
+        "caution": footnotes.CAUTION,
     }
 
 
@@ -93,7 +190,7 @@ def _change(result: Explanation | Localization) -> dict[str, Any]:
     where = result if isinstance(result, Localization) else None
     kinds = ["waterfall"] * (where is None or bool(where.causes))
     kinds += ["rate_mix"] * (has_rate_mix(why) and bool(kinds))
-    split = remarks.splits_by_submeasure(why) or bool(why.factors and why.by)
+    split = footnotes.splits_by_submeasure(why) or bool(why.factors and why.by)
     kinds += ["heatmap"] * (where is None and split)
     others = where is not None and bool(where.causes) and len(where.alternatives) > 1
     return _outline(result, max(ROWS, len(where.causes) if where else 0)) | {
@@ -110,7 +207,7 @@ def _change(result: Explanation | Localization) -> dict[str, Any]:
 
 def _tiles(why: Explanation) -> list[tuple[str, str, str]]:
     units = Units.of(why)
-    (before, after), (earlier, later) = units.ends(why), remarks.period_names(why)
+    (before, after), (earlier, later) = units.ends(why), footnotes.period_names(why)
     if why.comparison and why.comparison.forecast:
         earlier = "as expected"
     over = f"over {counted(len(why.contributions), 'segment')}" if why.by else ""
@@ -122,7 +219,7 @@ def _tiles(why: Explanation) -> list[tuple[str, str, str]]:
 
 
 def _figure(result: Result, kind: str) -> tuple[Markup, str]:
-    from rca_shapley.reports.style import figure_of
+    from rca_shapley.reports.plot_style import figure_of
 
     return figure_svg(figure_of(result.plot(kind)), _CAPTIONS[kind]), _CAPTIONS[kind]
 

@@ -1,126 +1,128 @@
-"""A result cut down to a few rows that make up the change, from which every display derives."""
+"""A breakdown as a table of formatted cells."""
 
-from dataclasses import dataclass
-from typing import Any
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import pandas as pd
 
-from rca_shapley.arrays import Floats, is_negligible
-from rca_shapley.errors import check_whole
-from rca_shapley.output import printable
-from rca_shapley.reports.folding import Folding
-from rca_shapley.reports.names import OTHERS, RESIDUAL, segments_at, value_name
-from rca_shapley.reports.units import Units
-from rca_shapley.results.estimate import Estimate
+from rca_shapley.reports import footnotes
+from rca_shapley.reports.breakdown import Breakdown, Step, has_residual
+from rca_shapley.reports.formatting import (
+    RESIDUAL,
+    Cell,
+    Grid,
+    Table,
+    Units,
+    effect_word,
+    share_text,
+)
 from rca_shapley.results.explanation import Explanation
-from rca_shapley.results.incidents import Incidents
-from rca_shapley.results.localization import Localization
 
-Result = Explanation | Localization | Incidents
-
-
-@dataclass(frozen=True)
-class Breakdown:
-    """Named rows, then "others" if any are left out, then the residual if there is one."""
-
-    why: Explanation
-    units: Units
-    heading: str
-    """What the rows are."""
-    names: list[str]
-    named: int
-    """How many rows come before "others" and the residual."""
-    table: pd.DataFrame
-    """`effect` and `share`, and whichever other figures the result has."""
-
-    @classmethod
-    def of(
-        cls, why: Explanation, heading: str, names: list[str], named: int, figures: dict[str, Any]
-    ) -> "Breakdown":
-        table, units = pd.DataFrame(figures), Units.of(why)
-        change = why.change if units.moved(why.change) else np.nan
-        table.insert(table.columns.get_loc("effect") + 1, "share", table["effect"] / change)
-        return cls(why, units, heading, names, named, table)
+_ERRORS = ("effect_stderr", "stderr")
+_DOUBTS = (*_ERRORS, "effect_spread")
+_NOT_AMOUNTS = ("reference", "target", "share", "size", "evidence", "spread", *_DOUBTS)
+# When effects nearly cancel, their shares of what is left tell nothing.
+_LARGEST_SHARE = 10
 
 
-def explanation_of(result: Result) -> Explanation:
-    return result if isinstance(result, Explanation) else result.explanation
+def breakdown_table(
+    title: str, rows: Breakdown, *, total: bool = True, headings: Mapping[str, str] | None = None
+) -> Table:
+    why, columns, formats = rows.why, _columns(rows), _formats(rows)
+    before, after = footnotes.period_headings(why)
+    called = {"reference": before, "target": after, "effect": effect_word(why)}
+    called |= {"effect_spread": "spread", **dict.fromkeys(_ERRORS, "error"), **(headings or {})}
+    largest = np.abs(rows.table["effect"]).max() or 1.0
+
+    def cell(column: str, value: float) -> Cell:
+        if not math.isfinite(value):
+            return Cell(formats[column](value))
+        return Cell(formats[column](value), value, value / largest if column == "effect" else None)
+
+    lines = [
+        [Cell(name), *map(cell, columns, values)]
+        for name, values in zip(rows.names, rows.table[columns].to_numpy().tolist(), strict=True)
+    ]
+    if has_residual(why) and rows.names[rows.named :][-1:] == [RESIDUAL]:
+        lines[-1][1:] = [Cell("") if each.value is None else each for each in lines[-1][1:]]
+    if total:
+        sums = _totals(rows)
+        cells = (Cell(formats[name](sums[name]) if name in sums else "") for name in columns)
+        lines.append([Cell("total"), *cells])
+    headers = [rows.heading, *(called.get(column, column) for column in columns)]
+    grid = Grid(headers, lines[: rows.named], lines[rows.named :])
+    return Table(title, grid, columns, footnotes.legend(rows))
 
 
-def effects_of(why: Explanation) -> Floats:
-    return why.effect_estimate.values
+def with_factor_levels(table: Table, why: Explanation, steps: list[Step]) -> Table:
+    """Put each factor's two values, in its own units, before its effect."""
+    grid, ends = table.grid, [Units.of(why).ends(why)]
+    ends[:0] = [Units.of(s.factor).ends(s.factor) if s.factor else ("", "") for s in steps]
+    *rows, total = [
+        [name, *map(Cell, levels), *cells]
+        for (name, *cells), levels in zip([*grid.rows, *grid.footer], ends, strict=True)
+    ]
+    headers = [grid.headers[0], *footnotes.period_headings(why), *grid.headers[1:]]
+    columns = ["reference", "target", *table.columns]
+    return replace(table, grid=Grid(headers, rows, [total]), columns=columns)
 
 
-def has_rate_mix(why: Explanation) -> bool:
-    return why.kind == "ratio" and bool(why.by)
+def effect_format(rows: Breakdown) -> Callable[..., str]:
+    """Writes effects with the decimals that the named rows need."""
+    units, effects = rows.units, rows.table[_amounts(rows)].to_numpy()
+    named = effects[: rows.named or None]
+    decimals = units.decimals(named if units.moved(named).any() else effects)
+    return partial(units.effect, decimals=decimals)
 
 
-def has_residual(why: Explanation) -> bool:
-    """Whether the contributions miss the change by more than rounding error."""
-    # A sampled value is a sum of thousands of terms, each with its own rounding error.
-    gross = 1000 * np.abs(why.estimate.values).sum()
-    ends = why.reference_value, why.target_value
-    return not why.exact and not is_negligible(why.residual, gross, *ends)
+def _columns(rows: Breakdown) -> list[str]:
+    """The columns that have something to show."""
+    table, hidden = rows.table, ["spread", "contribution", "stderr"]
+    if (table["share"].abs() > _LARGEST_SHARE).any():
+        hidden.append("share")
+    shown = [name for name in table if name in _ERRORS or table[name].notna().any()]
+    # A ratio's effects are the same by any method, so the one asked for gets its own columns.
+    asked = ["contribution", "stderr"] * footnotes.has_own_contributions(rows.why)
+    return [name for name in shown if name not in hidden] + [n for n in asked if n in shown]
 
 
-def top_segments(why: Explanation, count: int) -> pd.DataFrame:
-    """The rows with the largest effects, then "others" and any residual."""
-    check_whole("count", count, least=1)
-    folding = Folding.of(effects_of(why), count)
-    table = segment_breakdown(why, folding).table
-    labels = list(why.contributions.index[folding.kept])
-    extra = [OTHERS] * bool(folding.others) + [RESIDUAL] * has_residual(why)
-    labels += [f"({name})" if name in labels else name for name in extra]
-    return table.set_axis(
-        pd.Index(labels, object, name=", ".join(why.by) or None, tupleize_cols=False)
-    )
+def _amounts(rows: Breakdown) -> list[str]:
+    return [name for name in _columns(rows) if name not in _NOT_AMOUNTS]
 
 
-def segment_breakdown(why: Explanation, folding: Folding, **more: Floats) -> Breakdown:
-    """`more` are further columns, with a figure for every segment."""
-    segments = segments_at(why, folding.kept)
-    names = [", ".join(map(value_name, segment.values())) or "all" for segment in segments]
-    names += [f"{OTHERS} ({folding.others:,})"] * bool(folding.others)
-    figures = segment_figures(why, folding) | {name: folding.sum(more[name]) for name in more}
-    heading = ", ".join(map(printable, why.by)) or "segment"
-    return _with_residual(why, heading, names, len(segments), figures)
+def _formats(rows: Breakdown) -> dict[str, Callable[[float], str]]:
+    units, why, effect = rows.units, rows.why, effect_format(rows)
+    levels = rows.table.reindex(columns=["reference", "target"]).to_numpy()[: rows.named or None]
+    decimals = units.decimals(levels, digits=4)
+    if units.moved(why.change) and not (units.whole and decimals == 0):
+        decimals = max(decimals, min(units.decimals([why.change], digits=2), decimals + 3))
+    special: dict[str, Callable[[float], str]] = {
+        **dict.fromkeys(("reference", "target"), partial(units.level, decimals=decimals)),
+        **dict.fromkeys(("share", "size"), share_text),
+        **dict.fromkeys(_DOUBTS, partial(_plus_minus, units, effect)),
+        "evidence": lambda value: "" if math.isnan(value) else f"{value:,.1f}",
+    }
+    return defaultdict(lambda: effect, special)
 
 
-def segment_figures(why: Explanation, folding: Folding) -> dict[str, Floats]:
-    """Columns with a figure for each kept row, and for "others"."""
-    levels = why.segment_values().to_numpy()[folding.kept]
-    if folding.others:
-        levels = np.vstack([levels, why.grouping.pooled_levels(folding.rest)])
-    effects = why.effect_estimate.summed(folding.sum)
-    totals = why.estimate.row_sums().summed(folding.sum)
-    figures = {"reference": levels[:, 0], "target": levels[:, 1], "contribution": totals.values}
-    figures["effect"] = effects.values
-    if has_rate_mix(why):
-        figures["rate"], figures["mix"] = folding.sum(why.rate_mix().to_numpy()).T
-    return figures | uncertainty(totals) | uncertainty(effects, "effect_")
+def _plus_minus(units: Units, effect: Callable[..., str], value: float) -> str:
+    """An uncertainty that is not zero never reads as zero."""
+    if math.isnan(value):
+        return "unknown"
+    text = effect(value, sign="±")
+    if text.strip("±0.") or not units.moved(value):
+        return text
+    return "±" + np.format_float_positional(value * units.scale, 1, fractional=False, trim="-")
 
 
-def submeasure_breakdown(why: Explanation) -> Breakdown:
-    """For an explanation without dimensions, whose one row of contributions is all there is."""
-    row = why.estimate.summed(lambda table: table[0])
-    names = [printable(name) for name in why.contributions.columns]
-    figures = {"effect": row.values, **uncertainty(row, "effect_")}
-    return _with_residual(why, "sub-measure", names, len(names), figures)
-
-
-def uncertainty(estimate: Estimate, prefix: str = "") -> dict[str, Floats]:
-    """The columns `stderr` and `spread`, where they apply."""
-    columns = {"stderr": estimate.stderr, "spread": estimate.spread}
-    return {prefix + name: values for name, values in columns.items() if values is not None}
-
-
-def _with_residual(
-    why: Explanation, heading: str, names: list[str], named: int, figures: dict[str, Floats]
-) -> Breakdown:
-    if has_residual(why):
-        sums = [name for name in ("contribution", "effect") if name in figures]
-        last: dict[str, float] = {name: why.change - figures[name].sum() for name in sums}
-        figures = {name: np.append(figures[name], last.get(name, np.nan)) for name in figures}
-        names = [*names, RESIDUAL]
-    return Breakdown.of(why, heading, names, named, figures)
+def _totals(rows: Breakdown) -> dict[str, float]:
+    why = rows.why
+    totals = {name: rows.table[name].sum() for name in _amounts(rows)}
+    totals |= {"reference": why.reference_value, "target": why.target_value}
+    totals |= {"effect": why.change, "share": 1.0}
+    if (spread := why.estimate.summed(np.sum).spread) is not None:
+        totals["effect_spread"] = float(spread)
+    return totals

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from rca_shapley.output import Destination
-from rca_shapley.reports.tables import Result, top_segments
+from rca_shapley.reports.breakdown import Result, top_segments
 from rca_shapley.results.explanation import Explanation
 
 if TYPE_CHECKING:
@@ -13,13 +13,13 @@ __all__ = ["notebook", "page", "plot", "record", "shap", "text", "top_segments"]
 
 
 def text(result: Result) -> str:
-    from rca_shapley.reports.text import plain_text
+    from rca_shapley.reports.terminal import plain_text
 
     return plain_text(result)
 
 
 def record(result: Result) -> dict[str, Any]:
-    from rca_shapley.reports.json_records import record_of
+    from rca_shapley.reports.export import record_of
 
     return record_of(result)
 
@@ -43,6 +43,6 @@ def plot(result: Result, kind: str, *, ax: "Axes | None", top: int = 10) -> "Axe
 
 
 def shap(why: Explanation) -> Any:
-    from rca_shapley.reports.shap_export import to_shap
+    from rca_shapley.reports.export import to_shap
 
     return to_shap(why)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from rca_shapley.cube.segments import Segment
-from rca_shapley.results.door import Viewable, views
+from rca_shapley.cube.segment import Segment
+from rca_shapley.results.base import Viewable, views
 from rca_shapley.results.explanation import Explanation
 from rca_shapley.results.localization import MARGINAL_EVIDENCE
 

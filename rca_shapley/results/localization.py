@@ -1,4 +1,7 @@
-"""The answer to "where did it change?"."""
+"""The long history of some leaves as a table.
+
+The answer to "where did it change?".
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,15 +10,35 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from rca_shapley.arrays import Mask
 from rca_shapley.cube import Cube
-from rca_shapley.cube.segments import Segment
-from rca_shapley.results.door import Viewable, views
+from rca_shapley.cube.segment import Segment
+from rca_shapley.forecast import Track
+from rca_shapley.results.base import Viewable, views
 from rca_shapley.results.explanation import Explanation
-from rca_shapley.results.history import history_table
 from rca_shapley.search import Span
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def history_table(cube: Cube, leaves: Mask, target: str) -> pd.DataFrame | None:
+    """None if the cube has no past, or if its measure does not follow from sums."""
+    past = cube.past
+    if past is None or len(past) < 2 or cube.summaries is not None:
+        return None
+    track = Track.of(cube, leaves)
+    reach = track.usual_error * track.scale
+    labels = past.labels or tuple(f"-{age}" for age in past.ages)
+    columns = {
+        "actual": track.actual,
+        "expected": track.expected,
+        "low": track.expected - reach,
+        "high": track.expected + reach,
+        "age": np.append(past.ages, 0),
+    }
+    return pd.DataFrame(columns, pd.Index([*labels, target], name="period"))
+
 
 Verdict = Literal["local", "everywhere", "usual"]
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from rca_shapley.arrays import Floats, Ints
-from rca_shapley.cube.labels import is_ordered
+from rca_shapley.cube.segment import is_ordered
 from rca_shapley.search import Span
 from rca_shapley.sift import constants
 from rca_shapley.sift.lattice import Lattice, Place

@@ -8,7 +8,7 @@ from rca_shapley.arrays import Floats, Ints, divide
 from rca_shapley.cube import Cube
 from rca_shapley.games.base import Game
 from rca_shapley.measures.formula import Ratio
-from rca_shapley.results.rate_mix import ratio_effects
+from rca_shapley.results.decomposition import ratio_effects
 
 
 class Effects:

@@ -11,7 +11,7 @@ from scipy.sparse import csc_array
 from rca_shapley.arrays import Floats, Ints, total_by
 from rca_shapley.cube import Cube
 from rca_shapley.cube.cuboid import group_codes
-from rca_shapley.cube.segments import Segment
+from rca_shapley.cube.segment import Segment
 
 Axes = tuple[int, ...]
 Place = tuple[tuple[int, int], ...]

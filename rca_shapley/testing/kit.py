@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 from unittest import SkipTest
 
-from rca_shapley import registry
+from rca_shapley import plugins
 from rca_shapley.errors import RcaError, check_choice, unknown_name
 from rca_shapley.testing import attributors, searches
 
@@ -57,7 +57,7 @@ def check_search(search: Any, *, exceptions: Mapping[str, str] | None = None) ->
         >>> outcomes["plain-fault"], outcomes["scoring-module"]
         ('passed', 'skipped')
     """
-    return _run_all(registry.get_search(search), searches.CHECKS, exceptions)
+    return _run_all(plugins.get_search(search), searches.CHECKS, exceptions)
 
 
 def check_attributor(
@@ -80,7 +80,7 @@ def check_attributor(
         >>> check_attributor("aumann")["symmetry"]
         'passed'
     """
-    return _run_all(registry.get_attributor(attributor), attributors.CHECKS, exceptions)
+    return _run_all(plugins.get_attributor(attributor), attributors.CHECKS, exceptions)
 
 
 def parametrize_with_checks(plugins: Iterable[Any]) -> Any:
@@ -115,14 +115,14 @@ def parametrize_with_checks(plugins: Iterable[Any]) -> Any:
 
 
 def _resolve(plugin: Any) -> tuple[Any, _Checks]:
-    methods = registry.names(registry.ATTRIBUTORS)
+    methods = plugins.names(plugins.ATTRIBUTORS)
     if isinstance(plugin, str):
-        known = [*registry.names(registry.SEARCHES), *methods]
+        known = [*plugins.names(plugins.SEARCHES), *methods]
         if plugin not in known:
             raise unknown_name("search or method", plugin, known)
     if plugin in methods or hasattr(plugin, "attribute"):
-        return registry.get_attributor(plugin), attributors.CHECKS
-    return registry.get_search(plugin), searches.CHECKS
+        return plugins.get_attributor(plugin), attributors.CHECKS
+    return plugins.get_search(plugin), searches.CHECKS
 
 
 def _run_all(plugin: Any, checks: _Checks, given: Mapping[str, str] | None) -> dict[str, str]:

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from rca_adapters import ShapleyLeafPower, ShapleySegmentPower, ShapleySetScore
 from rca_baselines import HotSpot, OneStepEffect
 from rca_shapley import Cube, RcaError
-from rca_shapley.registry import get_search
+from rca_shapley.plugins import get_search
 
 MALE = np.array([[512, 825], [353, 560], [120, 325], [138, 417], [53, 191], [22, 373]])
 FEMALE = np.array([[89, 108], [17, 25], [201, 593], [131, 375], [94, 393], [25, 341]])

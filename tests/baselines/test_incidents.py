@@ -8,7 +8,7 @@ import pytest
 from rca_datasets import load_dataset
 from rca_experiments.protocols import PROTOCOLS
 from rca_shapley import Segment
-from rca_shapley.registry import get_search
+from rca_shapley.plugins import get_search
 from rca_shapley.search import run_search
 
 PAPER = PROTOCOLS["paper"]

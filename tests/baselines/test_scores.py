@@ -13,7 +13,7 @@ from rca_baselines.autoroot import NewPotentialScore
 from rca_baselines.curves import gaussian_density, knee
 from rca_baselines.hotspot import PotentialScore
 from rca_baselines.squeeze import ClusterPotentialScore
-from rca_shapley.testing.cubes import faulty_cubes
+from rca_shapley.testing.searches import faulty_cubes
 
 CUBES = [faulty_cubes()[f"a {kind} with two causes"] for kind in ("sum", "ratio")]
 seeds = st.integers(0, 10_000)

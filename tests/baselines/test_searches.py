@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import rca_shapley as rca
 from rca_baselines import Adtributor, HotSpot, RobustSpot
 from rca_baselines.hotspot import PotentialScore
-from rca_shapley.registry import get_search
+from rca_shapley.plugins import get_search
 from rca_shapley.search import run_search
 
 SEARCHES = ["adtributor", "autoroot", "hotspot", "r_adtributor", "riskloc", "robustspot"]

@@ -34,7 +34,7 @@ def ask(request, run):
     """Gives a frame's JSON record: from the library, or from the command on the frame as CSV."""
 
     def library(verb, frame, measure=None, *, top=None, **options):
-        from rca_shapley.reports.records import to_json
+        from rca_shapley.reports.export import to_json
 
         return to_json(getattr(rca, verb)(frame, measure, **options), top=top)
 

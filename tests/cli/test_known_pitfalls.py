@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 from rca_shapley import RcaError, Segment
-from rca_shapley.cube.segments import parse_causes
+from rca_shapley.cube.segment import parse_causes
 
 
 def two_periods(values, before, after, name="g"):

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import rca_shapley as rca
-from rca_shapley.scan import history
+from rca_shapley.query import build_cube
 
 
 def cube_of(rows, measure="sum(x)", **options):
@@ -92,7 +92,7 @@ def test_a_leaf_long_gone_is_dropped(shop):
 
 
 def test_the_history_shortens_rather_than_pass_its_limit(shop, monkeypatch):
-    monkeypatch.setattr(history, "MAX_HISTORY_VALUES", 100)
+    monkeypatch.setattr(build_cube, "MAX_HISTORY_VALUES", 100)
     found = rca.localize(shop, "sum(x)", by="g", period="t")
     past = found.cube.past
     assert 4 < len(past) <= 32 and past.labels[-1] == "2024-03-09"

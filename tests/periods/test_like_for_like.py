@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import rca_shapley as rca
-from rca_shapley.reports.records import to_csv
+from rca_shapley.reports.export import to_csv
 
 RANGES = {"reference": "2024-02-01..2024-02-28", "target": "2024-03-01..2024-03-07"}
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rca_shapley as rca
-from rca_shapley.reports.records import to_json
+from rca_shapley.reports.export import to_json
 
 
 @settings(max_examples=100)

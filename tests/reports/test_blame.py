@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import rca_shapley as rca
-from rca_shapley.reports.records import to_csv
+from rca_shapley.reports.export import to_csv
 
 FAULTS = Path(__file__).parent / "faults"
 CONVERSION = "sum(orders) / sum(visits)"

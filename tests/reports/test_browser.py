@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import rca_shapley as rca
-from rca_shapley.reports import drill
+from rca_shapley.reports import page as drill
 
 FLAGS = [
     "--headless",

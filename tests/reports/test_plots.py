@@ -10,7 +10,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import rca_shapley as rca
-from rca_shapley.reports import style
+from rca_shapley.reports import plot_style
 
 
 def draw(ax):
@@ -25,7 +25,7 @@ def names(ax):
 
 @pytest.fixture
 def chinese_font():
-    if not style._installed_fallbacks():
+    if not plot_style._installed_fallbacks():
         pytest.skip("no font for Chinese is installed")
 
 
@@ -77,7 +77,7 @@ def test_unix_times_read_as_a_clock(traffic, localize_traffic):
 
 
 def test_a_missing_font_is_named(incident, monkeypatch):
-    monkeypatch.setattr(style, "_installed_fallbacks", tuple)
+    monkeypatch.setattr(plot_style, "_installed_fallbacks", tuple)
     with pytest.warns(rca.RcaWarning, match="install Noto Sans CJK"):
         incident.plot()
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import rca_shapley as rca
-from rca_shapley.reports.records import to_csv, to_json
+from rca_shapley.reports.export import to_csv, to_json
 
 SAMPLES = Path(__file__).parent / "samples"
 

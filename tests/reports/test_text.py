@@ -9,7 +9,7 @@ import pytest
 from rich.cells import cell_len
 
 import rca_shapley as rca
-from rca_shapley.reports.text import print_result
+from rca_shapley.reports.terminal import print_result
 
 
 def sentence(result):

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import rca_shapley as rca
-from rca_shapley.cube.past import Past
-from rca_shapley.reports.records import to_csv, to_json
+from rca_shapley.cube.cube import Past
+from rca_shapley.reports.export import to_csv, to_json
 from rca_shapley.results.incidents import Incident, Incidents
 from rca_shapley.search import Span
 

@@ -8,8 +8,7 @@ import numpy as np
 
 from rca_shapley.arrays import Floats, Ints
 from rca_shapley.cube import Cube
-from rca_shapley.cube.labels import code_type
-from rca_shapley.cube.segments import Segment
+from rca_shapley.cube.segment import Segment, code_type
 from rca_shapley.measures.formula import Linear, Ratio
 
 Place = Mapping[int, int]

@@ -16,7 +16,7 @@ from rca_datasets.generators.counts import (
 from rca_datasets.generators.grid import Grid, Place
 from rca_shapley.arrays import Floats, Ints
 from rca_shapley.cube import Cube
-from rca_shapley.cube.past import Past
+from rca_shapley.cube.cube import Past
 from rca_shapley.forecast import choose_forecast
 from rca_shapley.measures.formula import Linear, Ratio
 

@@ -5,7 +5,7 @@ import numpy as np
 from rca_shapley.arrays import Floats, Ints, Mask, divide
 from rca_shapley.cube import Cube
 from rca_shapley.cube.cuboid import Cuboid
-from rca_shapley.cube.segments import Segment
+from rca_shapley.cube.segment import Segment
 from rca_shapley.errors import RcaError
 
 _DEEPEST = 3

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 import rca_shapley as rca
-from rca_shapley.api.scanning import scan_source
+from rca_shapley.api.load import scan_source
 from rca_shapley.cube import Cube
 from rca_shapley.errors import RcaError, RcaWarning
 from rca_shapley.periods.request import PeriodRequest
-from rca_shapley.scan.dimensions import as_list
-from rca_shapley.scan.selection import Scanned, Selection
+from rca_shapley.query.dimensions import as_list
+from rca_shapley.query.request import Scanned, Selection
 from rca_shapley.search import Search
 
 _WANTED_HISTORY = 70

@@ -15,7 +15,7 @@ from rca_experiments.results import cell_name, cells
 from rca_experiments.saving import make_folder
 from rca_shapley import formats
 from rca_shapley.errors import RcaError, listing
-from rca_shapley.formats.tables import numbers, read_table
+from rca_shapley.formats import numbers, read_table
 
 _CAUSE_COLUMNS = ("cause", "causes", "root_cause", "answer", "set")
 _CASE_COLUMNS = ("case", "timestamp", "name", "data")

@@ -17,9 +17,9 @@ from rca_experiments.reporting.numbers import gain, number
 from rca_experiments.reporting.sections import METHOD, answer_cell, spaced
 from rca_experiments.results import CASES_FILE, CELL, cell_name, cells, read_results
 from rca_experiments.saving import save_report
-from rca_shapley.cube.segments import parse_causes
+from rca_shapley.cube.segment import parse_causes
 from rca_shapley.errors import RcaError, check_choice
-from rca_shapley.reports.units import counted
+from rca_shapley.reports.formatting import counted
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from rca_experiments.reporting.layouts.terminal import show
 from rca_experiments.reporting.leaderboard import OVER_LIMIT, leaderboard_report
 from rca_experiments.results import cell_name, cells
 from rca_experiments.saving import provenance, save_results
-from rca_shapley import registry
+from rca_shapley import plugins
 from rca_shapley.errors import RcaError, RcaWarning
 from rca_shapley.output import write_text
 
@@ -31,7 +31,7 @@ def gather_entrants(searches: Sequence[str]) -> list[Entrant]:
     if searches:
         return line_up(searches, [ORIGINAL], {})
     working = []
-    for name in registry.names(registry.SEARCHES):
+    for name in plugins.names(plugins.SEARCHES):
         try:
             Entrant(name).check()
             working.append(Entrant(name))

@@ -14,7 +14,7 @@ from rca_experiments.reporting import sections
 from rca_experiments.reporting.document import Document
 from rca_experiments.reporting.layouts.terminal import show
 from rca_experiments.saving import provenance, save_results
-from rca_shapley.reports.units import counted
+from rca_shapley.reports.formatting import counted
 
 
 def run(

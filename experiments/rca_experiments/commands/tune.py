@@ -23,7 +23,7 @@ from rca_experiments.results import cells
 from rca_experiments.saving import provenance, save_results
 from rca_shapley.cli.settings import parse_value, split_params
 from rca_shapley.errors import RcaError, check_whole
-from rca_shapley.reports.units import counted
+from rca_shapley.reports.formatting import counted
 
 OUT_OF_FOLD = "out-of-fold"
 MOST_CANDIDATES = 10_000

@@ -12,7 +12,7 @@ from typing import Any
 
 from rca_datasets.user_code import load_code, names_code
 from rca_experiments.harness.controls import OWN_SCORERS
-from rca_shapley import registry
+from rca_shapley import plugins
 from rca_shapley.errors import RcaError
 from rca_shapley.search import Search
 
@@ -43,7 +43,7 @@ class Entrant:
         scorer: Any = load_code(self.scorer) if names_code(self.scorer) else named
         if isinstance(scorer, type) and not hasattr(scorer, "attribute"):
             scorer = scorer()  # A scoring module; the registry builds attributors.
-        return registry.get_search(self._found(), scorer=scorer, params=self.params, seed=seed)
+        return plugins.get_search(self._found(), scorer=scorer, params=self.params, seed=seed)
 
     def check(self) -> None:
         """Build the search once, so that a mistake gives one message and not one for each case."""
@@ -73,7 +73,7 @@ class Entrant:
     def _found(self) -> Any:
         if names_code(self.search):
             return load_code(self.search)
-        return registry.load(registry.SEARCHES, "search", self.search)
+        return plugins.load(plugins.SEARCHES, "search", self.search)
 
     def _defaults(self) -> dict[str, Any]:
         found = self._found()
@@ -81,9 +81,9 @@ class Entrant:
         return {name: parameter.default for name, parameter in accepted.items()}
 
     def _code(self) -> str:
-        files = _source_files(self.search, registry.SEARCHES)
+        files = _source_files(self.search, plugins.SEARCHES)
         if self.scorer != ORIGINAL:
-            files += _source_files(self.scorer, registry.ATTRIBUTORS)
+            files += _source_files(self.scorer, plugins.ATTRIBUTORS)
         return sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
 
 
@@ -95,7 +95,7 @@ def _source_files(text: str, group: str) -> list[Path]:
     """A user's one file, or the modules that lie beside a registered class."""
     if names_code(text):
         return [Path(text.rpartition(":")[0]).expanduser()]
-    module = inspect.getmodule(OWN_SCORERS.get(text) or registry.load(group, "plug-in", text))
+    module = inspect.getmodule(OWN_SCORERS.get(text) or plugins.load(group, "plug-in", text))
     file = Path(getattr(module, "__file__", None) or "")
     if not file.is_file():
         return []

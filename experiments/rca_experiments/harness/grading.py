@@ -10,7 +10,7 @@ import numpy as np
 
 from rca_datasets.case import Case
 from rca_shapley.cube import Cube
-from rca_shapley.cube.segments import Segment, format_causes
+from rca_shapley.cube.segment import Segment, format_causes
 from rca_shapley.errors import RcaError
 
 OK = "ok"

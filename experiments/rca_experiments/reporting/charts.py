@@ -7,7 +7,7 @@ import numpy as np
 
 from rca_experiments.metrics import Estimate
 from rca_shapley.output import printable
-from rca_shapley.reports.names import shortened
+from rca_shapley.reports.formatting import shortened
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,25 +26,25 @@ def interval_chart(
     first_colour: int = 0,
 ) -> "Figure":
     """Bars with their intervals. `marks` holds the paper's figure for a (series, group)."""
-    from rca_shapley.reports import style
+    from rca_shapley.reports import plot_style
 
     groups = list(dict.fromkeys(group for each in series.values() for group in each))
-    ax = style.new_axes(height=1.1 + len(groups) * (0.2 + 0.11 * len(series)))
+    ax = plot_style.new_axes(height=1.1 + len(groups) * (0.2 + 0.11 * len(series)))
     thickness = 0.8 / len(series)
     legend: dict[str, Any] = {}
     for order, (name, estimates) in enumerate(series.items()):
         places = [groups.index(group) - 0.4 + thickness * (order + 0.5) for group in estimates]
         value, low, high = np.array(list(estimates.values())).T
-        colour = style.SERIES[(first_colour + order) % len(style.SERIES)]
+        colour = plot_style.SERIES[(first_colour + order) % len(plot_style.SERIES)]
         bars = ax.barh(places, value, 0.9 * thickness, color=colour)
-        ax.hlines(places, low, high, color=style.INK, linewidth=0.8)
+        ax.hlines(places, low, high, color=plot_style.INK, linewidth=0.8)
         legend[_label(name)] = bars
         if marks:
             given = [marks.get((name, group), np.nan) for group in estimates]
-            (dots,) = ax.plot(given, places, "D", mfc="white", mec=style.INK, markersize=4)
+            (dots,) = ax.plot(given, places, "D", mfc="white", mec=plot_style.INK, markersize=4)
     if marks:
         legend["the paper"] = dots
-    ax.axvline(0, color=style.NEUTRAL, linewidth=0.8)
+    ax.axvline(0, color=plot_style.NEUTRAL, linewidth=0.8)
     ax.set_yticks(range(len(groups)), [_label(group) for group in groups])
     ax.set_ylim(len(groups) - 0.5, -0.5)
     ax.set_xlabel(axis_label)
@@ -57,8 +57,8 @@ def interval_chart(
             ncols=2 if len(legend) == 4 else 3,
             handlelength=1,
         )
-    style.finish(ax, grid="x")
-    return style.figure_of(ax)
+    plot_style.finish(ax, grid="x")
+    return plot_style.figure_of(ax)
 
 
 def _label(name: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
-from rca_shapley.reports.grid import Cell, Grid
+from rca_shapley.reports.formatting import Cell, Grid
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

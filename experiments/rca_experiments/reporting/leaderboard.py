@@ -11,8 +11,7 @@ from rca_experiments.metrics import measures, splits
 from rca_experiments.reporting import sections
 from rca_experiments.reporting.document import Document, Section, grid_of, with_best
 from rca_experiments.reporting.numbers import NOTHING, duration, number
-from rca_shapley.reports.grid import Cell, Grid
-from rca_shapley.reports.units import counted
+from rca_shapley.reports.formatting import Cell, Grid, counted
 
 OVER_LIMIT = ("timeout", "crash", "skipped")
 

@@ -3,7 +3,7 @@
 import math
 
 from rca_experiments.metrics import Estimate
-from rca_shapley.reports.grid import Cell
+from rca_shapley.reports.formatting import Cell
 
 NOTHING = Cell("–")
 

@@ -10,8 +10,7 @@ from rca_experiments.reporting import sections
 from rca_experiments.reporting.charts import interval_chart
 from rca_experiments.reporting.document import Chart, Document, Section, grid_of, with_best
 from rca_experiments.reporting.numbers import NOTHING, gain, number
-from rca_shapley.reports.grid import Cell, Grid
-from rca_shapley.reports.units import counted
+from rca_shapley.reports.formatting import Cell, Grid, counted
 
 SHAPLEY = ("permutation", "kernel", "aumann")
 CONTROLS = ("one-step", "rescaled", "rate-mix")

@@ -20,9 +20,7 @@ from rca_experiments.reporting.charts import interval_chart
 from rca_experiments.reporting.document import Chart, Section, grid_of, with_best
 from rca_experiments.reporting.numbers import NOTHING, duration, gain, interval, number
 from rca_experiments.results import CELL, cell_name, cells
-from rca_shapley.reports.grid import Cell, Grid
-from rca_shapley.reports.names import shortened
-from rca_shapley.reports.units import counted
+from rca_shapley.reports.formatting import Cell, Grid, counted, shortened
 
 METHOD = (
     "F1 counts exact matches of segments, over all cases together. Intervals are 95% bootstrap "

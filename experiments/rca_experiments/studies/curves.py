@@ -19,16 +19,18 @@ def curve_section(table: pd.DataFrame, *, x_label: str, y_label: str, text: str)
     ]
 
     def draw() -> "Figure":
-        from rca_shapley.reports import style
+        from rca_shapley.reports import plot_style
 
-        figure = style.new_figure()
+        figure = plot_style.new_figure()
         ax = figure.add_subplot()
         nudge = (x[1] - x[0]) / 12
-        ax.errorbar(x + nudge, paper, paper_sd, fmt="s--", color=style.NEUTRAL, ms=4, label="Paper")
-        ax.errorbar(x, ours, ours_sd, fmt="o-", color=style.FALL, ms=4, label="This run")
+        ax.errorbar(
+            x + nudge, paper, paper_sd, fmt="s--", color=plot_style.NEUTRAL, ms=4, label="Paper"
+        )
+        ax.errorbar(x, ours, ours_sd, fmt="o-", color=plot_style.FALL, ms=4, label="This run")
         ax.set(xlabel=x_label, ylabel=y_label, ylim=(0, None))
         ax.legend()
-        style.finish(ax)
+        plot_style.finish(ax)
         return figure
 
     return Section(

@@ -101,7 +101,7 @@ def report(table: pd.DataFrame) -> Document:
 
 def _chart(kind: str) -> Chart:
     def draw() -> "Figure":
-        from rca_shapley.reports.style import figure_of
+        from rca_shapley.reports.plot_style import figure_of
 
         return figure_of(_explain("aumann").plot(kind))
 

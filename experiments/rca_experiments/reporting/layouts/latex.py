@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from rca_experiments.reporting.document import Section, bold_and_rest
 from rca_shapley.output import printable
-from rca_shapley.reports.grid import Cell
+from rca_shapley.reports.formatting import Cell
 
 _SPELT = str.maketrans(
     {mark: f"\\{mark}" for mark in "&%$#_{}"}

@@ -4,7 +4,7 @@ import re
 
 from rca_experiments.reporting.document import Document, bold_and_rest
 from rca_shapley.output import printable
-from rca_shapley.reports.grid import Cell, Grid
+from rca_shapley.reports.formatting import Cell, Grid
 
 # An underscore inside a word means nothing to Markdown, and names are full of them.
 _MARKUP = re.compile(r"[\\`*\[\]<>|~$]|&(?=#?\w+;)|(?<![^\W_])_|_(?![^\W_])")

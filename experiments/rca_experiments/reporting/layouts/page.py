@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from markupsafe import Markup
 
 from rca_experiments.reporting.document import Best, Document, bold_and_rest
-from rca_shapley.reports.grid import Cell, Grid
+from rca_shapley.reports.formatting import Cell, Grid
 from rca_shapley.reports.html import figure_svg, render
 
 if TYPE_CHECKING:

@@ -12,8 +12,7 @@ from rich.text import Text
 
 from rca_experiments.reporting.document import Document, Section, bold_and_rest
 from rca_shapley.output import printable, terminal_text
-from rca_shapley.reports.grid import Cell
-from rca_shapley.reports.units import counted
+from rca_shapley.reports.formatting import Cell, counted
 
 COLUMNS, LINES = 100, 40
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 import rca_shapley as rca
 from rca_experiments.studies.speed.timing import TIME_LIMIT, Row, Timing, Work, timed
-from rca_shapley.cube.value_columns import RATIO
+from rca_shapley.cube.cube import RATIO
 
 
 def rows(scale: float) -> Iterator[Row]:

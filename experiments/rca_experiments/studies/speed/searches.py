@@ -12,7 +12,7 @@ import rca_shapley as rca
 from rca_datasets import load_dataset
 from rca_experiments.protocols import PROTOCOLS
 from rca_experiments.studies.speed.timing import TIME_LIMIT, Row, Timing, isolated
-from rca_shapley.registry import get_search
+from rca_shapley.plugins import get_search
 from rca_shapley.search import run_search
 
 # The RiskLoc repository's code on the 135 incidents, on one thread of a busy two-core machine.

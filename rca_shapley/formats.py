@@ -1,0 +1,348 @@
+"""Small tables, read as `rca-shapley` reads any file, into frames of text.
+
+`real`/`predict` files, and `.a.csv`/`.b.csv` pairs of them for a ratio.
+
+Squeeze's result JSON and RiskLoc's per-case table.
+"""
+
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rca_shapley.arrays import Floats
+from rca_shapley.cube.cube import LAYOUTS, RATIO, SUM
+from rca_shapley.cube.segment import format_causes, parse_causes
+from rca_shapley.errors import RcaError, listing
+from rca_shapley.io import Table, open_file, quote_name
+from rca_shapley.output import write_text
+from rca_shapley.sql.identifiers import folded
+
+__all__ = [
+    "SqueezeResult",
+    "format_causes",
+    "parse_causes",
+    "read_leaves",
+    "read_riskloc_table",
+    "read_squeeze_results",
+    "write_leaves",
+    "write_riskloc_table",
+    "write_squeeze_results",
+]
+
+Location = str | PathLike[str]
+
+_WHOLE = r"^(-?[0-9]{1,15}(\.0)?)?$"
+_CLEAN = r"^([!-~\x{4e00}-\x{9fff}]+( [!-~\x{4e00}-\x{9fff}]+)*)?$"
+
+
+def read_file(path: Location) -> bytes:
+    try:
+        return Path(path).expanduser().read_bytes()
+    except FileNotFoundError:
+        raise RcaError(f"The file {path} is missing.") from None
+    except OSError as error:
+        raise RcaError(f"Cannot read {path}: {error.strerror or error}.") from error
+
+
+def read_table(
+    path: Location,
+    *,
+    required: Iterable[str] = (),
+    optional: Iterable[str] = (),
+    numeric: Iterable[str] = (),
+    index: bool = True,
+) -> pd.DataFrame:
+    """Every column as trimmed text with its accents composed, and an empty cell missing.
+
+    Columns named in any argument are found whatever their case, and come back spelt as named.
+    Those in `numeric` are floats, read with the file's decimal mark; an empty cell is NaN.
+    Without `index`, a first column with no name, as pandas writes its index, is left out.
+    """
+    required, numeric = list(required), list(numeric)
+    spellings = {folded(name): name for name in [*required, *optional, *numeric]}
+    with open_file(path) as table:
+        columns = table.columns[table.has_index and not index :]
+        names = [spellings.get(folded(column), column) for column in columns]
+        _check_header(table, names, required, path)
+        stored = table.query(f"SELECT {', '.join(map(quote_name, columns))} FROM {table.sql}")
+        cells = [
+            _cells(table, column, each, is_number=name in numeric)
+            for column, name, each in zip(columns, names, stored.columns, strict=True)
+        ]
+    return pa.table(cells, names).to_pandas(use_threads=False)
+
+
+def _cells(table: Table, column: str, stored: pa.ChunkedArray, *, is_number: bool) -> Any:
+    """Planning the SQL that cleans a column costs more than reading it, so plain ones skip it."""
+    if pa.types.is_string(stored.type):
+        plain = pc.match_substring_regex(stored.unique(), _WHOLE if is_number else _CLEAN)
+        if plain.false_count == 0:
+            texts = pc.if_else(pc.equal(stored, ""), pa.scalar(None, stored.type), stored)
+            return texts.cast(pa.float64()) if is_number else texts
+    cell = f"{table.number(column)}::DOUBLE" if is_number else f"{table.label(column)}::VARCHAR"
+    return table.query(f"SELECT {cell} FROM {table.sql}")[0]
+
+
+def _check_header(table: Table, names: list[str], required: list[str], path: Location) -> None:
+    if table.repeated:
+        raise RcaError(f"{path} has the column {table.repeated[0]!r} twice. Rename one.")
+    if missing := [name for name in required if name not in names]:
+        raise RcaError(f"{path} lacks the column {listing(missing)}. It has: {listing(names)}.")
+
+
+def numbers(table: pd.DataFrame, column: str, path: Location) -> Floats:
+    """A column, of floats or of text as programs write numbers, as finite numbers."""
+    cells = table[column]
+    try:
+        values = pa.array(cells).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        values = pd.to_numeric(cells, errors="coerce").to_numpy(float)
+    if not np.isfinite(values).all():
+        row = int(np.argmin(np.isfinite(values)))
+        found = "nothing" if pd.isna(cells.iloc[row]) else repr(cells.iloc[row])
+        raise RcaError(f"{path}, row {row + 1}: {column} holds {found}, and must hold a number.")
+    return values
+
+
+def read_leaves(path: Location) -> pd.DataFrame:
+    """Read a file of leaves, as `rca-shapley` reads any file.
+
+    Args:
+        path: A file with `real` and `predict` columns. A ratio's pair is read through either of
+            `x.a.csv` and `x.b.csv`, or through `x.csv` if there is no such file.
+
+    Returns:
+        The dimensions as trimmed text, and the values as floats, ready for `localize` or
+        `leaf_shares`. A pair gives `real_a`, `predict_a`, `real_b` and `predict_b`; a leaf that
+        one file lacks is 0 there.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from tempfile import TemporaryDirectory
+        >>> from rca_shapley.formats import read_leaves
+        >>> with TemporaryDirectory() as folder:
+        ...     path = Path(folder, "leaves.csv")
+        ...     _ = path.write_text("site;real;predict\\n007;1,5;2\\n")
+        ...     read_leaves(path).to_dict("records")
+        [{'site': '007', 'real': 1.5, 'predict': 2.0}]
+    """
+    given = Path(path).expanduser()
+    pair = _pair(given)
+    if given not in pair and (given.exists() or not any(part.exists() for part in pair)):
+        return _read_one(given)
+    top, bottom = map(_read_one, pair)
+    dimensions = [name for name in top if name not in SUM.names]
+    if set(top) != set(bottom) or not dimensions or set(SUM.names) - set(top):
+        raise RcaError(
+            f"{pair[0]} and {pair[1]} must both have real, predict and the same dimensions. "
+            f"They have: {listing(top)}; and {listing(bottom)}."
+        )
+    sides = [
+        part.rename(columns={name: f"{name}_{side}" for name in SUM.names})
+        for part, side in ((top, "a"), (bottom, "b"))
+    ]
+    joined = pd.concat(sides).groupby(dimensions, dropna=False, sort=False, as_index=False).sum()
+    return joined[[*dimensions, *RATIO.names]]
+
+
+def write_leaves(leaves: pd.DataFrame, path: Location) -> list[Path]:
+    """Write leaves in the format that other root-cause tools read. Values stay as they are.
+
+    Args:
+        leaves: The dimensions with `real` and `predict`, or for a ratio with `real_a`,
+            `predict_a`, `real_b` and `predict_b`.
+        path: The file, such as `x.csv`. A ratio goes to `x.a.csv` and `x.b.csv` instead.
+
+    Returns:
+        The files that were written.
+
+    Example:
+        >>> from pathlib import Path
+        >>> from tempfile import TemporaryDirectory
+        >>> import pandas as pd
+        >>> from rca_shapley.formats import write_leaves
+        >>> leaves = pd.DataFrame({"site": ["a"], "real": [3], "predict": [2]})
+        >>> with TemporaryDirectory() as folder:
+        ...     write_leaves(leaves, Path(folder, "x.csv"))[0].read_text().split()
+        ['site,real,predict', 'a,3,2']
+    """
+    given = Path(path).expanduser()
+    values = value_columns(leaves, "The frame")
+    if values == SUM.names:
+        files = {given: leaves}
+    else:
+        dimensions = leaves.drop(columns=list(values))
+        files = {
+            part: dimensions.assign(real=leaves[f"real_{side}"], predict=leaves[f"predict_{side}"])
+            for part, side in zip(_pair(given), "ab", strict=True)
+        }
+    for destination, table in files.items():
+        write_text(destination, table.to_csv(index=False, lineterminator="\n"))
+    return list(files)
+
+
+def value_columns(leaves: pd.DataFrame, source: Location) -> tuple[str, ...]:
+    for layout in LAYOUTS:
+        if set(layout.names) <= set(leaves):
+            return layout.names
+    raise RcaError(
+        f"{source} needs the columns real and predict, or {listing(RATIO.names)}. "
+        f"It has: {listing(leaves)}."
+    )
+
+
+def _pair(path: Path) -> tuple[Path, Path]:
+    stem = path.name.removesuffix(".csv")
+    stem = stem[:-2] if stem.endswith((".a", ".b")) else stem
+    return path.parent / f"{stem}.a.csv", path.parent / f"{stem}.b.csv"
+
+
+def _read_one(path: Path) -> pd.DataFrame:
+    table = read_table(path, numeric=[*SUM.names, *RATIO.names], index=False)
+    return table.assign(**{name: numbers(table, name, path) for name in value_columns(table, path)})
+
+
+RISKLOC_COLUMNS = ("Dataset", "Folder", "File", "F1", "TP", "FP", "FN", "Time")
+
+_Parser = Callable[[str], Sequence[Mapping[str, Any]]]
+
+
+class SqueezeResult(NamedTuple):
+    """One case's answer.
+
+    Attributes:
+        timestamp: The name of the case's file, without its ending.
+        elapsed_time: The seconds that the search took.
+        root_cause: The segments that it named.
+
+    Example:
+        >>> from rca_shapley import formats
+        >>> formats.SqueezeResult(1700000000, 0.02, [{"cdn": "a"}]).root_cause
+        [{'cdn': 'a'}]
+    """
+
+    timestamp: int | str
+    elapsed_time: float
+    root_cause: Sequence[Mapping[str, Any]]
+
+
+def write_squeeze_results(results: Iterable[SqueezeResult], path: Location) -> None:
+    """Write answers as Squeeze's result JSON.
+
+    Args:
+        results: One for each case.
+        path: The file.
+
+    Example:
+        >>> from rca_shapley import formats
+        >>> answer = formats.SqueezeResult(1, 0.5, [{"cdn": "a"}])
+        >>> formats.write_squeeze_results([answer], "out.json")
+    """
+    records = [
+        {
+            "timestamp": timestamp if isinstance(timestamp, str) else int(timestamp),
+            "elapsed_time": float(seconds) if math.isfinite(seconds) else None,
+            "root_cause": format_causes(causes),
+        }
+        for timestamp, seconds, causes in results
+    ]
+    write_text(path, json.dumps(records, indent=4, ensure_ascii=False) + "\n")
+
+
+def read_squeeze_results(path: Location, *, parse: _Parser = parse_causes) -> list[SqueezeResult]:
+    """Read Squeeze's result JSON.
+
+    Args:
+        path: The file.
+        parse: Reads a `root_cause` string.
+
+    Returns:
+        The entries in order, with segments' values as text. A missing time is NaN.
+
+    Example:
+        >>> from rca_shapley import formats
+        >>> formats.write_squeeze_results([formats.SqueezeResult(1, 0.5, [{"cdn": 2}])], "out.json")
+        >>> formats.read_squeeze_results("out.json")
+        [SqueezeResult(timestamp=1, elapsed_time=0.5, root_cause=[{'cdn': '2'}])]
+    """
+    content = read_file(path)
+    try:
+        records = json.loads(content)
+    except ValueError as error:
+        raise RcaError(f"{path} is cut short, or is not JSON: {error}.") from error
+    if not isinstance(records, list):
+        raise RcaError(f"{path} must hold a list of timestamp, elapsed_time and root_cause.")
+    return [_result(record, f"{path}, entry {n}", parse) for n, record in enumerate(records, 1)]
+
+
+def _result(record: object, place: str, parse: _Parser) -> SqueezeResult:
+    match record:
+        case {"timestamp": int() | str() as timestamp, "root_cause": str() | None as causes}:
+            seconds = record.get("elapsed_time")  # type: ignore[attr-defined]
+        case _:
+            raise RcaError(f"{place} needs a timestamp and a root_cause string: {record!r:.200}.")
+    if not isinstance(seconds, int | float | None):
+        raise RcaError(f"{place}: elapsed_time must be a number of seconds; got {seconds!r}.")
+    try:
+        segments = parse(causes or "")
+    except RcaError as error:
+        raise RcaError(f"{place}: {error}") from error
+    return SqueezeResult(timestamp, math.nan if seconds is None else float(seconds), segments)
+
+
+def write_riskloc_table(table: pd.DataFrame, path: Location) -> None:
+    """Write RiskLoc's table of cases.
+
+    Args:
+        table: Has the columns Dataset, Folder, File, F1, TP, FP, FN and Time.
+        path: The CSV file.
+
+    Example:
+        >>> import pandas as pd
+        >>> from rca_shapley import formats
+        >>> names = "Dataset Folder File F1 TP FP FN Time".split()
+        >>> row = ["B0", "layer_1", "17", 1.0, 1, 0, 0, 0.02]
+        >>> formats.write_riskloc_table(pd.DataFrame([row], columns=names), "cases.csv")
+    """
+    if missing := [name for name in RISKLOC_COLUMNS if name not in table]:
+        raise RcaError(f"The table lacks the column {listing(missing)}.")
+    write_text(path, table[list(RISKLOC_COLUMNS)].to_csv(index=False, lineterminator="\n"))
+
+
+def read_riskloc_table(path: Location) -> pd.DataFrame:
+    """Read RiskLoc's table of cases.
+
+    Args:
+        path: The CSV file.
+
+    Returns:
+        A row for each case: names as text, counts as integers, and NaN for an empty F1 or Time.
+
+    Example:
+        >>> import pandas as pd
+        >>> from rca_shapley import formats
+        >>> names = "Dataset Folder File F1 TP FP FN Time".split()
+        >>> row = ["B0", "layer_1", "17", 1.0, 1, 0, 0, 0.02]
+        >>> formats.write_riskloc_table(pd.DataFrame([row], columns=names), "cases.csv")
+        >>> formats.read_riskloc_table("cases.csv")["File"].tolist()
+        ['17']
+    """
+    texts = read_table(path, required=RISKLOC_COLUMNS)[list(RISKLOC_COLUMNS)]
+    table = texts[["Dataset", "Folder", "File"]].fillna("")
+    for name in ("F1", "Time"):
+        table[name] = np.where(texts[name].isna(), np.nan, numbers(texts.fillna("0"), name, path))
+    for name in ("TP", "FP", "FN"):
+        counts = numbers(texts, name, path)
+        if (wrong := (counts < 0) | (counts % 1 != 0)).any():
+            row = int(wrong.argmax())
+            raise RcaError(f"{path}, row {row + 1}: {name} must be a count; got {counts[row]:g}.")
+        table[name] = counts.astype(int)
+    return table[list(RISKLOC_COLUMNS)]

@@ -1,0 +1,252 @@
+"""Where the table lies in a file: its delimiter and its header.
+
+Telling the totals and notes at the foot of a table from its last rows.
+"""
+
+import csv
+import io
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+
+from rca_shapley.errors import RcaError
+from rca_shapley.io.numbers import PLACEHOLDERS
+from rca_shapley.io.options import how
+from rca_shapley.io.session import Workspace
+from rca_shapley.io.source import no_rows
+from rca_shapley.sql.identifiers import SPACES
+
+Row = tuple[int, list[str]]
+"""The line on which a row starts, and its trimmed cells."""
+
+_DELIMITERS = "\t;,|"
+_FIGURE = re.compile(r"[-+−(]?[$€£¥]?[.,]?\d[\d\s.,:/'’TZeE+%)€-]*")
+_RULE = re.compile("[+:]?-{2,}[-+:]*")
+_PERIOD = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2]|[-/ ]\d.*)?|\d+[-/]\d.*|\d\d?\.\d\d?\.\d+")
+_TRIMMED = SPACES + "\x1a"  # DOS ends a file with Ctrl-Z.
+_ROWS_JUDGED = 200
+_MOST_WIDE_TITLES = 10
+_LONGEST_CELL = 1 << 24
+
+
+@dataclass(frozen=True)
+class Layout:
+    header_line: int
+    names: tuple[str, ...]
+    width: int
+    """The cells in a usual row, which may end in empty ones that the header lacks."""
+
+
+def is_figure(cell: str) -> bool:
+    """Whether a cell looks like a number or a date, which a header seldom does."""
+    return bool(_FIGURE.fullmatch(cell))
+
+
+def is_rule(cells: list[str]) -> bool:
+    """Whether a row is a line drawn across a table, as psql, mysql and Markdown draw them."""
+    return "--" in "".join(cells[:2]) and all(map(_RULE.fullmatch, filter(None, cells)))
+
+
+def split_rows(lines: Iterable[str], delimiter: str, name: str) -> Iterator[Row]:
+    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+    raw: list[str] = []
+
+    def kept() -> Iterator[str]:
+        for text in lines:
+            raw.append(text)
+            yield text
+        raw.append("")
+
+    line = 1
+    try:
+        for cells in csv.reader(kept(), delimiter=delimiter, skipinitialspace=True):
+            if len(raw) > 1:
+                _check_quotes(raw, delimiter)
+            yield line, [cell.strip(_TRIMMED) for cell in cells]
+            line += len(raw)
+            raw.clear()
+    except csv.Error:
+        raise RcaError(
+            f"A quote opens on line {line} of {name} and never closes. Close or remove it."
+        ) from None
+
+
+def _check_quotes(lines: list[str], delimiter: str) -> None:
+    """A stray quote swallows the rows up to the next one, so a row of many lines must be exact."""
+    snug = [re.sub('" +', '"', line) for line in lines]
+    list(csv.reader(snug, delimiter=delimiter, skipinitialspace=True, strict=True))
+
+
+def sample_rows(text: str, delimiter: str) -> list[Row]:
+    """The rows of a piece of a file, up to any quote that the piece leaves open."""
+    rows: list[Row] = []
+    with suppress(RcaError):
+        rows.extend(split_rows(io.StringIO(text, newline=""), delimiter, ""))
+    return rows
+
+
+def find_delimiter(text: str) -> str:
+    """The mark that cuts the most rows into one same number of cells."""
+    if declared := re.match(r'"?sep=(.)"?\r?\n', text, re.I):
+        return declared[1]
+    start = "".join(islice(io.StringIO(text, newline=""), _ROWS_JUDGED))
+
+    def score(delimiter: str) -> tuple[bool, int, int]:
+        rows = [cells for _, cells in sample_rows(start, delimiter) if any(cells)]
+        widths = Counter(len(cells) for cells in rows if len(cells) > 1)
+        if not widths:
+            return False, 0, delimiter == ","
+        width, count = widths.most_common(1)[0]
+        # Decimal commas cut the rows evenly too, but not the header.
+        figures = _have_figures(rows[:20])
+        named = any(len(cells) > 1 and not has for cells, has in zip(rows, figures, strict=False))
+        return named and widths.total() > len(rows) / 3, count, width
+
+    return max(_DELIMITERS, key=score)
+
+
+def find_layout(space: Workspace, rows: list[Row], name: str) -> Layout:
+    filled, given = (
+        [row for row in rows if any(row[1]) and not is_rule(row[1])],
+        space.options.header_row,
+    )
+    if not filled:
+        raise no_rows(name)
+    lines = [line for line, _ in filled]
+    if given is None:
+        place = _header_place(filled[:_ROWS_JUDGED])
+        _tell_of_header(space, filled[: place + 1], filled[place + 1 : place + 2], name)
+    elif given in lines:
+        place = lines.index(given)
+    else:
+        raise RcaError(
+            f"Line {given} of {name} is empty or past the first rows. "
+            f"Name the line of the column names, as in {how('header_row', lines[0])}."
+        )
+    line, names = filled[place]
+    below = [len(cells) for _, cells in filled[place + 1 : place + _ROWS_JUDGED]]
+    width = Counter(below or [len(names)]).most_common(1)[0][0]
+    while len(names) > width and not names[-1]:
+        names = names[:-1]
+    return Layout(line, tuple(names), max(width, len(names)))
+
+
+def _tell_of_header(space: Workspace, top: list[Row], below: list[Row], name: str) -> None:
+    *titles, (line, names) = top
+    if any(not cells[0].lower().startswith("sep=") for _, cells in titles):
+        space.note(
+            f"Took line {line} of {name} as the header and skipped what is above it; "
+            f"{how('header_row', 1)} names another."
+        )
+    figure = next((text for text in names if is_figure(text) and not text.isdigit()), None)
+    if figure and not _names_periods(names, below[0][1] if below else []):
+        space.warn(
+            f"Took line {line} of {name} as the header, though {figure!r} looks like data. If the "
+            f"file has no header, add one; if this is right, say {how('header_row', line)}."
+        )
+
+
+def _names_periods(cells: list[str], below: list[str]) -> bool:
+    """Whether a row's figures are dates or years above amounts: a column for each period."""
+    pairs = [pair for pair in zip(cells, below, strict=False) if is_figure(pair[0])]
+    amounts = [cell for _, cell in pairs if cell and cell.lower() not in PLACEHOLDERS]
+    return (
+        len(pairs) > 1
+        and all(_PERIOD.fullmatch(name) for name, _ in pairs)
+        and all(map(is_figure, amounts))
+        and not (amounts and all(map(_PERIOD.fullmatch, amounts)))
+    )
+
+
+def _have_figures(rows: list[list[str]]) -> list[bool]:
+    return [
+        any(map(is_figure, cells)) and not _names_periods(cells, below)
+        for cells, below in zip(rows, [*rows[1:], []], strict=True)
+    ]
+
+
+def _header_place(rows: list[Row]) -> int:
+    """The first row of words that names the columns which the rows below it use."""
+    body = [cells for _, cells in rows[len(rows) // 2 :]]
+    uses = Counter(place for cells in body for place, cell in enumerate(cells) if cell)
+    used = sorted(place for place, count in uses.items() if count > len(body) / 4)
+    figures = [*_have_figures([cells for _, cells in rows]), False, False]
+    wide: list[int] = []
+    for place, (line, cells) in enumerate(rows):
+        named = [column < len(cells) and bool(cells[column]) for column in used]
+        # The first column may lack a name, as an index does.
+        complete = all(named[1:]) and any(named)
+        is_comment = cells[0].startswith("#") and len(cells) < len(body[-1])
+        if is_comment or not (complete or sum(named) > len(used) / 2):
+            continue
+        wide.append(place)
+        if len(wide) > _MOST_WIDE_TITLES:
+            break
+        # A title of several cells is set apart from a header that has the figures right below it.
+        set_apart = figures[place + 2] and line + 1 < rows[place + 1][0] == rows[place + 2][0] - 1
+        if not figures[place] and (figures[place + 1] or (complete and not set_apart)):
+            return place
+    return wide[0] if wide else 0
+
+
+TOTAL = re.compile(
+    "(?i)(((grand|sub|overall)[ -]?)?totals?|sum|summe|gesamt(ergebnis|summe)?|total général"
+    "|totale|totaal|итого|всего|合计|总计|合計|總計|総計|합계|zwischensumme|小计|小計|汇总|集計):?"
+)
+FOOT_ROWS = 8
+
+
+def names_a_total(cells: list[str]) -> bool:
+    return any(map(TOTAL.fullmatch, cells))
+
+
+def foot_length(last: list[Row], layout: Layout) -> int:
+    """How many of a table's last rows are totals or notes, by their look alone."""
+    for length in range(min(FOOT_ROWS, len(last) - 1), 0, -1):
+        body, foot = last[:-length], last[-length:]
+        apart = foot[0][0] > body[-1][0] + 1 and body[-1][0] == body[-2:][0][0] + 1
+        if all(_is_footer(cells, body, layout, apart) for _, cells in foot):
+            return length
+    return 0
+
+
+def adds_up(rows: Iterable[Row], total: list[str]) -> bool:
+    """Whether some cell of `total` is the sum of its column, with either decimal mark."""
+    sums = {(p, mark): 0.0 for p, cell in enumerate(total) if is_figure(cell) for mark in ".,"}
+    for _, cells in rows:
+        for place, mark in sums:
+            sums[place, mark] += _amount(cells[place], mark) if place < len(cells) else 0
+    return any(
+        value and math.isclose(value, _amount(total[place], mark), rel_tol=1e-4)
+        for (place, mark), value in sums.items()
+    )
+
+
+def _amount(cell: str, mark: str) -> float:
+    try:
+        return float(re.sub(f"[^0-9{mark}-]", "", cell).replace(",", "."))
+    except ValueError:
+        return 0
+
+
+def _is_footer(cells: list[str], body: list[Row], layout: Layout, apart: bool) -> bool:
+    width = len(layout.names)
+    filled = [place for place, cell in enumerate(cells) if cell]
+    first = filled[0]
+    columns = [[row[place] for _, row in body if place < len(row)] for place in range(width)]
+    above = columns[first] if first < width else []
+    if cells[first] in above or is_figure(cells[first]):
+        return False
+    out_of_place = any(above) and all(is_figure(cell) for cell in above if cell)
+    if TOTAL.fullmatch(cells[first]):
+        # Total is also a firm's name, so the word alone is not enough.
+        gaps = any(not cell and all(column) for cell, column in zip(cells, columns, strict=False))
+        return out_of_place or gaps or apart
+    if len(cells) < width:
+        # A row that was cut short may look like a note of one word.
+        return apart or out_of_place or (len(filled) == 1 and " " in cells[first])
+    return filled == [0] and width > 1 and (apart or out_of_place)

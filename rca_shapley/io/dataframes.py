@@ -1,0 +1,115 @@
+"""Tables in memory: pandas, Polars, Arrow and DuckDB relations."""
+
+from dataclasses import replace
+from datetime import date
+from functools import partial
+from typing import Any
+
+import duckdb
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from rca_shapley.errors import RcaError
+from rca_shapley.io.session import Workspace
+from rca_shapley.io.source import Source, categories, is_ordered, scannable, typed_source
+from rca_shapley.sql.identifiers import path_list
+
+
+def open_frame(space: Workspace, data: Any, name: str, *, alone: bool) -> Source:
+    """`alone` is false for one of a pair, which cannot have a connection to itself."""
+    if isinstance(data, duckdb.DuckDBPyRelation):
+        stored = space.move_to(data) if alone else _set_aside(space, data)
+        return typed_source(space, name, stored, names=data.columns)
+    if isinstance(data, pd.DataFrame):
+        return _open_pandas(space, data, name)
+    if type(data).__module__.startswith("polars.") and hasattr(data, "lazy"):
+        from rca_shapley.io.polars import open_lazy_frame, to_arrow
+
+        if hasattr(data, "collect"):
+            return open_lazy_frame(space, data, name)
+        data = to_arrow(data)
+    if hasattr(data, "scanner"):
+        return typed_source(space, name, space.register(data), names=data.schema.names)
+    if not hasattr(data, "__arrow_c_stream__") or isinstance(data, pd.Series | pa.ChunkedArray):
+        raise RcaError(
+            "data is a file path or glob, a pandas, Polars or Arrow table, a DuckDB relation, a "
+            f"Spark DataFrame, or a tuple (reference, target); got {type(data).__name__}."
+        )
+    table = data if isinstance(data, pa.Table) else pa.table(data)
+    return _open_arrays(space, table.columns, table.column_names, name)
+
+
+def _set_aside(space: Workspace, relation: duckdb.DuckDBPyRelation) -> str:
+    """A relation streamed to a scratch file, where the private connection can read it."""
+    copy = space.new_file()
+    relation.to_parquet(str(copy))
+    return f"read_parquet({path_list([copy])})"
+
+
+def _open_pandas(space: Workspace, frame: pd.DataFrame, name: str) -> Source:
+    index = frame.index
+    levels = [
+        index.get_level_values(level)
+        for level, label in enumerate(index.names)
+        if label is not None and label not in frame.columns
+    ]
+    columns = [*levels, *(column for _, column in frame.items())]
+    arrays = [_typed_array(column) for column in columns]
+    mixed = [place for place, array in enumerate(arrays) if array is None]
+    for place in mixed:
+        arrays[place] = _text_array(columns[place])
+    source = _open_arrays(
+        space,
+        arrays,
+        [column.name for column in columns],
+        name,
+        describe_row=lambda row: f"row {row} of {name} (index {index[row - 1]})",
+    )
+    return replace(source, untyped=frozenset(list(source.types)[place] for place in mixed))
+
+
+def _typed_array(column: pd.Series | pd.Index) -> Any:
+    """The column in Arrow, without a copy where its type allows; None if it has no one type."""
+    kind = column.dtype.categories.dtype if column.dtype == "category" else column.dtype
+    if isinstance(kind, pd.PeriodDtype | pd.IntervalDtype):
+        return None
+    if column.dtype == object and _mixes_kinds(column):
+        return None
+    try:
+        return pa.array(column, from_pandas=True)
+    except (pa.ArrowException, OverflowError, TypeError, ValueError):
+        return None
+
+
+def _mixes_kinds(column: pd.Series | pd.Index) -> bool:
+    """Arrow would bend such values to the first one's type: a time to a date, True to 1.0."""
+    found = pd.api.types.infer_dtype(column)
+    if found in ("date", "datetime"):
+        dates = (value for value in column.dropna().unique() if isinstance(value, date))
+        return len({(hasattr(d, "hour"), getattr(d, "tzinfo", None) is None) for d in dates}) > 1
+    if found == "mixed" and all(isinstance(v, dict | list | np.ndarray) for v in column.dropna()):
+        return False
+    return found in ("mixed", "mixed-integer", "period", "interval")
+
+
+def _text_array(column: pd.Series | pd.Index) -> pa.Array:
+    if column.dtype == "category" and column.dtype.ordered:
+        members, codes = _text_array(column.dtype.categories), pd.Categorical(column).codes
+        return pa.DictionaryArray.from_arrays(codes, members, mask=codes < 0, ordered=True)
+    texts = pd.Series(column).astype(object).map(str, na_action="ignore")
+    return pa.array(texts.astype(object), pa.string(), from_pandas=True)
+
+
+def _open_arrays(
+    space: Workspace, arrays: list[Any], names: list[Any], name: str, **more: Any
+) -> Source:
+    if not arrays:
+        raise RcaError(f"There are no columns in {name}.")
+    table = pa.table(list(map(scannable, arrays)), [f"c{place}" for place in range(len(arrays))])
+    orders = {
+        place: partial(categories, array)
+        for place, array in enumerate(arrays)
+        if is_ordered(array.type)
+    }
+    return typed_source(space, name, space.register(table), names=names, orders=orders, **more)

@@ -1,0 +1,164 @@
+"""What an xlsx sheet's own XML tells that calamine does not.
+
+Excel and OpenDocument workbooks.
+"""
+
+import re
+import zipfile
+from collections.abc import Iterator
+from datetime import datetime, time, timedelta
+from typing import Any
+from xml.etree import ElementTree
+
+from rca_shapley.errors import RcaError, listing, unknown_name
+from rca_shapley.io.csv import data_rows, find_cell, read_csv, write_copy
+from rca_shapley.io.csv_sniffer import Row, find_layout
+from rca_shapley.io.files import File
+from rca_shapley.io.numbers import TWO_WAYS, decimal_marks
+from rca_shapley.io.options import how
+from rca_shapley.io.session import Workspace
+from rca_shapley.io.source import Source, no_rows
+from rca_shapley.sql.identifiers import SPACES, clean_names, folded
+
+_LOST_CELL = re.compile(
+    rb'<c r="([A-Z]+)(\d+)"(?:[^>]* t="e"[^>]*>.*?<v>([^<]*)'
+    rb'|(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>)'
+)
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
+_FREE_AREA, _AREA_PER_CELL = 1_000_000, 50
+
+
+def sheet_xml(file: File, sheet: str) -> bytes:
+    """Empty for another kind of workbook."""
+    try:
+        with zipfile.ZipFile(file.path) as book:
+            entries = ElementTree.fromstring(book.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+            entry = next(each for each in entries if each.get("name") == sheet)
+            key = next(value for name, value in entry.items() if name.endswith("}id"))
+            links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
+            part = next(link.attrib["Target"] for link in links if link.get("Id") == key)
+            return book.read(part[1:] if part.startswith("/") else f"xl/{part}")
+    except (zipfile.BadZipFile, KeyError, StopIteration):
+        return b""
+
+
+def lost_cells(xml: bytes) -> Iterator[tuple[int, int, str]]:
+    """The errors and uncalculated formulas, which calamine gives as empty."""
+    for letters, row, error in _LOST_CELL.findall(xml):
+        yield int(row) - 1, _column_number(letters) - 1, error.decode() or "#UNCALCULATED"
+
+
+def check_extent(xml: bytes, name: str) -> None:
+    """Calamine holds every cell up to the farthest, so one stray cell can take all memory."""
+    cells = _FILLED_CELL.findall(xml)
+    if not cells:
+        return
+    lowest = cells[-1]
+    rightmost = max(dict(cells).items(), key=lambda cell: _column_number(cell[0]))
+    rows, columns = int(lowest[1]), _column_number(rightmost[0])
+    if rows * columns > _FREE_AREA + _AREA_PER_CELL * len(cells):
+        places = " and ".join(dict.fromkeys(b"".join(c).decode() for c in (lowest, rightmost)))
+        raise RcaError(
+            f"{name} reaches to {places}, far beyond its {len(cells):,} filled cells. Clear any "
+            "stray cell there, even one that holds only a space."
+        )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((code - 64) * 26**power for power, code in enumerate(letters[::-1]))
+
+
+Cells = list[list[Any]]
+
+
+def open_sheet(space: Workspace, file: File) -> Source:
+    sheet, cells = _read(space, file)
+    name = f"{file.name}, sheet {sheet!r}"
+    # Numbers typed as text may have decimal commas; the true numbers are then written to match.
+    typed = {cell.strip() for row in cells for cell in row if isinstance(cell, str)}
+    mark = space.options.decimal or ("," if set(decimal_marks(typed)) == {","} else ".")
+    doubtful = mark == "," or any("." in text and re.fullmatch(TWO_WAYS, text) for text in typed)
+    rows: list[Row] = [(n, [_text(cell, mark) for cell in row]) for n, row in enumerate(cells, 1)]
+    layout = find_layout(space, rows, name)
+    body = list(data_rows(space, lambda: rows, layout, name))
+    columns, repeated = clean_names(layout.names)
+
+    def locate(column: str, value: str) -> str | None:
+        found = find_cell(body, columns.index(column), value)
+        return None if found is None else f"row {found[1]} of {name}"
+
+    return Source(
+        name=name,
+        sql=read_csv([write_copy(space, body, len(columns))], columns),
+        types=dict.fromkeys(columns, "VARCHAR"),
+        repeated=repeated,
+        untyped=frozenset(columns),
+        is_text=True,
+        likely_decimal="," if doubtful else None,
+        locate=locate,
+    )
+
+
+def _read(space: Workspace, file: File) -> tuple[str, Cells]:
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
+
+    try:
+        with file.open() as stream, CalamineWorkbook.from_filelike(stream) as book:
+            shown = SheetVisibleEnum.Visible
+            names = [each.name for each in book.sheets_metadata if each.visible == shown]
+            if space.options.sheet is not None:
+                names = [_named(space.options.sheet, book.sheet_names)]
+            for name in names:
+                check_extent(sheet_xml(file, name), f"{file.name}, sheet {name!r},")
+            sheet = _only([book.get_sheet_by_name(name) for name in names], file)
+            cells = sheet.to_python(skip_empty_area=False)
+    except CalamineError as error:
+        raise RcaError(f"Cannot read the workbook {file.name}: {error}. Save it again.") from None
+    for row, column, text in lost_cells(sheet_xml(file, sheet.name)):
+        if row < len(cells) and column < len(cells[row]):
+            cells[row][column] = text
+    # A label merged down over several rows belongs to each; a number would be counted twice.
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        below = cells[top + 1 : bottom + 1]
+        if below and left < len(cells[top]) and not _is_amount(cells[top], left):
+            for row in below:
+                row[left] = cells[top][left]
+    return sheet.name, cells
+
+
+def _is_amount(row: list[Any], place: int) -> bool:
+    """A number with no text to its right. Labels, such as years, stand on the left."""
+    numeric = isinstance(row[place], int | float)
+    return numeric and not any(isinstance(cell, str) and cell for cell in row[place:])
+
+
+def _named(wanted: str, names: list[str]) -> str:
+    by_place = {str(place): name for place, name in enumerate(names, 1)}
+    found = (by_place | {folded(name): name for name in names}).get(folded(wanted))
+    if found is None:
+        raise unknown_name("sheet", wanted, names)
+    return found
+
+
+def _only(sheets: list[Any], file: File) -> Any:
+    """The one sheet with a table. A cover or a list of notes has one row or one column."""
+    tables = [sheet for sheet in sheets if min(sheet.height, sheet.width) > 1]
+    tables = tables or [sheet for sheet in sheets if sheet.height]
+    if not tables:
+        raise no_rows(file.name)
+    if len(tables) > 1:
+        raise RcaError(
+            f"{file.name} has several sheets with data: {listing(t.name for t in tables)}. "
+            f"Choose one, as in {how('sheet', tables[0].name)}."
+        )
+    return tables[0]
+
+
+def _text(cell: Any, decimal: str) -> str:
+    if isinstance(cell, timedelta):
+        cell = cell.total_seconds()
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() else str(cell).replace(".", decimal)
+    if isinstance(cell, datetime) and cell.time() == time():
+        return str(cell.date())
+    return str(cell).strip(SPACES)

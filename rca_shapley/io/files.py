@@ -1,0 +1,127 @@
+"""A file's bytes and format, whatever its name says."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import shutil
+import sys
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any
+
+from rca_shapley.errors import RcaError
+from rca_shapley.io.session import Workspace
+
+_GZIP = b"\x1f\x8b"
+_ZIP = b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_UNPACKED_FIRST: dict[bytes, Any] = {b"BZh91AY": bz2.open, b"\xfd7zXZ\0": lzma.open}
+# DuckDB cannot be given a name that is not UTF-8, and takes a backslash for a folder's end.
+_UNNAMEABLE = re.compile(r"[\\\ud800-\udfff]")
+_DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile)
+
+
+@dataclass(frozen=True)
+class File:
+    name: str
+    """What messages call it."""
+    path: Path
+    gzipped: bool = False
+    partition: dict[str, str | None] = field(default_factory=dict)
+    """The values that its place in a folder of Parquet files gives to all its rows."""
+
+    @property
+    def compression(self) -> str:
+        return "gzip" if self.gzipped else "uncompressed"
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        opener: Any = gzip.open if self.gzipped else open
+        with _naming_damage(self.name), opener(self.path, "rb") as stream:
+            yield stream
+
+    def head(self, size: int) -> bytes:
+        with self.open() as stream:
+            return stream.read(size)
+
+
+def local_file(space: Workspace, path: Path) -> File:
+    """A file that can be read many times: a pipe is saved, and an archive unpacked."""
+    try:
+        if path.is_file() and not _UNNAMEABLE.search(path.absolute().as_posix()):
+            return _unpacked(space, File(str(path), path))
+        with path.open("rb") as pipe:
+            return _unpacked(space, _saved(space, str(path), pipe))
+    except OSError as error:
+        raise RcaError(f"Cannot read {path}: {error.strerror or error}.") from None
+
+
+def standard_input(space: Workspace) -> File:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise RcaError("'-' reads standard input, and nothing is piped in. Name a file instead.")
+    stream = getattr(sys.stdin, "buffer", None) or io.BytesIO(sys.stdin.read().encode())
+    return _unpacked(space, _saved(space, "standard input", stream))
+
+
+def file_format(file: File) -> str:
+    start = file.head(256)
+    if start.startswith(b"PAR1"):
+        return "parquet"
+    if start.startswith((_ZIP, _OLD_EXCEL)):
+        return "xlsx"
+    if file.path.suffix.lower() in (".parquet", ".xlsx") and start:
+        raise RcaError(
+            f"{file.name} is not a {file.path.suffix} file: it is damaged or misnamed. "
+            "If it is text, add --input-format csv (read={'format': 'csv'})."
+        )
+    visible = start.translate(None, b"\0\xef\xbb\xbf\xff\xfe \t\r\n")
+    named = file.path.suffix.lower() in (".json", ".jsonl", ".ndjson")
+    return "jsonl" if named or visible.startswith((b'{"', b"[{", b"{}")) else "csv"
+
+
+def _unpacked(space: Workspace, file: File) -> File:
+    start = file.head(8)
+    with _naming_damage(file.name):
+        if start.startswith(_GZIP):
+            file = File(file.name, file.path, gzipped=True)
+            if not file.head(4).startswith((b"PAR1", _ZIP, _OLD_EXCEL)):
+                return file
+            with file.open() as stream:
+                return _saved(space, file.name, stream)
+        for magic, opener in _UNPACKED_FIRST.items():
+            if start.startswith(magic):
+                with opener(file.path) as stream:
+                    return _saved(space, file.name, stream)
+        return _only_member(space, file) if start.startswith(_ZIP) else file
+
+
+def _only_member(space: Workspace, file: File) -> File:
+    with zipfile.ZipFile(file.path) as archive:
+        names = [name for name in archive.namelist() if name[-1] != "/" and "__MACOSX" not in name]
+        if "[Content_Types].xml" in names or "mimetype" in names:
+            return file
+        if len(names) != 1 or archive.getinfo(names[0]).flag_bits & 1:
+            raise RcaError(f"{file.name} holds several files or has a password. Unpack it first.")
+        with archive.open(names[0]) as stream:
+            return _saved(space, file.name, stream)
+
+
+def _saved(space: Workspace, name: str, stream: IO[bytes]) -> File:
+    copy = space.new_file()
+    with copy.open("wb") as out:
+        shutil.copyfileobj(stream, out)
+    return File(name, copy)
+
+
+@contextmanager
+def _naming_damage(name: str) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise RcaError(f"{name} is damaged or cut short ({error}). Fetch it again.") from None

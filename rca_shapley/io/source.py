@@ -1,0 +1,144 @@
+"""One input, as a FROM item with clean column names.
+
+An input whose columns have types: a frame, a relation, Parquet or nested JSON.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from rca_shapley.errors import RcaError
+from rca_shapley.io.session import Workspace
+from rca_shapley.sql.identifiers import clean_names, quote_name, quote_text
+
+
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    name: str
+    """What messages call it."""
+    sql: str
+    types: dict[str, str]
+    """Each column's type as stored."""
+    locate: Callable[[str, str], str | None]
+    """Where a column first holds a value, in words."""
+    repeated: dict[str, list[str]] = field(default_factory=dict)
+    untyped: frozenset[str] = frozenset()
+    """The columns that are text only because the format has no types."""
+    is_text: bool = False
+    has_statistics: bool = False
+    is_lazy: bool = False
+    has_index: bool = False
+    """Whether the first column had no name."""
+    likely_decimal: str | None = None
+    """The decimal mark that usually goes with the file's format or delimiter."""
+    is_localised: bool = False
+    """Whether it is a spreadsheet's "Unicode text", whose numbers follow its user's country."""
+    repair: Callable[[], bool] = lambda: False
+    """Reads the input again with more care after a scan failed. False if that cannot help."""
+    order: Callable[[str], list[Any] | None] = lambda column: None
+    """A column's categories, if its type puts them in order."""
+    use: Callable[[str], None] = lambda column: None
+    """Says that queries will read a column, which a lazy source has yet to compute."""
+    sides: tuple["Source", ...] = ()
+    """The reference and the target, if it is made of two."""
+
+
+def no_rows(name: str) -> RcaError:
+    return RcaError(f"There are no rows in {name}.")
+
+
+def typed_source(
+    space: Workspace,
+    name: str,
+    stored: str,
+    *,
+    names: Sequence[object] | None = None,
+    orders: Mapping[int, Callable[[], list[Any]]] | None = None,
+    use: Callable[[int], None] = lambda place: None,
+    describe_row: Callable[[int], str] | None = None,
+) -> Source:
+    """The source for a FROM item, renamed to `names` if given, with a column for each field.
+
+    `orders` gives the categories of the ordered columns, and `use` hears of each column that is
+    needed; both know a column by its place in `stored`.
+    """
+    stored_types = space.types(stored)
+    columns, repeated = clean_names(stored_types if names is None else names)
+    types = dict(zip(columns, stored_types.values(), strict=True))
+    places = {column: place for place, column in enumerate(columns)}
+    cells, taken = ["*"], {column.lower() for column in columns}
+    for place, column in enumerate(columns):
+        for path, cell, kind in _fields(space, column, quote_name(column), types[column]):
+            if path.lower() not in taken:
+                taken.add(path.lower())
+                cells.append(f"{cell} AS {quote_name(path)}")
+                types[path], places[path] = kind, place
+    aliases = ", ".join(map(quote_name, columns))
+    sql = f"(SELECT {', '.join(cells)} FROM {stored} AS stored({aliases}))"
+
+    def locate(column: str, value: str) -> str | None:
+        numbered = f"SELECT row_number() OVER () AS place, {quote_name(column)} AS cell FROM {sql}"
+        found = space.run(
+            f"SELECT place FROM ({numbered}) WHERE cell::VARCHAR = {quote_text(value)} LIMIT 1"
+        )
+        if not len(found):
+            return None
+        row = found[0][0].as_py()
+        return describe_row(row) if describe_row else f"row {row} of {name}"
+
+    def order(column: str) -> list[Any] | None:
+        if categories := (orders or {}).get(places.get(column, -1)):
+            return categories()
+        if not types.get(column, "").startswith("ENUM"):
+            return None
+        members = space.run(f"SELECT enum_range(NULL::{types[column]})")[0][0].as_py()
+        # DuckDB also makes an ENUM of an unordered Categorical, whose members come sorted.
+        return None if members == sorted(members) else members
+
+    return Source(
+        name=name,
+        sql=sql,
+        types=types,
+        repeated=repeated,
+        locate=locate,
+        order=order,
+        use=lambda column: use(places[column]),
+    )
+
+
+def _fields(space: Workspace, path: str, cell: str, kind: str) -> Iterator[tuple[str, str, str]]:
+    """Each field of a record at any depth: its dotted name, its SQL and its type."""
+    if not kind.startswith("STRUCT") or kind.endswith("]"):
+        return
+    try:
+        fields = space.types(f"(SELECT unnest(NULL::{kind}))")
+    except duckdb.Error:
+        return  # A record without names.
+    for field_name, field_kind in fields.items():
+        inner = (
+            f"{path}.{field_name}",
+            f"struct_extract({cell}, {quote_text(field_name)})",
+            field_kind,
+        )
+        yield inner
+        yield from _fields(space, *inner)
+
+
+def is_ordered(kind: pa.DataType) -> bool:
+    return pa.types.is_dictionary(kind) and kind.ordered
+
+
+def categories(column: Any) -> list[Any]:
+    """The members of an Arrow dictionary column, in order."""
+    chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
+    return list(dict.fromkeys(value for chunk in chunks for value in chunk.dictionary.to_pylist()))
+
+
+def scannable(array: Any) -> Any:
+    """The few Arrow types that DuckDB does not scan, as their nearest that it does."""
+    if pa.types.is_float16(array.type) or pa.types.is_decimal256(array.type):
+        return array.cast(pa.float64())
+    return array.cast(pa.string()) if pa.types.is_null(array.type) else array

@@ -1,0 +1,229 @@
+"""An open table: SQL for each use of a column, and the means to run it."""
+
+import re
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from rca_shapley.errors import RcaError
+from rca_shapley.io.bad_values import Faults, engine_error
+from rca_shapley.io.fill_down import warn_of_gaps
+from rca_shapley.io.numbers import NumberStyle, is_missing, truth
+from rca_shapley.io.session import Workspace
+from rca_shapley.io.source import Source
+from rca_shapley.io.type_inference import (
+    PeriodKind,
+    PeriodReader,
+    Texts,
+    note_near_twins,
+    period_advice,
+    period_reader,
+    restore,
+)
+from rca_shapley.sql.identifiers import find_name, quote_name, quote_text, trimmed
+
+_FLOATS = ("FLOAT", "DOUBLE")
+
+
+class Table:
+    """Rows that DuckDB can scan. The SQL for a column fails on a value that it cannot read."""
+
+    def __init__(self, space: Workspace, source: Source, pair_column: str | None = None) -> None:
+        self.sql = source.sql
+        """A FROM item."""
+        self.columns = list(source.types)
+        self.repeated = list(source.repeated)
+        """The names that several columns had, before they were numbered."""
+        self.has_index = source.has_index
+        """Whether the first column had no name, as when pandas writes its index."""
+        self.keeps_totals = space.options.keep_totals
+        """Whether the user wants rows that add up others to be counted too."""
+        self.is_lazy = source.is_lazy
+        """Whether each column has to be computed, so that none should be read in passing."""
+        self.is_text = source.is_text
+        """Whether every scan parses text."""
+        self.has_statistics = source.has_statistics
+        """Whether a column's least and greatest values are known without a scan."""
+        self.pair_column = pair_column
+        """For (reference, target): the added column that holds 'reference' or 'target'."""
+        self.notes = space.notes
+        """What the user should know. Queries add to it; the warnings in it have been raised."""
+        self._space, self._source = space, source
+        self._faults = Faults(source)
+        self._texts = Texts(space, source, self._faults, self.query)
+        # Equal calls give equal SQL, which GROUP BY relies on.
+        self._sql_for = cache(lambda build, column: build(column))
+
+    @cached_property
+    def types(self) -> dict[str, str]:
+        """Each column's DuckDB type; for a text file, the one that its first rows suggest."""
+        return {
+            name: self._texts.suggested_type(name) if name in self._source.untyped else kind
+            for name, kind in self._source.types.items()
+        }
+
+    def find(self, name: object) -> str:
+        """The column meant: the exact name, else the same but for case and stray spaces."""
+        return find_name(name, self.columns, self._source.repeated)
+
+    def label(self, column: str) -> str:
+        """SQL for the column as a dimension, an id or text."""
+        cell, kind = self._cell(column)
+        if column in self._source.untyped:
+            return f"({trimmed(cell)})"
+        if kind in _FLOATS:
+            # Through text, a FLOAT's 0.1 stays 0.1.
+            return f"nullif({cell}{'::VARCHAR::DOUBLE' * (kind == 'FLOAT')}, 'nan'::DOUBLE)"
+        plain = _is_exact(kind) or kind.startswith(("VARCHAR", "BOOLEAN", "DATE", "TIME"))
+        return cell if plain and not kind.endswith("]") else f"{cell}::VARCHAR"
+
+    def text(self, column: str) -> str:
+        """SQL for the column as text in an expression, where it matters what counts as missing."""
+        label = self.label(column)
+        if self._source.types[column] != "VARCHAR" or not self._texts.holds_figures(column):
+            return label
+        self._texts.warn_of_placeholders(column)
+        return f"if({is_missing(label, self._space.options.missing)}, NULL, {label})"
+
+    def label_order(self, column: str) -> list[Any] | None:
+        """The categories of an ordered Categorical, dictionary or Enum."""
+        return self._sql_for(self._source.order, column)
+
+    def number(self, column: str) -> str:
+        """SQL for the column as a number. Booleans count 0 or 1, durations seconds, NaN is NULL."""
+        return self._sql_for(self._number, column)
+
+    def flag(self, column: str) -> str:
+        """SQL for the column as a condition."""
+        return self._sql_for(self._flag, column)
+
+    def period(self, column: str) -> tuple[str, PeriodKind]:
+        """SQL for the column as a period, and what kind of period that is."""
+        return self._sql_for(self._period, column)
+
+    def read_period(self, column: str, text: str) -> Any:
+        """The period that a text means in the column's own spelling; None if that does not help."""
+        reader = self._sql_for(self._period_reader, column)
+        if reader is None or reader.checked:
+            return None
+        return self.query(f"SELECT {reader.parse(quote_text(text))}")[0][0].as_py()
+
+    def restore_labels(self, column: str, values: list[Any]) -> list[Any]:
+        """A column's distinct labels, with the types that a text file could not keep."""
+        if None in values:
+            self._warn_of_gaps(column)
+        note_near_twins(self._space, column, values)
+        return restore(values) if column in self._source.untyped else values
+
+    def filtered(self, condition: str) -> "Table":
+        """The rows that meet a condition on labels."""
+        sql = f"(SELECT * FROM {self.sql} WHERE {condition})"
+        source = replace(self._source, sql=sql, has_statistics=False)
+        return Table(self._space, source, self.pair_column)
+
+    def query(self, sql: str) -> pa.Table:
+        try:
+            return self._space.run(sql)
+        except (duckdb.Error, pa.ArrowException) as error:
+            fault = self._faults.explain(error)
+            if fault is None and re.search("CSV|GZIP", str(error)) and self._source.repair():
+                return self.query(sql)
+            raise fault or engine_error(self._source.name, error) from None
+
+    def _cell(self, column: str) -> tuple[str, str]:
+        """A column's SQL and its type as stored."""
+        self._source.use(column)
+        return quote_name(column), self._source.types[column]
+
+    def _number(self, column: str) -> str:
+        cell, kind = self._cell(column)
+        if _is_exact(kind):
+            return cell
+        if kind in _FLOATS:
+            fault = self._faults.guard(column, lambda _: "which is not finite. Correct the row.")
+            otherwise = f"WHEN isinf({cell}) THEN {fault}"
+            return f"(CASE WHEN isfinite({cell}) THEN {cell}::DOUBLE {otherwise} END)"
+        if kind == "INTERVAL":
+            return f"epoch({cell})"
+        if kind == "BOOLEAN":
+            return f"{cell}::INTEGER"
+        if kind != "VARCHAR":
+            raise RcaError(f"Column {column!r} holds {kind} values, where numbers are needed.")
+        self._texts.look_further(column)
+        if self._texts.holds_truths(column):
+            return f"{self.flag(column)}::INTEGER"
+        if not self._source.sides:
+            return self._parsed(column, self._texts.number_style(column))
+        before, after = (self._parsed(column, self._style(s, column)) for s in self._source.sides)
+        return f"(CASE WHEN {self.pair_column} = 'reference' THEN {before} ELSE {after} END)"
+
+    def _parsed(self, column: str, style: NumberStyle) -> str:
+        return f"({style.sql(quote_name(column), self._faults.guard(column, style.advice))})"
+
+    def _style(self, side: Source, column: str) -> NumberStyle:
+        """The reference and the target may each write numbers their own way."""
+        own = find_name(column, list(side.types), {})
+        if side.types[own] != "VARCHAR":
+            return NumberStyle(decimal=".")
+        texts = Texts(self._space, side, self._faults, self.query)
+        texts.look_further(own)
+        return texts.number_style(own)
+
+    def _flag(self, column: str) -> str:
+        cell, kind = self._cell(column)
+        if kind == "BOOLEAN":
+            return cell
+        if kind != "VARCHAR" or self._texts.suggested_type(column) in ("BIGINT", "DOUBLE"):
+            return f"({self.number(column)} <> 0)"
+        fault = self._faults.guard(column, lambda _: "which is neither true nor false. Correct it.")
+        return f"({truth(cell, self._space.options.missing, fault)})"
+
+    def _period(self, column: str) -> tuple[str, PeriodKind]:
+        cell, kind = self._cell(column)
+        if self._is_ranked(column):
+            return self.label(column), "label"
+        if self.is_text and kind == "VARCHAR" and self._texts.starts_with_gaps(column):
+            self._warn_of_gaps(column)
+        if reader := self._sql_for(self._period_reader, column):
+            if reader.checked:
+                return reader.parse(cell), reader.kind
+            fault = self._faults.guard(column, period_advice(reader))
+            otherwise = f"if({is_missing(cell, self._space.options.missing)}, NULL, {fault})"
+            return f"coalesce({reader.parse(cell)}, {otherwise})", reader.kind
+        if kind == "DATE":
+            return cell, "date"
+        if kind == "TIMESTAMP WITH TIME ZONE":
+            return cell, "instant"
+        if kind.startswith("TIMESTAMP") and kind.endswith("_NS"):
+            # A cast would round the last instant of a month into the next.
+            floor = f"(epoch_ns({cell}) - (epoch_ns({cell}) % 1000 + 1000) % 1000) // 1000"
+            zoned = kind == "TIMESTAMPTZ_NS"
+            return f"make_timestamp{'tz' * zoned}({floor})", "instant" if zoned else "timestamp"
+        if kind.startswith("TIMESTAMP"):
+            return f"{cell}::TIMESTAMP", "timestamp"
+        return self.label(column), "number" if _is_exact(kind) or kind in _FLOATS else "label"
+
+    def _is_ranked(self, column: str) -> bool:
+        """Whether only the order of its categories puts a column's values in order."""
+        order = self.label_order(column) or []
+        dated = all(re.search("[0-9]{4}", str(member)) for member in order)
+        numeric = all(isinstance(member, int | float) for member in order)
+        return order != sorted(order) if numeric else not dated
+
+    def _warn_of_gaps(self, column: str) -> None:
+        if not self.is_lazy and not self._space.options.fill_down:
+            warn_of_gaps(self._space, self._source, column, self.query)
+
+    def _period_reader(self, column: str) -> PeriodReader | None:
+        labels = column == self.pair_column or self._is_ranked(column)
+        if labels or self._source.types[column] != "VARCHAR":
+            return None
+        self._texts.look_further(column)
+        return period_reader(self._texts, column)
+
+
+def _is_exact(kind: str) -> bool:
+    return kind.endswith(("INT", "INTEGER")) or (kind.startswith("DECIMAL") and kind.endswith(")"))

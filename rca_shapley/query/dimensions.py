@@ -1,0 +1,188 @@
+"""Dimensions as SQL: plain, derived and binned ones, and the test for some of their values."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sqlglot import exp
+
+from rca_shapley.arrays import weighted_quantile
+from rca_shapley.cube.segment import Ranked, plain_values
+from rca_shapley.errors import RcaError, unknown_name
+from rca_shapley.measures.parser import (
+    WEEKDAYS,
+    Derived,
+    Node,
+    calendar_part,
+    read_dimension,
+    weekday_number,
+)
+from rca_shapley.periods.parse import as_number
+from rca_shapley.periods.timeline import match_label
+from rca_shapley.query.partial_aggregates import is_partial
+from rca_shapley.query.value_counts import coarsened
+from rca_shapley.sql.dialects import Dialect, Table, value_kind
+from rca_shapley.sql.expressions import RowSql
+
+MAX_DIMENSIONS = 32
+MAX_BINS = 1000
+_EDGE_PRECISION = 1e-4
+
+
+@dataclass(frozen=True)
+class Dimension:
+    name: str
+    sql: str
+    restore: Callable[[list[Any]], list[Any]] = list
+    """Turns the distinct values that the engine returns into the values shown."""
+    respell: Callable[[Any], Any] = lambda value: value
+    """Turns a value that the user typed into the one shown."""
+
+
+def as_list(by: Any) -> list[Any]:
+    return list(by) if isinstance(by, Collection) and not isinstance(by, str) else [by]
+
+
+def has_column(table: Table, name: Any) -> bool:
+    try:
+        table.find(name)
+    except RcaError:
+        return False
+    return True
+
+
+def find_columns(table: Table, by: Any) -> list[str]:
+    """For each of `by`, the column that it names, or else the text of what it derives."""
+    names = [
+        name if not has_column(table, name) and read_dimension(name) else table.find(name)
+        for name in as_list(by)
+    ]
+    check_names(names)
+    return names
+
+
+def check_names(names: list[str]) -> None:
+    if len(set(names)) < len(names):
+        raise RcaError(f"A dimension is named twice in {names}.")
+    if len(names) > MAX_DIMENSIONS:
+        raise RcaError(f"There are {len(names)} dimensions, and the limit is {MAX_DIMENSIONS}.")
+
+
+def is_nested(type_name: str) -> bool:
+    return type_name.endswith("]") or type_name.startswith(("STRUCT", "MAP", "ARRAY"))
+
+
+def plain_dimension(table: Table, column: str) -> Dimension:
+    if is_nested(table.types[column]):
+        raise RcaError(f"The column {column!r} holds lists or records, and cannot be a dimension.")
+    return Dimension(column, table.label(column), partial(table.restore_labels, column))
+
+
+def derived_dimension(table: Table, sql: RowSql, derived: Derived) -> Dimension:
+    node = derived.node.unnest()
+    if is_partial(table) and has_column(table, derived.name):  # The warehouse has derived it.
+        dimension = plain_dimension(table, table.find(derived.name))
+    elif isinstance(node, exp.Column):
+        dimension = plain_dimension(table, table.find(node.name))
+    else:
+        dimension = Dimension(derived.name, f"({sql.label(node)})")
+    if calendar_part(node) == "weekday":
+        dimension = replace(dimension, restore=_weekday_names, respell=_weekday_name)
+    return replace(dimension, name=derived.name)
+
+
+def _weekday_names(values: list[Any]) -> list[Any]:
+    return [None if value is None else _weekday_name(int(float(value))) for value in values]
+
+
+def _weekday_name(value: Any) -> str:
+    number = weekday_number(value)
+    return Ranked(WEEKDAYS[number - 1], number)
+
+
+def binned_dimension(
+    table: Table, dialect: Dialect, column: str, bins: Any, weight: str
+) -> Dimension:
+    """A numeric column cut at given edges, or into a number of bins with about equal rows."""
+    number = table.number(column)
+    if isinstance(bins, Integral) and 2 <= int(bins) <= MAX_BINS:
+        edges = _even_edges(table, number, int(bins), weight)
+    else:
+        edges = _given_edges(column, bins)
+    texts = [np.format_float_positional(edge, trim="-") for edge in edges]
+    inner = [f"[{low}, {high})" for low, high in pairwise(texts)]
+    ranges = [f"< {texts[0]}", *inner, f">= {texts[-1]}"]
+    names = [Ranked(text, rank) for rank, text in enumerate(ranges)]
+    cases = " ".join(f"WHEN {number} < {dialect.literal(e)} THEN {n}" for n, e in enumerate(edges))
+    return Dimension(
+        column,
+        f"CASE {cases} WHEN {number} IS NOT NULL THEN {len(edges)} END",
+        lambda values: [None if value is None else names[value] for value in values],
+    )
+
+
+def _given_edges(column: str, bins: Any) -> list[float]:
+    numbers = [as_number(edge) for edge in bins] if np.ndim(bins) == 1 else []
+    edges = [float(number) for number in numbers if number is not None]
+    if not 0 < len(edges) == len(numbers) < MAX_BINS or edges != sorted(set(edges)):
+        raise RcaError(
+            f"The bins of {column!r} must be a count from 2 to {MAX_BINS}, or a list of rising "
+            f"edges; got {bins!r:.80}."
+        )
+    return edges
+
+
+def _even_edges(table: Table, number: str, bins: int, weight: str) -> list[float]:
+    value = coarsened(f"CAST({number} AS DOUBLE)", _EDGE_PRECISION)
+    counted = table.query(
+        f"SELECT min(CAST({number} AS DOUBLE)) AS v, CAST(sum({weight}) AS DOUBLE) AS n "
+        f"FROM {table.sql} WHERE {number} IS NOT NULL GROUP BY {value}"
+    )
+    if not len(counted):
+        return [0.0]
+    values, counts = counted["v"].to_numpy(), counted["n"].to_numpy()
+    levels = np.minimum(np.arange(1, bins) / bins + 1e-9, 1)
+    exact = np.unique(weighted_quantile(values, levels, counts))
+    gap = np.diff(exact, prepend=values.min(), append=values.max())
+    smallest = gap[gap > 0].min(initial=np.inf)
+    if np.isinf(smallest):
+        return [float(exact[0])]
+    # Edges are rounded to a tenth of the narrowest bin, so that they are easy to read.
+    return np.unique(exact.round(1 - int(np.floor(np.log10(smallest))))).tolist()
+
+
+def sql_condition(table: Table, sql: RowSql, node: Node) -> str:
+    for column in node.find_all(exp.Column):
+        try:
+            table.find(column.name)
+        except RcaError as error:
+            compared = isinstance(column.parent, exp.Predicate) and column.arg_key != "this"
+            hint = f" If it is a value, put it in single quotes: '{column.name}'." * compared
+            raise RcaError(f"{error}{hint}") from None
+    if isinstance(node, exp.Column) and value_kind(table.types[table.find(node.name)]) == "text":
+        raise RcaError(f"where takes COLUMN=VALUE or a condition; got only {node.name!r}.")
+    return f"({sql.condition(node)})"
+
+
+def where_condition(table: Table, dialect: Dialect, dimension: Dimension, values: list[Any]) -> str:
+    """The test for some values of a dimension, each of which must occur.
+
+    A text that is not a value is read as values separated by commas.
+    """
+    present = table.query(f"SELECT DISTINCT {dimension.sql} FROM {table.sql}")[0].to_pylist()
+    shown = plain_values(dimension.restore(present))
+    chosen = []
+    for value in values:
+        listed = isinstance(value, str) and match_label(value, shown) is None
+        for each in value.split(",") if listed else plain_values([value]):
+            position = match_label(None if each is None else dimension.respell(each), shown)
+            if position is None and each == "":
+                position = match_label(None, shown)
+            if position is None:
+                raise unknown_name(f"value of {dimension.name}:", each, sorted(map(str, shown)))
+            chosen.append(present[position])
+    return dialect.one_of(dimension.sql, chosen)

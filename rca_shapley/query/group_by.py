@@ -1,0 +1,198 @@
+"""The selected rows as SQL, and their totals for each leaf and period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from rca_shapley.arrays import Floats, Ints, total_by
+from rca_shapley.cube.cuboid import group_codes
+from rca_shapley.cube.segment import encode
+from rca_shapley.errors import RcaError
+from rca_shapley.measures.measure import Measure
+from rca_shapley.measures.submeasures import SubMeasure
+from rca_shapley.query.dimensions import Dimension
+from rca_shapley.sql.dialects import Dialect, Table
+
+MAX_LEAVES = 30_000_000
+MAX_CELLS = 200_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rows:
+    """A slot is a period's number among those selected."""
+
+    table: Table
+    dialect: Dialect
+    source: str
+    """A FROM item: the table, with its period."""
+    dimensions: Sequence[Dimension]
+    arguments: Sequence[Sequence[str]]
+    """For each sub-measure, the SQL of what it aggregates."""
+    slot: str
+    slots: int
+    condition: str
+    bucket: str | None = None
+    """What to group by in place of the slot, if that is cheaper and each slot has one value."""
+    moment: str | None = None
+    """SQL that puts rows in time order, if a sub-measure needs that."""
+    weight: str | None = None
+    """In a table of partial aggregates, how many rows each row stands for."""
+
+    def cell(self, slot: str | None = None) -> str:
+        """A key for a row's slot and leaf."""
+        return self.dialect.hash([slot or self.slot, *(d.sql for d in self.dimensions)])
+
+    def select(self, *columns: str) -> str:
+        return f"(SELECT {', '.join(columns)} FROM {self.source} WHERE {self.condition})"
+
+    def of_submeasure(self, position: int, *, key: str | None = None) -> str:
+        """Rows of `slot`, `cell`, `weight`, and a sub-measure's arguments as `x0`, `x1`…"""
+        arguments = [f"{sql} AS x{n}" for n, sql in enumerate(self.arguments[position])]
+        common = f"{self.slot} AS slot, {key or self.cell()} AS cell, {self.weight or 1} AS weight"
+        return f"(SELECT * FROM {self.select(common, *arguments)} WHERE slot IS NOT NULL)"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Totals:
+    levels: tuple[tuple[Any, ...], ...]
+    codes: tuple[Ints, ...]
+    values: Floats
+    """(slots, leaves, sub-measures). Those that need more than one number are NaN so far."""
+    rows: Floats
+    """(slots, leaves)."""
+    result: pa.Table
+    """A row for each cell that has rows; `slots` and `leaves` say which."""
+    slots: Ints
+    leaves: Ints
+
+    def place(self, keys: Any, column: str = "cell") -> tuple[Ints, Ints]:
+        """The slots and leaves that have the given keys."""
+        position = pc.index_in(keys, self.result[column].combine_chunks())
+        if position.null_count:
+            raise RcaError("The data changed while it was being read. Use a fixed snapshot.")
+        found = np.asarray(position)
+        return self.slots[found], self.leaves[found]
+
+
+class TooManyValues(RcaError):
+    def __init__(self, leaves: int | None, slots: int, limit: int) -> None:
+        counted = "The leaves" if leaves is None else f"{leaves:,} leaves"
+        super().__init__(
+            f"{counted} in {slots:,} periods make over {limit:,} values. Use fewer dimensions or "
+            "references."
+        )
+        self.leaves = leaves
+
+
+def total_rows(rows: Rows, measure: Measure, limit: int | None = None) -> Totals:
+    """The one GROUP BY. `limit` lowers that on leaves × slots × sub-measures."""
+    limit = limit or MAX_CELLS
+    most_rows = min(MAX_LEAVES * rows.slots, limit // len(measure.submeasures))
+    result = rows.table.query(f"{_totals_query(rows, measure)} LIMIT {most_rows + 1}")
+    if len(result) > MAX_LEAVES * rows.slots:
+        raise _too_many_leaves()
+    if len(result) > most_rows:
+        raise TooManyValues(None, rows.slots, limit)
+    result = result.filter(result["slot"].is_valid()) if result["slot"].null_count else result
+    levels, codes, leaves = code_leaves(result, rows.dimensions)
+    count, slots = int(leaves.max(initial=-1)) + 1, result["slot"].to_numpy()
+    if count * rows.slots * len(measure.submeasures) > limit:
+        raise TooManyValues(count, rows.slots, limit)
+    cells, size = slots.astype(np.intp) * count + leaves, rows.slots * count
+    values = np.full((size, len(measure.submeasures)), np.nan)
+    for position, part in enumerate(measure.submeasures):
+        if f"v{position}" not in result.column_names:
+            continue
+        column = finite(result[f"v{position}"], part.name)
+        if part.additive:
+            values[:, position] = total_by(cells, np.nan_to_num(column), size)
+        else:
+            (np.fmin if part.operation == "min" else np.fmax).at(values[:, position], cells, column)
+    if "cell" in result.column_names and pc.count_distinct(result["cell"]).as_py() < len(result):
+        raise RcaError("Two segments share a 64-bit key. Listing by in another order avoids that.")
+    return Totals(
+        levels=levels,
+        codes=codes,
+        values=values.reshape(rows.slots, count, len(measure.submeasures)),
+        rows=total_by(cells, result["n"].to_numpy(), size).reshape(rows.slots, count),
+        result=result,
+        slots=slots,
+        leaves=leaves,
+    )
+
+
+def _totals_query(rows: Rows, measure: Measure) -> str:
+    names = [f"d{n}" for n in range(len(rows.dimensions))]
+    keys = [f"{rows.slot} AS slot", *(f"{d.sql} AS d{n}" for n, d in enumerate(rows.dimensions))]
+    keys += [f"{rows.moment} AS moment"] * measure.timed
+    counted = "count(*)" if rows.weight is None else f"sum({rows.weight})"
+    figures, overall = [f"CAST({counted} AS DOUBLE) AS n"], ["sum(n) AS n"]
+    for position, part in enumerate(measure.submeasures):
+        if not part.additive and part.operation not in ("min", "max"):
+            continue
+        name = f"v{position}"
+        function = "sum" if part.timed or (part.additive and rows.weight) else part.operation
+        figures.append(f"CAST({function}({rows.arguments[position][0]}) AS DOUBLE) AS {name}")
+        overall.append(f"{_over_time(part, name)} AS {name}")
+    grouped = [rows.bucket or "1", *(str(n + 1) for n in range(1, len(keys)))]
+    query = (
+        f"SELECT {', '.join(keys + figures)} FROM {rows.source} WHERE {rows.condition} "
+        f"GROUP BY {', '.join(grouped)}"
+    )
+    if measure.timed:
+        cell = ", ".join(["slot", *names])
+        query = f"SELECT {cell}, {', '.join(overall)} FROM ({query}) GROUP BY {cell}"
+    if not measure.additive:
+        cell, leaf = (rows.dialect.hash([slot, *names]) for slot in ("slot", "0"))
+        query = f"SELECT *, {cell} AS cell, {leaf} AS leaf FROM ({query})"
+    return query
+
+
+def _over_time(part: SubMeasure, name: str) -> str:
+    """An aggregate of a cell's figures at each of its moments."""
+    if not part.timed:
+        return f"{'sum' if part.additive else part.operation}({name})"
+    function = "min_by" if part.operation == "first" else "max_by"
+    return f"{function}({name}, CASE WHEN {name} IS NOT NULL THEN moment END)"
+
+
+def code_leaves(
+    result: pa.Table, dimensions: Sequence[Dimension]
+) -> tuple[tuple[tuple[Any, ...], ...], tuple[Ints, ...], Ints]:
+    """From columns d0, d1…: each dimension's levels, each leaf's codes, and each row's leaf."""
+    levels, columns = [], []
+    for number, dimension in enumerate(dimensions):
+        column = result[f"d{number}"].combine_chunks()
+        if pa.types.is_dictionary(column.type):
+            column = column.cast(column.type.value_type)
+        coded = column.dictionary_encode(null_encoding="encode")
+        shown = dimension.restore(coded.dictionary.to_pylist())
+        recode, sorted_levels = encode(np.fromiter(shown, object, len(shown)))
+        levels.append(sorted_levels)
+        columns.append(recode[coded.indices.to_numpy()])
+    leaves, codes = group_codes(columns, [len(each) for each in levels], len(result))
+    if len(codes) > MAX_LEAVES:
+        raise _too_many_leaves()
+    return tuple(levels), tuple(np.ascontiguousarray(codes.T)), leaves
+
+
+def finite(column: Any, name: str) -> Floats:
+    """An Arrow column of doubles, with NaN for NULL and nothing else that is not finite."""
+    values = column.to_numpy()
+    if len(values) - np.count_nonzero(np.isfinite(values)) > column.null_count:
+        raise RcaError(
+            f"{name} overflows, or is not a number, on some rows. Leave them out with "
+            "FILTER (WHERE …)."
+        )
+    return values
+
+
+def _too_many_leaves() -> RcaError:
+    return RcaError(
+        f"These dimensions give over {MAX_LEAVES:,} leaves, which is the limit. Leave out columns "
+        "such as ids, or bin them."
+    )

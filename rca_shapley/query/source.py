@@ -1,0 +1,138 @@
+"""Choosing the engine for a source.
+
+What a scan reads: the user's table, or its partial aggregates where that saves a pass.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Any
+
+from rca_shapley.measures.measure import Measure
+from rca_shapley.periods.column import PeriodColumn
+from rca_shapley.periods.request import PeriodRequest
+from rca_shapley.periods.timeline import Span, Timeline
+from rca_shapley.query import partial_aggregates
+from rca_shapley.query.dimensions import Dimension
+from rca_shapley.query.group_by import Rows
+from rca_shapley.sql.dialects import DUCKDB, SPARK, Dialect, Table, is_integer
+from rca_shapley.sql.expressions import RowSql
+
+
+@contextmanager
+def open_source(data: Any, read: Mapping[str, Any] | None) -> Iterator[tuple[Table, Dialect]]:
+    sides = data if isinstance(data, tuple) else (data,)
+    if any(type(side).__module__.startswith("pyspark.") for side in sides):
+        from rca_shapley.sql.spark import open_spark
+
+        with open_spark(data, read) as frame:
+            yield frame, SPARK
+    else:
+        from rca_shapley.io import open_table
+
+        with open_table(data, read) as table:
+            yield table, DUCKDB
+
+
+_MOST_PARTIAL_ROWS = 2_000_000
+_LATEST, _EARLIEST, _KEPT = "rca_latest", "rca_earliest", "rca_kept"
+
+
+@dataclass(frozen=True)
+class Source:
+    column: PeriodColumn
+    dimensions: Sequence[Dimension]
+    condition: str
+    request: PeriodRequest
+
+    @contextmanager
+    def shortened(self, measure: Measure) -> Iterator["Source"]:
+        """Aggregate all periods at once, if that is cheaper than surveying them first."""
+        result = self._partial_aggregates(measure) if self._can_shorten(measure) else None
+        if result is None:
+            yield self
+            return
+        dimensions = [replace(d, sql=f"rca_d{n}") for n, d in enumerate(self.dimensions)]
+        with open_source(result, None) as (table, dialect):
+            column = replace(
+                self.column,
+                table=table,
+                dialect=dialect,
+                names=(_LATEST,),
+                parsed=_LATEST,
+                window=None,
+                earliest=_EARLIEST if _EARLIEST in table.columns else None,
+                weight=partial_aggregates.weight(table),
+            )
+            yield Source(column, dimensions, _KEPT, self.request)
+
+    def rows(self, timeline: Timeline, spans: Sequence[Span], measure: Measure) -> Rows:
+        """The rows of some disjoint spans."""
+        column, table = self.column, self.column.table
+        if partial_aggregates.is_partial(table):
+            arguments = [
+                partial_aggregates.partial_arguments(table, part) for part in measure.submeasures
+            ]
+        else:
+            arguments = [self._row_sql().arguments(part) for part in measure.submeasures]
+        slots = timeline.slots(column, spans)
+        return Rows(
+            table=table,
+            dialect=column.dialect,
+            source=column.rows,
+            dimensions=self.dimensions,
+            arguments=arguments,
+            slot=slots.slot,
+            slots=len(spans),
+            condition=f"{slots.condition} AND {self.condition}",
+            bucket=column.sql if slots.by_value and measure.additive else None,
+            moment=timeline.moment(column, spans) if measure.timed else None,
+            weight=column.weight,
+        )
+
+    def _row_sql(self) -> RowSql:
+        return RowSql(self.column.table, self.column.dialect.name, timezone=self.request.timezone)
+
+    def _can_shorten(self, measure: Measure) -> bool:
+        table = self.column.table
+        if not measure.additive or measure.timed or partial_aggregates.is_partial(table):
+            return False
+        return table.is_text or (
+            table.has_statistics and self.condition == "TRUE" and self._needs_all()
+        )
+
+    def _partial_aggregates(self, measure: Measure) -> Any:
+        column = self.column
+        keys = [f"{d.sql} AS rca_d{n}" for n, d in enumerate(self.dimensions)]
+        keys.append(f"{self.condition} AS {_KEPT}")
+        grouped = [str(n + 1) for n in range(len(keys) - (self.condition == "TRUE"))]
+        times = [f"{column.sql} AS {_LATEST}"]
+        if column.tick != column.sql:
+            times = [f"max({column.sql}) AS {_LATEST}", f"min({column.sql}) AS {_EARLIEST}"]
+        figures, _ = partial_aggregates.partial_columns(measure, self._row_sql())
+        result = column.table.query(
+            f"SELECT {', '.join(keys + times + figures)} FROM {column.rows} "
+            f"GROUP BY {', '.join([column.tick, *grouped])} LIMIT {_MOST_PARTIAL_ROWS + 1}"
+        )
+        return result if len(result) <= _MOST_PARTIAL_ROWS else None
+
+    def _needs_all(self) -> bool:
+        """Whether the table has no more periods than are asked for, so none can be skipped."""
+        table, request = self.column.table, self.request
+        kind = table.types[self.column.names[0]]
+        plain = is_integer(kind) or kind in ("DATE", "VARCHAR", "TIMESTAMP", "BOOLEAN")
+        if not plain or len(self.column.names) > 1:
+            return False
+        column = table.label(self.column.name)
+        ends = table.query(f"SELECT min({column}) AS first, max({column}) AS last FROM {table.sql}")
+        first, last = (end[0].as_py() for end in ends.columns)
+        if first is None:
+            return False
+        if is_integer(kind) or kind == "DATE":
+            steps = (last - first) // (timedelta(days=1) if kind == "DATE" else 1)
+            if steps <= (request.previous or len(request.references) or 1):
+                return True
+        low, high = map(self.column.dialect.literal, (first, last))
+        between = f"SELECT 1 FROM {table.sql} WHERE {column} > {low} AND {column} < {high} LIMIT 1"
+        return not len(table.query(between))
