@@ -6,7 +6,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from rca_adapters.shares import change
+from rca_adapters.scoring import change
 from rca_baselines.scores import scaled_to_one
 from rca_shapley.arrays import Floats
 from rca_shapley.attributors.base import Attributor, run_attributor
@@ -56,7 +56,7 @@ def leaf_shares(
 
 
 def frame_game(frame: pd.DataFrame, real: Columns, predict: Columns) -> AdditiveGame:
-    """The game in which each row is a player."""
+    """Build the cooperative game in which each row of the frame is a player."""
     if not isinstance(frame, pd.DataFrame):
         raise RcaError(f"Expected a pandas DataFrame of leaves; got {type(frame).__name__}.")
     actual, forecast = _value_columns(frame, real, predict)
@@ -69,6 +69,7 @@ def frame_game(frame: pd.DataFrame, real: Columns, predict: Columns) -> Additive
 
 
 def row_shares(game: AdditiveGame, attributor: Attributor) -> Floats:
+    """Return each player's contribution over the whole change, and warn if all are 0."""
     shares = np.zeros(game.n_players)
     undefined = not np.isfinite(game.ends()).all()
     if change(game) or (undefined and game.moves.any()):
@@ -82,6 +83,7 @@ def row_shares(game: AdditiveGame, attributor: Attributor) -> Floats:
 
 
 def _value_columns(frame: pd.DataFrame, real: Columns, predict: Columns) -> tuple[list, list]:
+    """Return the names of the actual columns and of the forecast columns."""
     if real is None and predict is None:
         return _usual_columns(frame)
     actual, forecast = (
@@ -96,6 +98,7 @@ def _value_columns(frame: pd.DataFrame, real: Columns, predict: Columns) -> tupl
 
 
 def _usual_columns(frame: pd.DataFrame) -> tuple[list, list]:
+    """Find the field's usual column names in the frame: a ratio's, or else a sum's."""
     # A ratio's frame often has `real` and `predict` too, which must not be read as a sum.
     for layout in LAYOUTS:
         actual, forecast = list(layout.real), list(layout.predict)
@@ -114,6 +117,7 @@ def _usual_columns(frame: pd.DataFrame) -> tuple[list, list]:
 
 
 def column(frame: pd.DataFrame, name: Hashable, kind: str = "column") -> pd.Series:
+    """Return the frame's one column of this name, or raise an error that says why not."""
     if name not in frame:
         raise unknown_name(kind, name, frame)
     if isinstance(frame[name], pd.DataFrame):
@@ -122,6 +126,7 @@ def column(frame: pd.DataFrame, name: Hashable, kind: str = "column") -> pd.Seri
 
 
 def _numbers(frame: pd.DataFrame, name: Hashable) -> Floats:
+    """Return a column as finite floats, or raise an error that names the first bad row."""
     given = column(frame, name)
     if given.dtype.kind in "mMc":
         raise RcaError(f"The column {name!r} holds {given.dtype}. Convert it to plain numbers.")

@@ -114,7 +114,7 @@ class Scorer:
         return is_array and given.dtype == bool and given.shape == self._merits.shape
 
     def _rows(self, candidate: Any) -> tuple[Mask, int]:
-        """The rows that a candidate holds, and the number of its segments."""
+        """Return a mask of the candidate's rows, and the number of its segments."""
         if isinstance(candidate, str):
             candidate = parse_causes(candidate)
         elif isinstance(candidate, Mapping):
@@ -134,6 +134,7 @@ class Scorer:
         return inside, len(segments)
 
     def _mask(self, given: Any) -> Mask:
+        """Return a checked boolean array. A Series is first aligned with the frame's index."""
         index = self._frame.index
         if isinstance(given, pd.Series) and not given.index.equals(index):
             same_rows = len(given) == len(index) and index.isin(given.index).all()
@@ -160,6 +161,7 @@ class Scorer:
         return frozenset((name, self._code(name, value)) for name, value in segment.items())
 
     def _code(self, name: Hashable, value: Any) -> int:
+        """Return the integer code of a dimension's value, encoding the column on first use."""
         if name not in self._coded:
             # Threads that race here store equal entries.
             codes, levels = encode(column(self._frame, name, "dimension"))

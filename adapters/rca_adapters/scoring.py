@@ -1,4 +1,4 @@
-"""A scoring module of each kind, built on any attributor.
+"""Scoring modules built on an attributor, one for each kind in `rca_shapley.scoring`.
 
 Each leaf or value is one player, who brings all its sub-measures along.
 """
@@ -7,16 +7,40 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from rca_adapters.shares import contributions, shares
+import numpy as np
+
 from rca_baselines.base import check_number
 from rca_baselines.scores import value_totals
-from rca_shapley.arrays import Floats, divide
-from rca_shapley.attributors.base import Attributor
+from rca_shapley.arrays import Floats, divide, is_negligible
+from rca_shapley.attributors.base import Attributor, run_attributor
 from rca_shapley.cube import Cube
 from rca_shapley.cube.cuboid import Cuboid
 from rca_shapley.games.additive import AdditiveGame
+from rca_shapley.games.base import Game
 from rca_shapley.plugins import get_attributor
 from rca_shapley.scoring import LeafPower, SegmentPower, SetScore, SetScorer, SummedScorer
+
+
+def contributions(attributor: Attributor, game: Game) -> Floats:
+    """Return each player's contribution, or zeros if the measure is undefined in either period."""
+    if not np.isfinite(game.ends()).all():
+        return np.zeros(game.n_players)
+    return run_attributor(attributor, game).values
+
+
+def change(game: Game) -> float:
+    """Return the change in the measure, or 0 if it is undefined or only rounding error."""
+    before, after = game.ends()
+    moved = after - before
+    undefined = not np.isfinite(moved)
+    return 0.0 if undefined or is_negligible(moved, before, after, game.magnitude()) else moved
+
+
+def shares(attributor: Attributor, game: Game) -> Floats:
+    """Return each player's contribution over the whole change, or zeros if nothing changed."""
+    whole = change(game)
+    return run_attributor(attributor, game).values / whole if whole else np.zeros(game.n_players)
+
 
 # With this weight a set scores what it explains beyond its size, and the whole cube scores 0.
 EXPOSURE_WEIGHT = 1.0
@@ -75,11 +99,13 @@ def check_costs(exposure_weight: float, segment_cost: float) -> None:
 
 
 class _ShareScorer(SummedScorer):
-    def __init__(self, merits: Floats, segment_cost: float) -> None:
-        self._merits, self._segment_cost = merits, segment_cost
+    """Adds up the leaves' scores over a set, and charges for each segment after the first."""
+
+    def __init__(self, leaf_scores: Floats, segment_cost: float) -> None:
+        self._leaf_scores, self._segment_cost = leaf_scores, segment_cost
 
     def terms(self, cuboid: Cuboid) -> list[Floats]:
-        return [cuboid.sum(self._merits) - self._segment_cost]
+        return [cuboid.sum(self._leaf_scores) - self._segment_cost]
 
     def combine(self, totals: Sequence[Any]) -> Any:
         return totals[0] + self._segment_cost

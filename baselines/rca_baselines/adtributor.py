@@ -59,7 +59,11 @@ class Adtributor(Baseline):
 
 
 def surprises(cube: Cube) -> list[Floats]:
-    """For each dimension, each value's Jensen–Shannon term, added over the sub-measures."""
+    """Return, for each dimension, the surprise of each of its values.
+
+    With p and q a value's forecast and actual shares, and m their mean, the surprise is the
+    Jensen–Shannon term (p ln(p/m) + q ln(q/m)) / 2, added over the sub-measures.
+    """
     references, targets = zip(*value_totals(cube), strict=True)
     sides = np.abs([np.concatenate(references), np.concatenate(targets)])
     shares = divide(sides, sides.sum(axis=1, keepdims=True))

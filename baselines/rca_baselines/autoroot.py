@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rca_baselines.base import Baseline, deviation, parameter, unrefined
+from rca_baselines.base import Baseline, deviation, parameter, without_refinements
 from rca_baselines.curves import gaussian_density
 from rca_baselines.scores import ResidualScorer
 from rca_shapley.arrays import Floats, Ints, Mask, divide
@@ -20,7 +20,7 @@ _LOWEST_SCORE = -1.0
 
 @dataclass(frozen=True)
 class NewPotentialScore(SetScore):
-    """The generalised potential score of residuals relative to the actual values."""
+    """AutoRoot's NPS: the generalised potential score, with residuals divided by actual values."""
 
     def prepare(self, cube: Cube) -> SetScorer:
         return ResidualScorer(cube, divide(1.0, np.abs(cube.actual)))
@@ -68,15 +68,18 @@ class AutoRoot(Baseline):
                 if not numbers.size:
                     continue
                 scores = scorer.each(cuboid) if scores is None else scores
-                offer = int(np.argmax(scores[numbers].round(12)))
-                score = scores[numbers[offer]]
-                merit = round(score + overlaps[offer], 12)
-                if score > _LOWEST_SCORE and (position not in best or merit > best[position][0]):
-                    best[position] = merit, cuboid.segment(numbers[offer])
-        return [Alternative(unrefined(best[position][1] for position in sorted(best)))]
+                candidate = int(np.argmax(scores[numbers].round(12)))
+                score = scores[numbers[candidate]]
+                combined = round(score + overlaps[candidate], 12)
+                if score > _LOWEST_SCORE and (position not in best or combined > best[position][0]):
+                    best[position] = combined, cuboid.segment(numbers[candidate])
+        return [Alternative(without_refinements(best[position][1] for position in sorted(best)))]
 
     def _overlapping(self, cuboid: Cuboid, cluster: Ints) -> tuple[Ints, Floats]:
-        """The segments that overlap the cluster enough, and the sum of their two fractions."""
+        """Return the segments that overlap the cluster enough, and LF + CF for each.
+
+        LF is the fraction of the segment's leaves that are in the cluster, and CF the reverse.
+        """
         shared = np.bincount(cuboid.index[cluster])
         numbers = np.flatnonzero(shared > self.overlap_threshold * len(cluster))
         of_segment = shared[numbers] / cuboid.counts[numbers]
@@ -85,7 +88,7 @@ class AutoRoot(Baseline):
 
 
 def _clusters(deviations: Floats) -> list[Mask]:
-    """The stretches between the density's strict minima that hold any leaf."""
+    """Split the deviations at the strict minima of their Gaussian density (Silverman's rule)."""
     if np.ptp(deviations) < 1e-9:
         return [np.ones(len(deviations), bool)]
     density = gaussian_density(deviations, _GRID, (0.75 * len(deviations)) ** -0.2)

@@ -1,4 +1,4 @@
-"""Densities and knees.
+"""Gaussian kernel density estimates, and the Kneedle knee of a curve (Satopää et al., 2011).
 
 These equal `scipy.stats.gaussian_kde` and `kneed.KneeLocator`, which take longer to import than a
 search takes over a hundred incidents, and of which the second walks its curve in Python.
@@ -14,7 +14,7 @@ _REACH = 38.6
 
 
 def gaussian_density(sample: Floats, grid: Floats, factor: float) -> Floats:
-    """The unscaled density on a rising grid, for a bandwidth of `factor` standard deviations."""
+    """Return the unnormalised density on a sorted grid. The bandwidth is `factor` sample SDs."""
     width = factor * sample.std(ddof=1)
     values, counts = np.unique(sample, return_counts=True)
     values, grid = values / width, grid / width
@@ -31,7 +31,7 @@ def gaussian_density(sample: Floats, grid: Floats, factor: float) -> Floats:
 
 
 def knee(x: Floats, y: Floats, sensitivity: float) -> float | None:
-    """The first Kneedle knee of a concave, increasing curve, if it has one."""
+    """Return the x of the first Kneedle knee of a concave, increasing curve, or None."""
     if len(x) < 2 or np.ptp(x) == 0 or np.ptp(y) == 0:
         return None
     lift = (y - y.min()) / np.ptp(y) - (x - x.min()) / np.ptp(x)

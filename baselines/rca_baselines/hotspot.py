@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rca_baselines.base import Baseline, parameter
-from rca_baselines.limits import MEMORY_GB, layers
+from rca_baselines.base import MEMORY_GB, Baseline, layers, parameter
 from rca_baselines.scores import GeneralisedPotentialScore, ripple
 from rca_shapley.arrays import Floats, Mask
 from rca_shapley.cube import Cube
@@ -24,7 +23,7 @@ _Members = tuple[int, ...]
 
 @dataclass(frozen=True)
 class PotentialScore(SetScore):
-    """HotSpot's first score: how much of the Euclidean residual the ripple effect removes."""
+    """HotSpot's potential score, max(0, 1 − ‖v − d‖ / ‖v − f‖), with d deduced by ripple effect."""
 
     def prepare(self, cube: Cube) -> SetScorer:
         return _PotentialScorer(cube)
@@ -86,7 +85,7 @@ class HotSpot(Baseline):
             object.__setattr__(self, "scoring", PotentialScore())
 
     def _search(self, cube: Cube) -> list[Alternative]:
-        scorer, chance = self.scoring.prepare(cube), Random(int(self.seed)).random
+        scorer, random = self.scoring.prepare(cube), Random(int(self.seed)).random
         chosen: dict[tuple[int, ...], Mask] = {}
         found = []
         by_layer = (cube.cuboids(layer=layer) for layer in layers(cube, self, self.memory_gb))
@@ -96,7 +95,7 @@ class HotSpot(Baseline):
                 order = order[_below_chosen(cuboid, chosen)[order]]
             # Each step adds one segment, so the search cannot reach further down the order.
             ranked = order[: self.iterations].tolist()
-            score, members = self._best_set(partial(scorer.together, cuboid), ranked, chance)
+            score, members = self._best_set(partial(scorer.together, cuboid), ranked, random)
             if self.potential_score:
                 chosen[cuboid.axes] = np.isin(cuboid.index, members)
             found.append(((-round(score, 12), cuboid.layer, len(members)), cuboid, members))
@@ -106,13 +105,16 @@ class HotSpot(Baseline):
         return [Alternative(tuple(map(cuboid.segment, members)))]
 
     def _best_set(
-        self, score: Callable[[_Members], float], ranked: list[int], chance: Callable[[], float]
+        self, score: Callable[[_Members], float], ranked: list[int], random: Callable[[], float]
     ) -> tuple[float, _Members]:
-        """The best set that the tree search meets, from segments ranked by their own scores."""
+        """Run the tree search, and return the best score that it meets, with that set.
+
+        `ranked` lists the cuboid's segments by their own scores, best first.
+        """
         root = _Node((), len(ranked))
         best: tuple[float, _Members] = (-inf, ())
         for _ in range(self.iterations if ranked else 0):
-            path = self._descend(root, chance)
+            path = self._descend(root, random)
             value = path[-1].value
             if path[-1].unvisited:
                 path.append(path[-1].expand(ranked))
@@ -124,12 +126,13 @@ class HotSpot(Baseline):
             _record_visit(path, value)
         return best
 
-    def _descend(self, node: "_Node", chance: Callable[[], float]) -> list["_Node"]:
+    def _descend(self, node: "_Node", random: Callable[[], float]) -> list["_Node"]:
+        """Follow the highest upper confidence bound to the node to expand, and return the path."""
         path = [node]
-        while node.children and not (node.unvisited and chance() >= node.best_child):
+        while node.children and not (node.unvisited and random() >= node.best_child):
             reach, highest = self.exploration * sqrt(log(node.visits)), -inf
             for child in node.children:
-                bound = child.value + reach * child.doubt
+                bound = child.value + reach * child.uncertainty
                 if bound > highest:
                     highest, node = bound, child
             path.append(node)
@@ -137,10 +140,20 @@ class HotSpot(Baseline):
 
 
 class _Node:
-    """A set of segments. `value` is the best score at or below it, and `doubt` is 1/√visits."""
+    """A set of segments in the search tree.
+
+    `value` is the best score at or below it, and `uncertainty` is 1/√visits.
+    """
 
     __slots__ = (
-        "best_child", "children", "doubt", "members", "next", "unfinished", "unvisited", "value",
+        "best_child",
+        "children",
+        "members",
+        "next",
+        "uncertainty",
+        "unfinished",
+        "unvisited",
+        "value",
         "visits",
     )  # fmt: skip
 
@@ -150,7 +163,7 @@ class _Node:
         self.unvisited = self.unfinished = others
         self.next = self.visits = 0
         self.value = self.best_child = -inf
-        self.doubt = inf
+        self.uncertainty = inf
 
     def expand(self, ranked: list[int]) -> "_Node":
         """Add the child whose extra segment is the best not tried here yet."""
@@ -164,9 +177,10 @@ class _Node:
 
 
 def _record_visit(path: list[_Node], value: float) -> None:
+    """Back-propagate a score along the path from the root."""
     for node in path:
         node.visits += 1
-        node.doubt = node.visits**-0.5
+        node.uncertainty = node.visits**-0.5
         if value > node.value:
             node.value = value
         if value > node.best_child and node is not path[-1]:
@@ -174,7 +188,7 @@ def _record_visit(path: list[_Node], value: float) -> None:
 
 
 def _record_finished(path: list[_Node]) -> bool:
-    """Note a new node that has no children. True if the whole tree has now been seen."""
+    """Mark the path's exhausted nodes, and return True if the whole tree is now explored."""
     depth = len(path) - 1
     while depth and not path[depth].unfinished:
         depth -= 1
@@ -183,6 +197,6 @@ def _record_finished(path: list[_Node]) -> bool:
 
 
 def _below_chosen(cuboid: Cuboid, chosen: dict[tuple[int, ...], Mask]) -> Mask:
-    """The segments that lie inside the chosen set of every parent cuboid."""
+    """Return a mask of the segments that lie inside the chosen set of every parent cuboid."""
     parents = [chosen[tuple(a for a in cuboid.axes if a != dropped)] for dropped in cuboid.axes]
     return cuboid.sum(np.logical_and.reduce(parents)) > 0

@@ -48,7 +48,10 @@ class RAdtributor(Baseline):
         return grouped(self._refine(cube, Segment(), {}))
 
     def _refine(self, cube: Cube, within: Segment, done: dict[Segment, _Candidates]) -> _Candidates:
-        """The candidates in `cube`, which holds the leaves of `within`."""
+        """Return the deepest candidates in `cube`, which holds the leaves of `within`.
+
+        `done` caches the results for segments that were already refined.
+        """
         found: _Candidates = []
         for cuboid, numbers in self._candidates(cube):
             segments = [Segment(within | cuboid.segment(number)) for number in numbers]
@@ -66,6 +69,7 @@ class RAdtributor(Baseline):
         return list({frozenset(candidate): candidate for candidate in found}.values())
 
     def _candidates(self, cube: Cube) -> list[tuple[Cuboid, Ints]]:
+        """Return the most surprising dimensions, each with its values above the threshold."""
         if len(cube) < 2:
             return []
         powers = self.scoring.powers(cube, stacked=self.stacked)

@@ -52,6 +52,7 @@ class RiskLoc(Baseline):
         return [Alternative(tuple(causes))]
 
     def _next(self, cube: Cube, leaves: "_Leaves", floor: float) -> tuple[Cuboid, int] | None:
+        """Return the risky segment of highest power in the shallowest layer that has one."""
         for layer in range(1, len(cube.dimensions) + 1):
             best, highest = None, floor
             for cuboid in cube.cuboids(layer=layer):
@@ -66,7 +67,10 @@ class RiskLoc(Baseline):
 
 
 class _Leaves:
-    """Each leaf's weight and power. A removed leaf has zeros, so cuboids are grouped only once."""
+    """Holds each leaf's weight and explanatory power.
+
+    A removed leaf is set to zero instead of dropped, so that cuboids are grouped only once.
+    """
 
     def __init__(self, cube: Cube, powers: Floats, outliers: int) -> None:
         actual, forecast = cube.actual, cube.forecast
@@ -84,7 +88,11 @@ class _Leaves:
         return float(self.powers @ self._abnormal)
 
     def risky(self, cuboid: Cuboid, wanted: Mask, threshold: float) -> Mask:
-        """Which of the wanted segments have a risk of at least `threshold`."""
+        """Return a mask of the wanted segments whose risk is at least `threshold`.
+
+        The risk is abnormal weight / (all weight + 1), less the share of the segment's absolute
+        deviation that remains after the ripple effect.
+        """
         if not wanted.any():
             return wanted
         risks = cuboid.sum(self._abnormal_weights) / (cuboid.sum(self._weights) + 1)
@@ -101,7 +109,10 @@ class _Leaves:
 
 
 def _partition(deviations: Floats, outliers: int) -> tuple[Mask, float]:
-    """The abnormal leaves and the cut: the mirror image of how far the quiet side reaches."""
+    """Return a mask of the abnormal leaves, and the deviation at which they are cut off.
+
+    The extreme deviation nearer to zero shows how far noise reaches; the cut is its negative.
+    """
     distinct = np.unique(deviations)
     skipped = min(outliers, (len(distinct) - 1) // 2)
     low, high = distinct[skipped], distinct[-1 - skipped]

@@ -33,7 +33,7 @@ class GeneralisedPotentialScore(SetScore):
 
 
 class ResidualScorer(SummedScorer):
-    """The generalised potential score, with each leaf's residuals multiplied by its weight."""
+    """Computes the generalised potential score, with a weight on each leaf's residuals."""
 
     def __init__(self, cube: Cube, weights: Floats | float) -> None:
         self._cube = cube
@@ -52,7 +52,12 @@ class ResidualScorer(SummedScorer):
 
 
 def potential(inside: Any, before: Any, after: Any, leaves: int, total: float) -> Any:
-    """GPS from a set's leaves and residuals before and after the ripple, and all leaves' own."""
+    """Return the generalised potential score, 1 − (mean |v − d| + c) / (mean |v − f| + c).
+
+    The means are over the set's `inside` leaves, whose residuals total `before` the ripple effect
+    and `after` it. c is the mean residual of the others, out of `leaves` whose residuals add up to
+    `total`.
+    """
     # Adding a comparison guards a division, for floats and arrays alike.
     outside = leaves - inside
     whole = before + inside * (total - before) / (outside + (outside == 0))
@@ -60,7 +65,7 @@ def potential(inside: Any, before: Any, after: Any, leaves: int, total: float) -
 
 
 def ripple(cuboid: Cuboid, actual: Floats, forecast: Floats) -> Floats:
-    """What each leaf would be if its segment's change had spread in proportion to the forecast."""
+    """Return d = f · Σv / Σf: each leaf's value if its segment had changed in proportion."""
     return forecast * divide(cuboid.sum(actual), cuboid.sum(forecast))[cuboid.index]
 
 
@@ -109,17 +114,18 @@ class OneStepEffect(LeafPower):
 
 
 def value_totals(cube: Cube) -> list[tuple[Floats, Floats]]:
-    """For each dimension, the reference and target totals of each of its values."""
+    """Return, for each dimension, the reference and target totals of each of its values."""
     return [(each.sum(cube.reference), each.sum(cube.target)) for each in cube.cuboids(layer=1)]
 
 
 def scaled_to_one(effects: Floats) -> Floats:
-    """Effects over their total; all 0 if they cancel to rounding error."""
+    """Divide the effects by their total, or return zeros if they cancel to rounding error."""
     total = effects.sum()
     return effects / total if abs(total) > 1e-12 * np.abs(effects).sum() else np.zeros(len(effects))
 
 
 def _one_step(reference: Floats, target: Floats) -> Floats:
+    """Return the change in a sum or ratio when each row alone takes its target values."""
     changes = (target - reference).T
     if len(changes) == 1:
         return changes[0]

@@ -8,9 +8,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from rca_baselines.base import Baseline, deviation, grouped, parameter
+from rca_baselines.base import MEMORY_GB, Baseline, deviation, grouped, layers, parameter
 from rca_baselines.curves import gaussian_density, knee
-from rca_baselines.limits import MEMORY_GB, layers
 from rca_baselines.scores import potential
 from rca_shapley.arrays import Floats, Ints, Mask, divide
 from rca_shapley.cube import Cube
@@ -21,7 +20,7 @@ from rca_shapley.search import Alternative
 
 _DENSITY_POINTS = 1000
 # Near-equal quartiles would otherwise ask for more bins than memory holds.
-_MOST_BINS = 1 << 20
+_MAX_BINS = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -112,6 +111,7 @@ class Squeeze(Baseline):
         return grouped(filter(None, map(locator.locate, clusters)))
 
     def _clusters(self, deviations: Floats, amplitudes: Floats) -> Iterator[Mask]:
+        """Yield a mask of the leaves for each peak of the deviations that is far enough from 0."""
         sample = deviations[_above_knee(amplitudes)] if self.amplitude_filter else deviations
         for low, high in _modes(sample, self.smoothing) if sample.size else []:
             members = sample[(sample >= low) & (sample <= high)]
@@ -130,25 +130,28 @@ class _Locator:
         ]
 
     def locate(self, cluster: Mask) -> list[Segment]:
+        """Return the segments that maximise score · weight − segments · layer for a cluster."""
         cube, members, among = self._cube, np.flatnonzero(cluster), cluster | self._normal
-        offers = []
+        candidates = []
         for layer in layers(cube, self._search, self._search.memory_gb):
             for cuboid in map(cube.cuboid, combinations(sorted(cube.dimensions), layer)):
                 order = self._order(cuboid, members)
                 if order.size:
                     scores = self._scorer.prefixes(cuboid, order, among=among).round(12)
                     length = len(order) - int(np.argmax(scores[::-1]))
-                    offers.append((scores[length - 1], cuboid, order[:length]))
-            if any(score > self._search.score_threshold for score, _, _ in offers):
+                    candidates.append((scores[length - 1], cuboid, order[:length]))
+            if any(score > self._search.score_threshold for score, _, _ in candidates):
                 break
-        if not offers:
+        if not candidates:
             return []
-        ranks = [score * self._weight - len(best) * cuboid.layer for score, cuboid, best in offers]
-        _, cuboid, best = offers[int(np.argmax(ranks))]
+        ranks = [
+            score * self._weight - len(best) * cuboid.layer for score, cuboid, best in candidates
+        ]
+        _, cuboid, best = candidates[int(np.argmax(ranks))]
         return [cuboid.segment(number) for number in best]
 
     def _order(self, cuboid: Cuboid, members: Ints) -> Ints:
-        """The touched segments, by falling fraction of their leaves in the cluster."""
+        """Return the segments that touch the cluster, by falling fraction of their leaves in it."""
         hits = np.bincount(cuboid.index[members], minlength=len(cuboid))
         touched = np.flatnonzero(hits)
         columns = zip(cuboid.axes, cuboid.codes[touched].T, strict=True)
@@ -158,6 +161,7 @@ class _Locator:
 
 
 def _above_knee(amplitudes: Floats) -> Mask:
+    """Return a mask of the amplitudes above the knee of their smoothed distribution."""
     if not amplitudes.size or np.ptp(amplitudes) == 0:
         return np.zeros(len(amplitudes), bool)
     grid = np.linspace(amplitudes.min(), amplitudes.max(), _DENSITY_POINTS)
@@ -167,7 +171,7 @@ def _above_knee(amplitudes: Floats) -> Mask:
 
 
 def _modes(sample: Floats, smoothing: int) -> list[tuple[float, float]]:
-    """For each peak of the smoothed histogram, the centres of the troughs on either side."""
+    """Return the nearest troughs on either side of each peak of the smoothed histogram."""
     edges = _bin_edges(sample)
     edges = np.append(edges, edges[-1] + 0.1 * np.arange(1, 6))
     heights = np.histogram(sample, edges, density=True)[0]
@@ -181,6 +185,7 @@ def _modes(sample: Floats, smoothing: int) -> list[tuple[float, float]]:
 
 
 def _bin_edges(sample: Floats) -> Floats:
+    """Return equal bins by the narrower of Sturges' and the Freedman–Diaconis rules."""
     low, span = sample.min(), np.ptp(sample)
     # Deviations lie within ±1, so a span this small is rounding error.
     if span < 1e-9:
@@ -189,10 +194,14 @@ def _bin_edges(sample: Floats) -> Floats:
     quartiles = np.percentile(sample, [25, 75])
     if quartiles[1] - quartiles[0] > 1e-12:
         width = min(width, 2 * (quartiles[1] - quartiles[0]) * len(sample) ** (-1 / 3))
-    return np.linspace(low, sample.max(), min(ceil(span / width), _MOST_BINS) + 1)
+    return np.linspace(low, sample.max(), min(ceil(span / width), _MAX_BINS) + 1)
 
 
 def _score_weight(cube: Cube, clusters: list[Mask]) -> float:
+    """Return C = ln(k + 1) / k · n / ln(n + 1) · (−ln p), the weight of the score.
+
+    There are k clusters and n dimension values in all, and p is the clustered fraction of leaves.
+    """
     count, values = len(clusters), sum(len(cuboid) for cuboid in cube.cuboids(layer=1))
     clustered = np.logical_or.reduce(clusters).mean()
     return log(count + 1) / count * values / log(values + 1) * -log(clustered)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rca_baselines.base import Baseline, deviation, parameter, unrefined
+from rca_baselines.base import Baseline, deviation, parameter, without_refinements
 from rca_baselines.scores import OneStepEffect
 from rca_shapley.arrays import Floats, divide, weighted_quantile
 from rca_shapley.cube import Cube
@@ -64,7 +64,7 @@ class Tree(Baseline):
             for name, levels in zip(cube.dimensions, cube.levels, strict=True)
             for value in levels
         ]
-        segments = unrefined(
+        segments = without_refinements(
             segment
             for segment, mean in _branches(tree, tests, 0, Segment())
             if segment and abs(mean) > self.deviation_threshold
@@ -97,7 +97,7 @@ class Tree(Baseline):
 
 
 def _weights(cube: Cube) -> Floats:
-    """A leaf counts by its size. A ratio says nothing where it is undefined in either period."""
+    """Return each leaf's weight in the fit: its size, or 0 if its ratio is undefined."""
     before, after = np.abs(cube.reference[:, -1]), np.abs(cube.target[:, -1])
     if cube.kind == "ratio":
         return divide(before * after, before + after)
@@ -107,7 +107,7 @@ def _weights(cube: Cube) -> Floats:
 def _branches(
     tree: Any, tests: list[tuple[str, Any]], node: int, segment: Segment
 ) -> Iterator[tuple[Segment, float]]:
-    """Each end node's mean, with the equalities that hold on the way to it."""
+    """Yield, for each end node, the equalities on the way to it and its mean deviation."""
     if tree.children_left[node] < 0:
         yield segment, float(tree.value[node, 0, 0])
         return

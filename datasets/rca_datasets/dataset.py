@@ -12,9 +12,8 @@ from pathlib import Path
 from rca_datasets import squeeze
 from rca_datasets.case import Case, Dataset
 from rca_datasets.generators import GENERATORS
-from rca_datasets.published import LABEL_FILE, cached_incidents
-from rca_datasets.robustspot import holds_incidents, read_incidents
-from rca_datasets.tables.public import TABLES
+from rca_datasets.robustspot import LABEL_FILE, cached_incidents, holds_incidents, read_incidents
+from rca_datasets.tables.cases import TABLES
 from rca_datasets.user_code import load_code, names_code
 from rca_shapley import plugins
 from rca_shapley.errors import RcaError, RcaWarning, check_choice, check_whole, unknown_name
@@ -75,7 +74,7 @@ def dataset_names() -> list[str]:
 
 
 def public_location(name: str, root: Location | None = None) -> Path | None:
-    """Where a public dataset lies: under `root` or RCA_SHAPLEY_DATA, or else in the cache."""
+    """Return a public dataset's path under `root`, RCA_SHAPLEY_DATA or the cache, or None."""
     given = root or os.environ.get("RCA_SHAPLEY_DATA")
     if given and (location := Path(given).expanduser() / public_path(name)).exists():
         return location
@@ -83,10 +82,12 @@ def public_location(name: str, root: Location | None = None) -> Path | None:
 
 
 def public_path(name: str) -> str:
+    """Return a public dataset's path relative to the data folder."""
     return f"tables/{name}.parquet" if name in TABLES else f"{name}/"
 
 
 def find_public(name: str, root: Location | None) -> Path:
+    """Return a public dataset's path, or raise an error that says how to get it."""
     if location := public_location(name, root):
         return location
     fetch = " `rca-bench rq4 --download` fetches it." if name == INCIDENTS else ""
@@ -97,6 +98,7 @@ def find_public(name: str, root: Location | None) -> Path:
 
 
 def _find(source: Location, options: dict[str, int], root: Location | None) -> Dataset:
+    """Resolve a name, folder or `file.py:function` to all of its cases."""
     if not isinstance(source, str):
         return _from_folder(Path(source))
     if names_code(source):
@@ -139,6 +141,7 @@ def _from_folder(given: Path) -> Dataset:
 
 
 def _from_function(name: str, make: Callable[..., Iterable], options: dict[str, int]) -> Dataset:
+    """Call a function that gives cases, with those of the options that it accepts."""
     try:
         accepted = inspect.signature(make).parameters
         cases = tuple(make(**{key: value for key, value in options.items() if key in accepted}))

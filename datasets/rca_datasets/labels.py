@@ -16,7 +16,7 @@ _UNNAMED = "\0"
 
 
 def parse_labels(text: str) -> list[Segment]:
-    """Read `a=1&b=2;c=3`, or bare values as in `a1&b2`. Pass the result to `matched`."""
+    """Parse `a=1&b=2;c=3`, or bare values as in `a1&b2`, which `matched` then resolves."""
 
     def keyed(term: re.Match[str]) -> str:
         if "=" in re.sub(r"\\.", "", term[0]):
@@ -27,9 +27,10 @@ def parse_labels(text: str) -> list[Segment]:
 
 
 def matched(segments: Iterable[Mapping[str, Any]], cube: Cube, source: object) -> list[Segment]:
-    """The segments in the cube's spelling, each bare value under the one dimension that has it.
+    """Rewrite the segments in the cube's own spelling of names and values.
 
-    Stray spaces and the form of accents do not count, nor does the case of a dimension's name.
+    A bare value goes under the one dimension that has it. Stray spaces and the form of accents do
+    not count, nor does the case of a dimension's name.
     """
     names = {_tidy(name).casefold(): name for name in cube.dimensions}
     spellings = {
@@ -55,7 +56,7 @@ def matched(segments: Iterable[Mapping[str, Any]], cube: Cube, source: object) -
 
 
 def checked_labels(labels: Iterable[Segment], cube: Cube, source: object) -> tuple[Segment, ...]:
-    """A case's labels, matched to its cube. One that no search could name does not pass unsaid."""
+    """Match a case's labels to its cube. An unknown dimension raises, an unknown value warns."""
     found = tuple(matched(labels, cube, source))
     for label in found:
         for name, value in label.items():

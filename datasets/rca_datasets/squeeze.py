@@ -20,7 +20,7 @@ LABEL_FILE = "injection_info.csv"
 
 
 def load_squeeze(folder: Path) -> list[Case]:
-    """The cases in a folder and below it, each named by its path without the ending."""
+    """Return the cases in a folder and below it, each named by its path without the suffix."""
     label_files = sorted(
         Path(parent, LABEL_FILE)
         for parent, _, names in os.walk(folder, followlinks=True)

@@ -27,27 +27,29 @@ class Estimate(NamedTuple):
 
 
 def f1(counts: ArrayLike) -> Floats:
-    """From TP, FP and FN along the last axis. NaN where there is no label to find."""
+    """Return 2TP / (2TP + FP + FN) from counts along the last axis, or NaN with no label."""
     tp, fp, fn = np.moveaxis(np.asarray(counts, float), -1, 0)
     return np.where(tp + fn > 0, divide(2 * tp, 2 * tp + fp + fn), np.nan)
 
 
 def case_counts(rows: pd.DataFrame) -> Floats:
-    """(cases, 3): each case's TP, FP and FN, averaged over repeats, in order of name."""
+    """Return each case's TP, FP and FN, averaged over repeats, in order of the cases' names."""
     case, _ = pd.factorize(rows["case"], sort=True)
     return np.stack([np.bincount(case, rows[n]) / np.bincount(case) for n in _COUNTS], axis=1)
 
 
 def f1_of(rows: pd.DataFrame) -> float:
+    """Return the micro-averaged F1 of some runs."""
     return float(f1(case_counts(rows).sum(axis=0)))
 
 
 def f1_estimate(rows: pd.DataFrame) -> Estimate:
+    """Return the F1 of some runs with its 95% percentile bootstrap interval."""
     return _estimate(_resampled_f1(rows))
 
 
 def paired_gain(rows: pd.DataFrame, baseline: pd.DataFrame) -> Estimate:
-    """F1 less a baseline's on the same cases. Each resample draws the same cases for both."""
+    """Return F1 less a baseline's, by a paired bootstrap that draws the same cases for both."""
     return _estimate(_resampled_f1(rows) - _resampled_f1(baseline))
 
 
@@ -58,7 +60,7 @@ def _resampled_f1(rows: pd.DataFrame) -> Floats:
 
 @lru_cache(maxsize=4)
 def _resamples(cases: int) -> Floats:
-    """How often each case is drawn in each resample, after a first row that holds each once."""
+    """Return how often each resample draws each case. Row 0 is the sample itself."""
     draws = np.random.default_rng(0).multinomial(cases, np.full(cases, 1 / cases), RESAMPLES)
     return np.vstack([np.ones(cases), draws])
 
@@ -71,11 +73,12 @@ def _estimate(values: Floats) -> Estimate:
 
 
 def summarize(table: pd.DataFrame) -> pd.DataFrame:
-    """A row for each cell, over all of its cases."""
+    """Return the metrics in a row for each dataset, protocol, search, scorer and parameters."""
     return pd.DataFrame([rows.iloc[0][CELL].to_dict() | measures(rows) for rows in cells(table)])
 
 
 def measures(rows: pd.DataFrame) -> dict[str, Any]:
+    """Return every metric of one search's runs, under its column name in `summary.csv`."""
     repeats = rows["repeat"].nunique()
     totals = np.stack([np.bincount(rows["repeat"], rows[name]) for name in _COUNTS], axis=1)
     tp, fp, fn = totals.mean(axis=0)

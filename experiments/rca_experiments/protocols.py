@@ -19,18 +19,20 @@ _OPPOSITE: dict[Direction, Direction] = {"up": "down", "down": "up", "any": "any
 
 
 class Protocol:
-    """The `corrected` protocol: the cube as it is, and the first alternative as it is."""
+    """The `corrected` protocol, which shows the cube as it is and grades the first answer."""
 
     def prepare(self, cube: Cube, search: str) -> Cube:
-        """The cube that the search of this name sees."""
+        """Return the cube that the search of this name sees."""
         return cube
 
     def answer(self, alternatives: Sequence[Alternative], search: str) -> list[Segment]:
-        """The distinct segments to grade, with their values as text."""
+        """Return the distinct segments to grade, with their values as text."""
         return _distinct(alternatives[0].segments if alternatives else [])
 
 
 class PaperProtocol(Protocol):
+    """The `paper` protocol, which repeats the habits of the RiskLoc repository's harness."""
+
     def prepare(self, cube: Cube, search: str) -> Cube:
         if cube.kind != "ratio" or cube.history is None:
             raise RcaError(
@@ -79,6 +81,7 @@ def _complement(cube: Cube) -> Cube:
 
 
 def _one_for_each_cluster(answer: Alternative) -> list[Segment]:
+    """Collapse each cluster's segments into one, which is wrong if there were several."""
     clusters: dict[int, list[Segment]] = {}
     for group, segment in zip(answer.groups or range(len(answer)), answer, strict=True):
         clusters.setdefault(group, []).append(segment)
@@ -86,12 +89,13 @@ def _one_for_each_cluster(answer: Alternative) -> list[Segment]:
 
 
 def _merged(segments: list[Segment]) -> Segment:
-    """One segment that lists several, under a dimension that no label has."""
+    """Return one segment that lists several, under a dimension that no label has."""
     texts = [format_causes([segment]).replace("=", ":").replace("&", " ") for segment in segments]
     return Segment({"(several)": " | ".join(sorted(texts))})
 
 
 def _mispaired(segment: Segment) -> Segment:
+    """Sort dimensions and values separately and pair them by position, as that harness does."""
     return Segment(zip(sorted(segment), sorted(segment.values(), key=str), strict=True))
 
 

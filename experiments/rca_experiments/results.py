@@ -36,7 +36,7 @@ def results_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
 
 
 def read_results(location: Path) -> pd.DataFrame:
-    """The table that a command saved, from its folder or its `cases.csv`."""
+    """Read the results table that a command saved, from its folder or its `cases.csv`."""
     path = location / CASES_FILE if location.is_dir() else location
     numeric = [name for name, kind in _TYPES.items() if kind != "str"]
     texts = read_table(path, required=["format_version", *_TYPES], numeric=numeric)
@@ -60,11 +60,11 @@ def _as_written(cell: str) -> str:
 
 
 def cells(table: pd.DataFrame) -> list[pd.DataFrame]:
-    """The rows of each dataset, protocol, search, scorer and parameters, in order."""
+    """Split the table into the runs of each dataset, protocol, search, scorer and parameters."""
     return [rows for _, rows in table.groupby(CELL, sort=False)]
 
 
 def cell_name(row: Mapping[str, Any]) -> str:
-    """A search, with its scorer and parameters where it has any."""
+    """Return a search's name, with its scorer and parameters where it has any."""
     scorer = "" if row["scorer"] == "original" else f"/{row['scorer']}"
     return f"{row['search']}{scorer} {row['params']}".strip()

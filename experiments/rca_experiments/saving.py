@@ -17,9 +17,7 @@ from rca_experiments.harness.journal import digest
 from rca_experiments.harness.runner import Settings
 from rca_experiments.metrics import summarize
 from rca_experiments.reporting.document import Document
-from rca_experiments.reporting.layouts.latex import latex_table
-from rca_experiments.reporting.layouts.markdown import markdown
-from rca_experiments.reporting.layouts.page import page
+from rca_experiments.reporting.layouts import latex_table, markdown, page
 from rca_experiments.reporting.sections import provenance_section
 from rca_experiments.results import CASES_FILE, FORMAT_VERSION
 from rca_shapley.errors import RcaError
@@ -34,6 +32,7 @@ RECORD_FILE = "run.json"
 def provenance(
     table: pd.DataFrame, entrants: Sequence[Entrant] = (), settings: Settings | None = None
 ) -> dict[str, Any]:
+    """Return the contents of `run.json`: the command, data, searches, versions and machine."""
     cases = table.drop_duplicates(["dataset", "case"])
     chosen = {} if settings is None else asdict(settings)
     chosen.pop("protocols", None)

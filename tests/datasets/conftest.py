@@ -2,7 +2,7 @@ from hashlib import sha256
 
 import pytest
 
-from rca_datasets import published
+from rca_datasets import robustspot
 
 ROWS = """min,cdn,isp,value,cnt
 540,007,NA,9,900
@@ -42,5 +42,5 @@ def as_published(incidents, monkeypatch):
     sums = {
         path.name: sha256(path.read_bytes()).hexdigest() for path in sorted(incidents.iterdir())
     }
-    monkeypatch.setattr(published, "checksums", lambda: sums)
+    monkeypatch.setattr(robustspot, "checksums", lambda: sums)
     return incidents

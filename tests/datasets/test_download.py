@@ -4,7 +4,7 @@ from urllib.parse import unquote
 
 import pytest
 
-from rca_datasets import load_dataset, published
+from rca_datasets import load_dataset, robustspot
 from rca_experiments.studies.rq4 import find_incidents
 from rca_shapley import RcaError, RcaWarning
 
@@ -33,21 +33,21 @@ def server(incidents, monkeypatch):
         server.folder, server.asked, server.faults = incidents, [], {}
         monkeypatch.setenv("RCA_SHAPLEY_MIRROR", f"http://127.0.0.1:{server.server_port}")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.setattr(published, "_RETRIES", 0)
+        monkeypatch.setattr(robustspot, "_RETRIES", 0)
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         yield server
         server.shutdown()
 
 
 def test_a_download_is_verified_and_cached(as_published, server, capsys):
-    assert published.cached_incidents() is None
-    folder = published.download_incidents()
+    assert robustspot.cached_incidents() is None
+    folder = robustspot.download_incidents()
     assert load_dataset(folder).published
-    assert published.cached_incidents() == folder
+    assert robustspot.cached_incidents() == folder
     shown = capsys.readouterr()
     assert "4/4" in shown.err
     assert not shown.out
-    published.download_incidents()
+    robustspot.download_incidents()
     assert len(server.asked) == 4
 
 
@@ -55,19 +55,19 @@ def test_a_download_is_verified_and_cached(as_published, server, capsys):
 def test_a_failed_download_goes_on_where_it_ended(as_published, server, fault):
     server.faults["b.csv"] = fault
     with pytest.raises(RcaError, match=r"Cannot download b\.csv"):
-        published.download_incidents()
-    assert published.cached_incidents() is None
-    assert [path.name for path in published.cache_folder().iterdir()] == ["a 1+2.csv"]
+        robustspot.download_incidents()
+    assert robustspot.cached_incidents() is None
+    assert [path.name for path in robustspot.cache_folder().iterdir()] == ["a 1+2.csv"]
     server.faults.clear()
     server.asked.clear()
-    assert load_dataset(published.download_incidents()).published
+    assert load_dataset(robustspot.download_incidents()).published
     assert server.asked == ["b.csv", "c.csv", "anomaly.yaml"]
 
 
 def test_a_damaged_cache_is_mended(as_published, server):
-    (published.download_incidents() / "c.csv").write_text("min")
+    (robustspot.download_incidents() / "c.csv").write_text("min")
     server.asked.clear()
-    assert load_dataset(published.download_incidents()).published
+    assert load_dataset(robustspot.download_incidents()).published
     assert server.asked == ["c.csv"]
 
 
@@ -89,4 +89,4 @@ def test_rq4_uses_a_finished_download_and_no_other(as_published, server):
 
 def test_the_real_files_match_the_shipped_checksums(data_folder, server):
     server.folder = data_folder / "robustspot"
-    assert len(load_dataset(published.download_incidents())) == 135
+    assert len(load_dataset(robustspot.download_incidents())) == 135

@@ -4,12 +4,15 @@ from pathlib import Path
 
 import pytest
 
-from rca_experiments.reporting.document import Document, Section, grid_of, with_best
-from rca_experiments.reporting.layouts.latex import latex_table
-from rca_experiments.reporting.layouts.markdown import markdown
-from rca_experiments.reporting.layouts.page import page
-from rca_experiments.reporting.layouts.terminal import show
-from rca_experiments.reporting.numbers import NOTHING, number
+from rca_experiments.reporting.document import (
+    NOTHING,
+    Document,
+    Section,
+    grid_of,
+    number,
+    with_best,
+)
+from rca_experiments.reporting.layouts import latex_table, markdown, page, show
 from rca_shapley.reports.formatting import Cell
 
 NAMES = ["[a]_b & 5% #1", r"*\input{x} ~^$", "<b>|Köln ± 2×", "-3 − 4"]

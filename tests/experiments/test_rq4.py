@@ -6,8 +6,7 @@ import pytest
 
 import rca_shapley as rca
 from rca_datasets import load_dataset
-from rca_experiments.harness.controls import Rescaled
-from rca_experiments.harness.entrant import Entrant
+from rca_experiments.harness.entrant import Entrant, Rescaled
 from rca_experiments.protocols import PROTOCOLS
 from rca_experiments.studies.rq4 import SEARCHES
 from rca_shapley.search import run_search

@@ -11,25 +11,25 @@ from rca_shapley.measures.formula import Linear, Ratio
 
 PERIODS = 5
 _SIZES = (12, 8, 6, 4)
-_DEEPEST_FAULT = 3
+_MAX_FAULT_LAYER = 3
 _ZIPF_EXPONENT = (0.7, 1.5)
 _LEAF_SPREAD = 0.7
 _EVENTS = (5e4, 2e6)
 _TRIALS = (5e5, 1e7)
 _BASE_RATE = (0.01, 0.1)
 _FAULT_FACTOR = (1.5, 5.0)
-_SMALLEST_FAULT = 0.005
+_MIN_FAULT_SHARE = 0.005
 """The least share of traffic that a faulty segment holds."""
 _SHIFTED_TRAFFIC = (0.02, 0.25)
 _SHIFTED_RATE_FACTOR = (2.0, 5.0)
 
 
 def poisson(rng: np.random.Generator, *, faults: tuple[int, int] = (1, 3)) -> Loaded:
-    """Each fault multiplies or divides a segment's expected count."""
+    """Draw Poisson counts in which each fault multiplies or divides a segment's mean."""
     grid = Grid.lettered(_SIZES)
     shares = traffic(rng, grid)
     means = np.stack([shares * log_uniform(rng, *_EVENTS)] * PERIODS)
-    places = fault_places(rng, grid, faults, lambda block: shares[block].sum() >= _SMALLEST_FAULT)
+    places = fault_places(rng, grid, faults, lambda block: shares[block].sum() >= _MIN_FAULT_SHARE)
     for place in places:
         means[-1][grid.block(place)] *= either_way(rng, _FAULT_FACTOR)
     events = rng.poisson(means)[..., None].astype(float)
@@ -37,18 +37,18 @@ def poisson(rng: np.random.Generator, *, faults: tuple[int, int] = (1, 3)) -> Lo
 
 
 def binomial(rng: np.random.Generator, *, faults: tuple[int, int] = (1, 3)) -> Loaded:
-    """Each fault multiplies or divides a segment's odds of failure."""
+    """Draw binomial rates in which each fault multiplies or divides a segment's odds."""
     grid = Grid.lettered(_SIZES)
     shares = traffic(rng, grid)
     odds = np.stack([usual_odds(rng, grid, log_uniform(rng, *_BASE_RATE))] * PERIODS)
-    places = fault_places(rng, grid, faults, lambda block: shares[block].sum() >= _SMALLEST_FAULT)
+    places = fault_places(rng, grid, faults, lambda block: shares[block].sum() >= _MIN_FAULT_SHARE)
     for place in places:
         odds[-1][grid.block(place)] *= either_way(rng, _FAULT_FACTOR)
     return _rates(rng, grid, np.stack([shares] * PERIODS), odds, places)
 
 
 def mix_shift(rng: np.random.Generator) -> Loaded:
-    """No leaf's rate changes. A segment whose rate stands apart gains or loses traffic."""
+    """Draw rates that stay as they are, while a segment of unusual rate gains or loses traffic."""
     grid = Grid.lettered(_SIZES)
     shares = np.stack([traffic(rng, grid)] * PERIODS)
     odds = usual_odds(rng, grid, log_uniform(rng, *_BASE_RATE))
@@ -61,7 +61,7 @@ def mix_shift(rng: np.random.Generator) -> Loaded:
 
 
 def traffic(rng: np.random.Generator, grid: Grid) -> Floats:
-    """Each leaf's share: a Zipf law along every dimension, times a log-normal of its own."""
+    """Draw each leaf's share: a Zipf law along every dimension, times its own log-normal."""
     shares = rng.lognormal(0, _LEAF_SPREAD, grid.shape)
     for axis, size in enumerate(grid.shape):
         ranks = rng.permutation(size) + 1.0
@@ -70,7 +70,7 @@ def traffic(rng: np.random.Generator, grid: Grid) -> Floats:
 
 
 def usual_odds(rng: np.random.Generator, grid: Grid, typical: float) -> Floats:
-    """Odds that differ by each dimension's value and by leaf."""
+    """Draw odds with a log-normal factor for each dimension's value and for each leaf."""
     odds = typical * rng.lognormal(0, 0.2, grid.shape)
     for axis, size in enumerate(grid.shape):
         odds *= grid.along(axis, rng.lognormal(0, 0.25, size))
@@ -82,6 +82,7 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 
 
 def either_way(rng: np.random.Generator, factors: tuple[float, float]) -> float:
+    """Draw a log-uniform factor, and invert it half of the time."""
     return log_uniform(rng, *factors) ** rng.choice([-1, 1])
 
 
@@ -91,11 +92,11 @@ def fault_places(
     faults: tuple[int, int],
     fits: Callable[[tuple[slice, ...]], bool | np.bool_],
 ) -> list[Place]:
-    """Segments that fit and share no value. Each layer is as likely as the next, if any fits."""
+    """Draw segments that `fits` accepts and that share no value, from a random layer each."""
     places: list[Place] = []
     wanted = rng.integers(*faults, endpoint=True)
     while len(places) < wanted:
-        layer = rng.integers(1, _DEEPEST_FAULT, endpoint=True)
+        layer = rng.integers(1, _MAX_FAULT_LAYER, endpoint=True)
         for _ in range(200):
             axes = rng.choice(len(grid.shape), layer, replace=False).tolist()
             place = {a: int(rng.choice(unused_codes(grid.shape[a], a, places))) for a in axes}

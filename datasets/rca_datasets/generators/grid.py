@@ -22,7 +22,7 @@ class Grid:
 
     @classmethod
     def lettered(cls, sizes: Sequence[int]) -> "Grid":
-        """Dimensions a, b, … with values a1, a2, …"""
+        """Return a grid of the dimensions a, b, … with the values a1, a2, …"""
         names = tuple(ascii_lowercase[: len(sizes)])
         named = zip(names, sizes, strict=True)
         return cls(names, tuple(tuple(sorted(f"{n}{i + 1}" for i in range(k))) for n, k in named))
@@ -32,14 +32,14 @@ class Grid:
         return tuple(map(len, self.levels))
 
     def block(self, place: Place) -> tuple[slice, ...]:
-        """The index of a segment's leaves. It keeps every axis, so it always gives a view."""
+        """Return the index of a segment's leaves. It keeps every axis, so it gives a view."""
         return tuple(
             slice(place[axis], place[axis] + 1) if axis in place else slice(None)
             for axis in range(len(self.levels))
         )
 
     def along(self, axis: int, values: np.ndarray) -> np.ndarray:
-        """One value for each level of an axis, shaped to broadcast over the grid."""
+        """Reshape one value for each level of an axis so that it broadcasts over the grid."""
         return values.reshape([-1 if each == axis else 1 for each in range(len(self.levels))])
 
     def segments(self, places: Sequence[Place]) -> tuple[Segment, ...]:
@@ -57,7 +57,10 @@ class Grid:
         )
 
     def observed(self, periods: Floats, formula: Linear | Ratio) -> Cube:
-        """The cube of (periods, *shape, sub-measures), the target last, less leaves never seen."""
+        """Build a cube from (periods, *shape, sub-measures), whose last period is the target.
+
+        Leaves that are zero throughout are left out.
+        """
         periods = periods.reshape(len(periods), -1, len(formula.names))
         seen = periods.any(axis=(0, 2))
         history = periods[:-1, seen]
@@ -73,5 +76,5 @@ class Grid:
 
 
 def unused_codes(size: int, axis: int, places: Sequence[Place]) -> Ints:
-    """The values of an axis that none of the places names."""
+    """Return the values of an axis that none of the places names."""
     return np.setdiff1d(np.arange(size), [place[axis] for place in places if axis in place])

@@ -32,7 +32,7 @@ _BLIP_CHANCE = 0.01
 
 
 def incident(rng: np.random.Generator) -> Loaded:
-    """Four quiet minutes and the anomaly. Leaves suffer unevenly, and some faults start early."""
+    """Draw four quiet minutes and an anomaly. Leaves suffer unevenly; some faults start early."""
     shares = traffic(rng, _GRID) * (rng.random(_GRID.shape) > _UNUSED_LEAVES)
     shares /= shares.sum()
     shape = (PERIODS, *_GRID.shape)
@@ -55,7 +55,7 @@ def incident(rng: np.random.Generator) -> Loaded:
 
 
 def _places(rng: np.random.Generator, shares: Floats) -> list[Place]:
-    """One segment, or now and then two that differ in one value."""
+    """Draw one faulty segment, or now and then two that differ in one value."""
     layer = rng.choice(len(_LAYER_CHANCES), p=_LAYER_CHANCES) + 1
     wanted = 2 if rng.random() < _SECOND_CAUSE_CHANCE else 1
     least, most = _FAULT_TRAFFIC

@@ -16,7 +16,7 @@ _ZERO_FRACTION = (0.0, 0.25)
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """Each pair is the range of a uniform draw."""
+    """The settings of one synthetic set. Each pair is the range of a uniform draw."""
 
     sizes: tuple[int, ...]
     noise: tuple[float, float] = (0.0, 0.25)
@@ -50,7 +50,7 @@ class Recipe:
         return cube, grid.segments(places)
 
     def _fault(self, rng: np.random.Generator, earlier: list[Place], values: Floats) -> list[Place]:
-        """Distinct segments of one cuboid that share no value with an earlier fault."""
+        """Draw distinct segments of one cuboid that share no value with an earlier fault."""
         count = len(self.sizes)
         free = [unused_codes(size, axis, earlier) for axis, size in enumerate(self.sizes)]
         open_axes = [axis for axis in range(count) if len(free[axis])]

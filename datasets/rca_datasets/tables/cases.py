@@ -1,11 +1,15 @@
-"""Cases from a table: each chosen period once with a fault, and once as it was."""
+"""Labelled cases from a table, the user's or a public one.
+
+Each chosen period gives a case with injected faults, and a case as it was.
+"""
 
 import os
 import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -88,7 +92,7 @@ def table_cases(
 def cases_of(
     question: Question, seed: int, *, severity: float = 1.0, folder: str = ""
 ) -> Iterator[Case]:
-    """Two cases for every period, in random order. None depends on how many are taken."""
+    """Yield two cases for every period, in random order. None depends on how many are taken."""
     check_whole("seed", seed, least=0)
     entropy = [seed, crc32(folder.encode())]
     question, targets = question.surveyed()
@@ -108,3 +112,53 @@ def _faulty(question: Question, target: str, severity: float, entropy: list[int]
 
 def _untouched(question: Question, target: str) -> Loaded:
     return question.cube(target).simplified(), ()
+
+
+_FLIGHT = ("origin", "carrier", "daypart")
+
+
+@dataclass(frozen=True, kw_only=True)
+class PublicTable:
+    source: str
+    cases: int
+    asked: dict[str, tuple[str, tuple[str, ...]]]
+    """Each question's measure and dimensions, under its name."""
+
+    def questions(self, path: Path) -> dict[str, Question]:
+        return {
+            name: Question(path.absolute(), measure, by=list(by), period="date")
+            for name, (measure, by) in self.asked.items()
+        }
+
+    def make(self, path: Path, cases: int | None = None, seed: int = 0) -> list[Case]:
+        """Return the cases. The measures take turns, each with both cases of one period."""
+        streams = [cases_of(q, seed, folder=f"{name}/") for name, q in self.questions(path).items()]
+        turns = zip(*(stream for stream in streams for _ in range(2)), strict=False)
+        return list(islice(chain.from_iterable(turns), cases or self.cases))
+
+
+TABLES = {
+    "flights": PublicTable(
+        source="every flight from New York in 2013: nycflights13 (Wickham; US Bureau of "
+        "Transportation Statistics; CC0)",
+        cases=150,
+        asked={
+            "count": ("count(*)", _FLIGHT),
+            "distance": ("sum(distance)", (*_FLIGHT, "dest")),
+            "cancelled": ("avg(cancelled)", _FLIGHT),
+            "cancelled-dest": ("avg(cancelled)", (*_FLIGHT, "dest")),
+            "delay": ("avg(dep_delay)", _FLIGHT),
+        },
+    ),
+    "shop": PublicTable(
+        source="a year of invoice lines: Online Retail (Chen; UCI Machine Learning Repository)",
+        cases=60,
+        asked={"returns": ("avg(quantity < 0)", ("country", "account", "price_band", "daypart"))},
+    ),
+    "traffic": PublicTable(
+        source="three days of five-minute counts: github.com/Rosevil1874/faultLocalization, "
+        "apparently from the AIOps 2019 challenge",
+        cases=60,
+        asked={"count": ("sum(value)", ("i", "e", "c", "p", "l"))},
+    ),
+}

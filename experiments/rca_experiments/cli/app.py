@@ -2,7 +2,7 @@
 
 from typer import Typer
 
-from rca_experiments.cli import files, running, studies
+from rca_experiments.cli import searches, studies
 
 app = Typer(
     name="rca-bench",
@@ -13,13 +13,13 @@ app = Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    running.rq4,
-    running.run,
-    files.compare,
-    files.score,
-    running.tune,
-    running.leaderboard,
-    files.export,
+    searches.rq4,
+    searches.run,
+    searches.compare,
+    searches.score,
+    searches.tune,
+    searches.leaderboard,
+    searches.export,
     studies.rq1,
     studies.rq2,
     studies.rq3,

@@ -79,7 +79,7 @@ def speed(
 
 
 def _publish(out: Path, document: "Document", table: "pd.DataFrame") -> None:
-    from rca_experiments.reporting.layouts.terminal import show
+    from rca_experiments.reporting.layouts import show
     from rca_experiments.saving import save_report
 
     save_report(out, document, {"summary.csv": table})

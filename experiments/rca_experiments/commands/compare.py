@@ -11,9 +11,16 @@ import pandas as pd
 from rca_experiments.harness.grading import COUNTED
 from rca_experiments.metrics import case_counts, f1_of, paired_gain
 from rca_experiments.reporting.charts import interval_chart
-from rca_experiments.reporting.document import Chart, Document, Section, grid_of, with_best
-from rca_experiments.reporting.layouts.terminal import show
-from rca_experiments.reporting.numbers import gain, number
+from rca_experiments.reporting.document import (
+    Chart,
+    Document,
+    Section,
+    gain,
+    grid_of,
+    number,
+    with_best,
+)
+from rca_experiments.reporting.layouts import show
 from rca_experiments.reporting.sections import METHOD, answer_cell, spaced
 from rca_experiments.results import CASES_FILE, CELL, cell_name, cells, read_results
 from rca_experiments.saving import save_report
@@ -24,6 +31,8 @@ from rca_shapley.reports.formatting import counted
 
 @dataclass(frozen=True, eq=False)
 class _Side:
+    """One search's runs, from the results folder at position `source`."""
+
     name: str
     source: int
     rows: pd.DataFrame
@@ -45,6 +54,7 @@ def compare(locations: Sequence[Path], searches: Sequence[str], out: Path | None
 
 
 def _sides(locations: Sequence[Path], searches: Sequence[str]) -> list[_Side]:
+    """Read the results, and give each search's runs a name that tells them from the others."""
     sides = [
         _Side(cell_name(rows.iloc[0]), source, rows)
         for source, location in enumerate(locations)
@@ -63,7 +73,7 @@ def _sides(locations: Sequence[Path], searches: Sequence[str]) -> list[_Side]:
 
 
 def _pairs(sides: list[_Side]) -> list[tuple[_Side, _Side]]:
-    """Each side with its baseline: itself in the first results, or else the first search."""
+    """Pair each side with its baseline: itself in the first results, or else the first search."""
     if len(sides) == 2:
         return [(sides[1], sides[0])]
     repeated = {side.key(CELL) for side in sides if side.source == 0} == {
@@ -82,6 +92,7 @@ def _pairs(sides: list[_Side]) -> list[tuple[_Side, _Side]]:
 
 
 def _on_shared_cases(side: _Side, baseline: _Side) -> tuple[_Side, _Side]:
+    """Keep the cases that both sides ran, and raise if their checksums differ."""
     ours, theirs = (each.rows.groupby("case")["checksum"].first() for each in (side, baseline))
     shared = ours.index.intersection(theirs.index)
     both = f"{side.name} and {baseline.name}"

@@ -9,11 +9,10 @@ import pandas as pd
 
 from rca_datasets import Dataset
 from rca_datasets.dataset import PUBLIC, dataset_names, public_location, public_path
-from rca_experiments.harness.entrant import ORIGINAL, Entrant, line_up
+from rca_experiments.harness.entrant import ORIGINAL, Entrant, make_entrants
 from rca_experiments.harness.journal import Journal
 from rca_experiments.harness.runner import Settings, run_cases
-from rca_experiments.reporting.layouts.markdown import markdown
-from rca_experiments.reporting.layouts.terminal import show
+from rca_experiments.reporting.layouts import markdown, show
 from rca_experiments.reporting.leaderboard import OVER_LIMIT, leaderboard_report
 from rca_experiments.results import cell_name, cells
 from rca_experiments.saving import provenance, save_results
@@ -29,7 +28,7 @@ _ONLY_BY_NAME = ("H",)
 def gather_entrants(searches: Sequence[str]) -> list[Entrant]:
     """The searches named, or every installed one that loads."""
     if searches:
-        return line_up(searches, [ORIGINAL], {})
+        return make_entrants(searches, [ORIGINAL], {})
     working = []
     for name in plugins.names(plugins.SEARCHES):
         try:

@@ -6,13 +6,13 @@ from pathlib import Path
 import pandas as pd
 
 from rca_datasets import Dataset
-from rca_experiments.commands.answers import write_answers
+from rca_experiments.commands.answer_files import write_answers
 from rca_experiments.harness.entrant import Entrant
 from rca_experiments.harness.journal import Journal
 from rca_experiments.harness.runner import Settings, run_cases
 from rca_experiments.reporting import sections
 from rca_experiments.reporting.document import Document
-from rca_experiments.reporting.layouts.terminal import show
+from rca_experiments.reporting.layouts import show
 from rca_experiments.saving import provenance, save_results
 from rca_shapley.reports.formatting import counted
 
@@ -30,7 +30,7 @@ def run(
 
 
 def run_report(table: pd.DataFrame) -> Document:
-    """The report on one dataset under one protocol."""
+    """Return the report on one dataset under one protocol."""
     first = table.iloc[0]
     return Document(
         title=f"Root-cause searches on {first['dataset']}",

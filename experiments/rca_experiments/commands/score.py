@@ -9,10 +9,10 @@ from typing import Any
 
 from rca_datasets import Dataset
 from rca_datasets.labels import matched
-from rca_experiments.commands.answers import Given, answer_files, read_answers
+from rca_experiments.commands.answer_files import FileAnswer, answer_files, read_answers
 from rca_experiments.commands.run import run_report
 from rca_experiments.harness.grading import Outcome, case_columns, grade, truth_of
-from rca_experiments.reporting.layouts.terminal import show
+from rca_experiments.reporting.layouts import show
 from rca_experiments.results import results_table
 from rca_experiments.saving import provenance, save_results
 from rca_shapley.errors import RcaError, RcaWarning, listing, unknown_name
@@ -34,11 +34,12 @@ def score(
     show(document, out)
 
 
-def _by_case(files: Sequence[Path], names: set[str]) -> dict[str, Given]:
+def _by_case(files: Sequence[Path], names: set[str]) -> dict[str, FileAnswer]:
+    """Read the files, and return each answer under the full name of its case."""
     by_ending = defaultdict(list)
     for name in sorted(names):
         by_ending[name.rpartition("/")[2]].append(name)
-    answers: dict[str, Given] = {}
+    answers: dict[str, FileAnswer] = {}
     for path in files:
         for given in read_answers(path):
             name = _find_case(given, by_ending, path)
@@ -47,7 +48,8 @@ def _by_case(files: Sequence[Path], names: set[str]) -> dict[str, Given]:
     return answers
 
 
-def _find_case(given: Given, by_ending: dict[str, list[str]], path: Path) -> str:
+def _find_case(given: FileAnswer, by_ending: dict[str, list[str]], path: Path) -> str:
+    """Return the one case that an answer's name and folder can mean."""
     name = given.name.removesuffix(".csv")
     candidates = by_ending.get(name.rpartition("/")[2], [])
     if "/" in name:
@@ -67,12 +69,13 @@ def _find_case(given: Given, by_ending: dict[str, list[str]], path: Path) -> str
     return candidates[0]
 
 
-def _graded(dataset: Dataset, answers: dict[str, Given]) -> Iterator[dict[str, Any]]:
+def _graded(dataset: Dataset, answers: dict[str, FileAnswer]) -> Iterator[dict[str, Any]]:
+    """Yield a row of results for each case, answered or not."""
     unknown: set[str] = set()
     for case in dataset:
         cube, labels = case.load()
         truth = truth_of(cube, labels)
-        given = answers.get(case.name, Given("", case.name, _MISSING))
+        given = answers.get(case.name, FileAnswer("", case.name, _MISSING))
         source = f"The answer to {case.name!r}"
         ranked = [matched(segments, cube, source) for segments in given.outcome.ranked]
         outcome = replace(given.outcome, answer=ranked[0] if ranked else (), ranked=ranked)

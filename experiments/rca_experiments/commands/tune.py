@@ -16,9 +16,8 @@ from rca_experiments.harness.journal import Journal
 from rca_experiments.harness.runner import Settings, run_cases
 from rca_experiments.metrics import f1_estimate, f1_of
 from rca_experiments.reporting import sections
-from rca_experiments.reporting.document import Document, Section, grid_of
-from rca_experiments.reporting.layouts.terminal import show
-from rca_experiments.reporting.numbers import number
+from rca_experiments.reporting.document import Document, Section, grid_of, number
+from rca_experiments.reporting.layouts import show
 from rca_experiments.results import cells
 from rca_experiments.saving import provenance, save_results
 from rca_shapley.cli.settings import parse_value, split_params
@@ -26,20 +25,20 @@ from rca_shapley.errors import RcaError, check_whole
 from rca_shapley.reports.formatting import counted
 
 OUT_OF_FOLD = "out-of-fold"
-MOST_CANDIDATES = 10_000
+MAX_CANDIDATES = 10_000
 
 _FOLDS = 5
 _TOP_LEVEL_COMMA = re.compile(r",(?![^(\[]*[)\]])")
 
 
 def parse_grid(texts: Sequence[str]) -> dict[str, list[Any]]:
-    """`name=1,2,3` options. A comma inside brackets belongs to its value."""
+    """Parse `name=1,2,3` options. A comma inside brackets belongs to its value."""
     grid = {
         name: [parse_value(part.strip()) for part in _TOP_LEVEL_COMMA.split(text)]
         for name, text in split_params(texts, "--grid").items()
     }
-    if (size := prod(map(len, grid.values()))) > MOST_CANDIDATES:
-        raise RcaError(f"The grid has {size:,} candidates; the limit is {MOST_CANDIDATES:,}.")
+    if (size := prod(map(len, grid.values()))) > MAX_CANDIDATES:
+        raise RcaError(f"The grid has {size:,} candidates; the limit is {MAX_CANDIDATES:,}.")
     return grid
 
 
@@ -73,7 +72,7 @@ def tune(
 
 
 def assign_folds(dataset: Dataset, folds: int | None) -> dict[str, int]:
-    """Each case's fold, from 1. The cases of a group share one."""
+    """Return each case's fold, numbered from 1. The cases of a group share a fold."""
     from sklearn.model_selection import GroupKFold
 
     groups = [f"group {case.group}" if case.group else f"case {case.name}" for case in dataset]
@@ -90,7 +89,7 @@ def assign_folds(dataset: Dataset, folds: int | None) -> dict[str, int]:
 
 
 def out_of_fold(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each fold's runs under the candidate that the other folds chose, and those choices."""
+    """Return each fold's runs under the candidate that the other folds chose, and the choices."""
     candidates = cells(table)
     held_out, choices = [], []
     for fold in sorted(set(table["fold"])):

@@ -11,10 +11,31 @@ from pathlib import Path
 from typing import Any
 
 from rca_datasets.user_code import load_code, names_code
-from rca_experiments.harness.controls import OWN_SCORERS
-from rca_shapley import plugins
+from rca_shapley import Attribution, Attributor, plugins
+from rca_shapley.attributors.one_step import OneStep
 from rca_shapley.errors import RcaError
+from rca_shapley.games.base import Game
 from rca_shapley.search import Search
+
+
+@dataclass(frozen=True)
+class Rescaled(Attributor):
+    """One-step values, scaled to add up to the change as Shapley values do.
+
+    This is a control for RQ4. Only the bench knows it by name.
+    """
+
+    complete = False
+
+    def attribute(self, game: Game) -> Attribution:
+        steps = OneStep().attribute(game)
+        before, after = game.ends()
+        scale = (after - before) / (steps.values.sum() or 1)
+        return replace(steps, values=steps.values * scale, method="rescaled")
+
+
+OWN_SCORERS = {"rescaled": Rescaled}
+
 
 ORIGINAL = "original"
 
@@ -63,7 +84,7 @@ class Entrant:
             raise RcaError(f"Cannot build {self.name}: {type(error).__name__}: {error}") from error
 
     def record(self) -> dict[str, Any]:
-        """What decides the answers: every plain parameter, and a checksum of the code."""
+        """Return what decides the answers: every plain parameter, and a checksum of the code."""
         plain = int | float | str | tuple | list | None
         defaults = {k: v for k, v in self._defaults().items() if isinstance(v, plain)}
         defaults.pop("seed", None)
@@ -92,7 +113,7 @@ def _short(text: str) -> str:
 
 
 def _source_files(text: str, group: str) -> list[Path]:
-    """A user's one file, or the modules that lie beside a registered class."""
+    """Return a user's one file, or the modules that lie beside a registered class."""
     if names_code(text):
         return [Path(text.rpartition(":")[0]).expanduser()]
     module = inspect.getmodule(OWN_SCORERS.get(text) or plugins.load(group, "plug-in", text))
@@ -102,10 +123,10 @@ def _source_files(text: str, group: str) -> list[Path]:
     return sorted(file.parent.glob("*.py")) if getattr(module, "__package__", "") else [file]
 
 
-def line_up(
+def make_entrants(
     searches: Sequence[str], scorers: Sequence[str], params: Mapping[str, Any]
 ) -> list[Entrant]:
-    """Every search with every scorer. A parameter `search.name` goes to that search alone."""
+    """Return every search with every scorer. A parameter `search.name` is for that one alone."""
     searches, scorers = list(dict.fromkeys(searches)), list(dict.fromkeys(scorers))
     names = [_short(search) for search in searches]
     if len({_short(scorer) for scorer in scorers}) < len(scorers):

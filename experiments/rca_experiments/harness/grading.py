@@ -1,4 +1,4 @@
-"""An answer held against its label."""
+"""Grading an answer against the labels of its case."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -20,7 +20,7 @@ COUNTED = "counted"
 
 @dataclass(frozen=True, kw_only=True)
 class Truth:
-    """What the harness keeps of a case once its cube is built."""
+    """The labels and checksums of a case, which the runner keeps while a worker holds the cube."""
 
     labels: tuple[Segment, ...]
     checksum: str
@@ -31,7 +31,7 @@ class Truth:
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    """What one run gave. A run that failed has an empty answer."""
+    """The result of one run of a search. A run that failed has an empty answer."""
 
     status: str = OK
     answer: Sequence[Segment] = ()
@@ -69,13 +69,13 @@ def case_columns(dataset: str, case: Case, truth: Truth) -> dict[str, str]:
         "case": case.name,
         "split": case.split,
         "group": case.group,
-        "label": _spelt(truth.labels),
+        "label": _cause_string(truth.labels),
         "checksum": truth.checksum,
     }
 
 
 def grade(outcome: Outcome, truth: Truth) -> dict[str, Any]:
-    """Exact matches of segments, and the first alternative that is the whole label."""
+    """Count exact matches of segments, and find the rank of the alternative that is the label."""
     labels, answer = set(truth.labels), set(outcome.answer)
     ranks = (rank for rank, each in enumerate(outcome.ranked, 1) if set(each) == labels)
     return {
@@ -84,13 +84,13 @@ def grade(outcome: Outcome, truth: Truth) -> dict[str, Any]:
         "fp": len(answer - labels),
         "fn": len(labels - answer),
         "rank": next(ranks, None) if labels else None,
-        "answer": _spelt(dict.fromkeys(outcome.answer)),
+        "answer": _cause_string(dict.fromkeys(outcome.answer)),
         "seconds": outcome.seconds,
         "cpu_seconds": outcome.cpu_seconds,
         "error": outcome.error,
     }
 
 
-def _spelt(segments: Iterable[Segment]) -> str:
-    """A cause string with its dimensions sorted, so that equal segments read alike."""
+def _cause_string(segments: Iterable[Segment]) -> str:
+    """Return a cause string with its dimensions sorted, so that equal segments read alike."""
     return format_causes(dict(sorted(segment.items())) for segment in segments)

@@ -13,7 +13,7 @@ FILE_NAME = "journal.jsonl"
 
 
 def digest(*parts: object) -> str:
-    """A hash of plain values that is the same in every process and on every machine."""
+    """Return a hash of plain values that is the same in every process and on every machine."""
     return sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
 

@@ -13,14 +13,14 @@ _PLUG_IN_GROUPS = ("searches", "attributors", "adapters", "datasets")
 
 
 def cores() -> int:
-    """The cores that this process may use, within a container's quota."""
+    """Return the number of cores that this process may use, within a container's quota."""
     from joblib import cpu_count
 
     return cpu_count()
 
 
 def memory() -> float:
-    """Bytes of memory, within a container's limit. Infinite where the system does not say."""
+    """Return the bytes of memory within a container's limit, or infinity if that is unknown."""
     limits = [float("inf")]
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
@@ -34,7 +34,7 @@ def hardware() -> str:
 
 
 def versions() -> dict[str, str]:
-    """Of Python, this package, the libraries that searches use, and every installed plug-in."""
+    """Return the versions of Python, this package, its numerical libraries and each plug-in."""
     plug_ins = {
         entry.dist.name: entry.dist.version
         for group in _PLUG_IN_GROUPS

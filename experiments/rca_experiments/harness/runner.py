@@ -1,4 +1,4 @@
-"""Every entrant on every case, over all cores."""
+"""Running every entrant on every case, over all cores."""
 
 import pickle
 import sys
@@ -19,14 +19,13 @@ from rca_experiments.harness import machine
 from rca_experiments.harness.entrant import Entrant
 from rca_experiments.harness.grading import Outcome, Truth, case_columns, grade
 from rca_experiments.harness.journal import Journal, digest
-from rca_experiments.harness.process import CallFailed, Worker
-from rca_experiments.harness.worker import describe
+from rca_experiments.harness.worker import CallFailed, Worker, describe
 from rca_experiments.protocols import PROTOCOLS
 from rca_experiments.results import results_table
 from rca_shapley.errors import RcaError, check_choice, check_whole
 
 # Building a search imports its libraries, which a short limit is not meant to cover.
-_LEAST_BUILD_SECONDS = 60.0
+_MIN_BUILD_SECONDS = 60.0
 # A search's working arrays, as a multiple of its cube.
 _MEMORY_PER_CUBE_BYTE = 10
 _SKIPPED = Outcome(status="skipped", error="Not run, after earlier cases went over the limit.")
@@ -51,7 +50,7 @@ class Settings:
 
 
 def run_seed(seed: int, case: str, search: str, repeat: int) -> int:
-    """A search's own draws are the same under every scorer and parameter, which pairs them."""
+    """Return a run's seed. It ignores the scorer and parameters, so that their runs are paired."""
     return int(digest(seed, case, search, repeat)[:8], 16) >> 1
 
 
@@ -63,7 +62,7 @@ def run_cases(
     *,
     skipped: Sequence[Entrant] = (),
 ) -> pd.DataFrame:
-    """The results table: a row for each protocol, entrant, repeat and case, in that order.
+    """Return the results table: a row for each protocol, entrant, repeat and case, in order.
 
     Entrants that are also in `skipped` get their rows without being run.
     """
@@ -78,7 +77,7 @@ def run_cases(
 
 
 class _Runner:
-    """One thread for each worker process takes cases from a queue."""
+    """Runs one dataset, with a thread for each worker process that takes cases from a queue."""
 
     def __init__(
         self,
@@ -112,9 +111,9 @@ class _Runner:
         workers = [Worker() for _ in range(count)]
         with self._progress, ThreadPoolExecutor(count) as threads:
             try:
-                lanes = [threads.submit(self._lane, *each) for each in enumerate(workers)]
-                for lane in wait(lanes, return_when=FIRST_EXCEPTION).done:
-                    lane.result()
+                futures = [threads.submit(self._work_queue, *each) for each in enumerate(workers)]
+                for future in wait(futures, return_when=FIRST_EXCEPTION).done:
+                    future.result()
             finally:
                 self._stopped.set()
                 self._first_loaded.set()
@@ -124,7 +123,7 @@ class _Runner:
             print(f"Resumed: {len(self._resumed):,} runs were already done.", file=sys.stderr)
         return results_table(self._rows[position] for position in sorted(self._rows))
 
-    def _lane(self, number: int, worker: Worker) -> None:
+    def _work_queue(self, number: int, worker: Worker) -> None:
         if number:
             # The first case's size says how many workers fit in memory.
             self._first_loaded.wait()
@@ -166,7 +165,7 @@ class _Runner:
             self._progress.update()
 
     def _recall(self, key: str) -> dict[str, Any] | None:
-        """An earlier command's run, unless it was cut off by a lower limit or is over this one."""
+        """Return a run from the journal, unless the present time limit would change its status."""
         graded, limit = self._journal.get(key), self._settings.time_limit
         if graded and (graded["status"] == "timeout") != (graded["seconds"] >= limit):
             return None
@@ -175,7 +174,7 @@ class _Runner:
     def _attempt(self, worker: Worker, protocol: str, entrant: Entrant, seed: int) -> Outcome:
         limit, started = self._settings.time_limit, time.perf_counter()
         try:
-            worker.call("build", entrant, seed, limit=max(limit, _LEAST_BUILD_SECONDS))
+            worker.call("build", entrant, seed, limit=max(limit, _MIN_BUILD_SECONDS))
             started = time.perf_counter()
             return worker.call("search", protocol, entrant.name, limit=limit)
         except CallFailed as failure:
@@ -194,7 +193,7 @@ class _Runner:
 
 
 def _loaders(case: Case) -> Iterator[bytes]:
-    """The case's own loader, then its cube as built here, for a loader that cannot travel."""
+    """Yield the case's pickled loader, then its cube as built here in case that one fails."""
     try:
         own = [pickle.dumps(case.load)]
     except (pickle.PicklingError, AttributeError, TypeError):

@@ -1,4 +1,8 @@
-"""What runs inside a worker process: it holds one case, and runs searches on its cube."""
+"""A worker process, which holds one case and runs searches on its cube.
+
+`Worker` is the parent's handle: it makes calls with a time limit, and restarts the process after a
+kill. `serve` and `CaseServer` run inside the process.
+"""
 
 import io
 import multiprocessing
@@ -11,9 +15,10 @@ import threading
 import time
 import traceback
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import replace
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, wait
 from typing import Any
 
 import numpy as np
@@ -28,11 +33,111 @@ from rca_shapley.cube import Cube
 from rca_shapley.errors import RcaError
 from rca_shapley.search import Search, run_search
 
-_LONGEST_MESSAGE = 500
+_ONE_THREAD = ("OMP", "OPENBLAS", "MKL", "NUMEXPR", "NUMBA")
+_ENVIRONMENT = {f"{library}_NUM_THREADS": "1" for library in _ONE_THREAD} | {
+    "VECLIB_MAXIMUM_THREADS": "1",
+    "PYTHONHASHSEED": "0",  # A plug-in that walks a set answers the same every time.
+}
+_MAX_WAIT_SECONDS = 1e6
+# Starting a process polls the others, which races with a thread that is joining one of them.
+_LIFECYCLE = threading.Lock()
 
 
-class Desk:
-    """The calls that a worker answers."""
+class CallFailed(Exception):
+    def __init__(self, status: str, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Worker:
+    def __init__(self) -> None:
+        self._process: Any = None
+        self._connection: Any = None
+
+    @property
+    def running(self) -> bool:
+        return self._process is not None
+
+    def call(self, method: str, *arguments: Any, limit: float | None = None) -> Any:
+        """Call a method of `CaseServer`. Past the limit, in seconds, the process is killed."""
+        if not self.running:
+            self._start()
+        try:
+            self._connection.send((method, arguments))
+            ready = wait(
+                [self._connection, self._process.sentinel], limit and min(limit, _MAX_WAIT_SECONDS)
+            )
+            if not ready:
+                self.close()
+                raise CallFailed("timeout", f"Stopped at the time limit of {limit:g} s.")
+            if not self._connection.poll():
+                raise EOFError
+            worked, result = self._connection.recv()
+        except (EOFError, OSError):
+            raise CallFailed(
+                "crash", f"The worker died ({_describe_exit(self.close())})."
+            ) from None
+        if not worked:
+            raise CallFailed("error", result)
+        return result
+
+    def kill(self) -> None:
+        """End the process and its children. Any thread may call this."""
+        if (process := self._process) is None:
+            return
+        with suppress(OSError, AttributeError):  # It has no group yet, or this is Windows.
+            os.killpg(process.pid, signal.SIGKILL)
+        process.kill()
+
+    def close(self) -> int | None:
+        """End the process, and give its exit code."""
+        if not self.running:
+            return None
+        self.kill()
+        with _LIFECYCLE:
+            self._process.join()
+        code, self._process = self._process.exitcode, None
+        self._connection.close()
+        return code
+
+    def _start(self) -> None:
+        context: Any = multiprocessing.get_context("spawn")
+        if "forkserver" in multiprocessing.get_all_start_methods():
+            # A new worker then costs a fork of a process that has already imported the libraries.
+            context = multiprocessing.get_context("forkserver")
+            context.set_forkserver_preload([__name__])
+        self._connection, theirs = context.Pipe()
+        process = context.Process(target=serve, args=(theirs,))
+        with _LIFECYCLE, _worker_environment():
+            process.start()
+        theirs.close()
+        self._process = process
+
+
+@contextmanager
+def _worker_environment() -> Iterator[None]:
+    before = {name: os.environ[name] for name in _ENVIRONMENT if name in os.environ}
+    os.environ.update(_ENVIRONMENT)
+    try:
+        yield
+    finally:
+        for name in _ENVIRONMENT:
+            del os.environ[name]
+        os.environ.update(before)
+
+
+def _describe_exit(code: int | None) -> str:
+    if code is None or code >= 0:
+        return f"exit code {code}"
+    hint = ", perhaps for lack of memory" if code == -9 else ""
+    return f"signal {-code}{hint}"
+
+
+_MAX_MESSAGE_LENGTH = 500
+
+
+class CaseServer:
+    """Holds one case inside the worker process. Its methods are the calls that a parent makes."""
 
     _cube: Cube | None = None
     _search: Search
@@ -74,7 +179,7 @@ class Desk:
 def serve(connection: Connection) -> None:
     """Answer each (method, arguments) with (whether it worked, its result or a message)."""
     _isolate()
-    desk = Desk()
+    server = CaseServer()
     while True:
         try:
             method, arguments = connection.recv()
@@ -82,17 +187,18 @@ def serve(connection: Connection) -> None:
             return
         reply: tuple[bool, Any]
         try:
-            reply = True, getattr(desk, method)(*arguments)
+            reply = True, getattr(server, method)(*arguments)
         except BaseException as error:  # A plug-in may call sys.exit.
             reply = False, describe(error)
         connection.send(reply)
 
 
 def describe(error: BaseException) -> str:
+    """Return an error as one line, with its place unless it is an `RcaError`."""
     if isinstance(error, RcaError):
         return str(error)
     place = traceback.extract_tb(error.__traceback__)[-1]
-    text = f"{type(error).__name__}: {error}"[:_LONGEST_MESSAGE]
+    text = f"{type(error).__name__}: {error}"[:_MAX_MESSAGE_LENGTH]
     return f"{text} ({os.path.basename(place.filename)}, line {place.lineno})"
 
 
@@ -104,6 +210,7 @@ class _NoTerminal(io.TextIOWrapper):
 
 
 def _isolate() -> None:
+    """Keep this process's signals, output and threads from disturbing the parent."""
     if hasattr(os, "setsid"):
         os.setsid()  # Ctrl-C is for the parent, and a plug-in's own children end with the group.
     os.dup2(2, 1)  # What a plug-in prints is no part of the results.

@@ -1,11 +1,13 @@
-"""The charts of the benchmark pages."""
+"""The charts of the bench's reports."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from rca_experiments.metrics import Estimate
+from rca_experiments.reporting.document import Chart, Section, grid_of
 from rca_shapley.output import printable
 from rca_shapley.reports.formatting import shortened
 
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
 Series = Mapping[str, Mapping[str, Estimate]]
 """For each series, its estimate in each group."""
 
-_LONGEST_LABEL = 36
+_MAX_LABEL_LENGTH = 36
 
 
 def interval_chart(
@@ -25,7 +27,7 @@ def interval_chart(
     marks: Mapping[tuple[str, str], float] | None = None,
     first_colour: int = 0,
 ) -> "Figure":
-    """Bars with their intervals. `marks` holds the paper's figure for a (series, group)."""
+    """Draw bars with their intervals. `marks` has the paper's figure for a (series, group)."""
     from rca_shapley.reports import plot_style
 
     groups = list(dict.fromkeys(group for each in series.values() for group in each))
@@ -62,4 +64,42 @@ def interval_chart(
 
 
 def _label(name: str) -> str:
-    return shortened(printable(name), _LONGEST_LABEL)
+    return shortened(printable(name), _MAX_LABEL_LENGTH)
+
+
+def curve_section(table: pd.DataFrame, *, x_label: str, y_label: str, text: str) -> Section:
+    """Return a simulated curve beside the paper's, as a table and a chart.
+
+    The columns of `table` are x, our mean and standard deviation, then the paper's two.
+    """
+    x, ours, ours_sd, paper, paper_sd = table.to_numpy().T
+    rows = [
+        [f"{point:g}", f"{mean:.3f} ± {sd:.3f}", f"{theirs:.3f} ± {their_sd:.3f}"]
+        for point, mean, sd, theirs, their_sd in table.to_numpy()
+    ]
+
+    def draw() -> "Figure":
+        from rca_shapley.reports import plot_style
+
+        figure = plot_style.new_figure()
+        ax = figure.add_subplot()
+        nudge = (x[1] - x[0]) / 12
+        ax.errorbar(
+            x + nudge, paper, paper_sd, fmt="s--", color=plot_style.NEUTRAL, ms=4, label="Paper"
+        )
+        ax.errorbar(x, ours, ours_sd, fmt="o-", color=plot_style.FALL, ms=4, label="This run")
+        ax.set(xlabel=x_label, ylabel=y_label, ylim=(0, None))
+        ax.legend()
+        plot_style.finish(ax)
+        return figure
+
+    return Section(
+        title=y_label,
+        name="curve",
+        grid=grid_of([x_label, "This run", "Paper"], rows),
+        charts=[
+            Chart("curve", draw, f"{y_label}: the mean over runs, and one standard deviation.")
+        ],
+        text=[text],
+        role="lead",
+    )

@@ -1,9 +1,14 @@
-"""A report as plain blocks, which the terminal, Markdown, LaTeX and the page each lay out."""
+"""A report as plain data, which `layouts` renders, and the formats of figures in its tables.
 
+A figure that is undefined shows as a dash.
+"""
+
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
+from rca_experiments.metrics import Estimate
 from rca_shapley.reports.formatting import Cell, Grid
 
 if TYPE_CHECKING:
@@ -53,7 +58,7 @@ def grid_of(
     footer: Iterable[Sequence[Cell | str]] = (),
     text_columns: int = 1,
 ) -> Grid:
-    """A grid from rows in which plain text stands for its cell."""
+    """Build a table from rows of cells or plain strings."""
     body, last = (
         [[cell if isinstance(cell, Cell) else Cell(cell) for cell in row] for row in part]
         for part in (rows, footer)
@@ -62,7 +67,7 @@ def grid_of(
 
 
 def with_best(cells: Sequence[Cell], pick: Callable[..., float] = max) -> list[Cell]:
-    """The cells with the best marked, and any that shows the same figure. One alone is not."""
+    """Mark the best of two or more cells as bold, with any that shows the same figure."""
     known = {cell.value: cell for cell in cells if cell.value is not None}
     if sum(cell.value is not None for cell in cells) < 2:
         return list(cells)
@@ -71,5 +76,31 @@ def with_best(cells: Sequence[Cell], pick: Callable[..., float] = max) -> list[C
 
 
 def bold_and_rest(cell: Cell) -> tuple[str, str]:
+    """Split a cell's text into the part that is set in bold and the rest."""
     bold = cell.text.split()[0] if isinstance(cell, Best) else ""
     return bold, cell.text.removeprefix(bold)
+
+
+NOTHING = Cell("–")
+
+
+def number(value: float, spec: str = ".3f") -> Cell:
+    return Cell(format(value, spec), float(value)) if math.isfinite(value) else NOTHING
+
+
+def interval(low: float, high: float) -> Cell:
+    return Cell(f"{low:.3f} to {high:.3f}", float(low)) if math.isfinite(low) else NOTHING
+
+
+def gain(estimate: Estimate) -> Cell:
+    value, low, high = estimate
+    if not math.isfinite(value):
+        return NOTHING
+    return Cell(f"{value:+.3f} ({low:+.3f} to {high:+.3f})", value)
+
+
+def duration(seconds: float) -> Cell:
+    if not math.isfinite(seconds):
+        return NOTHING
+    text = f"{seconds:,.1f} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
+    return Cell(text, float(seconds))

@@ -6,11 +6,18 @@ from typing import Any
 
 import pandas as pd
 
-from rca_datasets.tables.public import TABLES
+from rca_datasets.tables.cases import TABLES
 from rca_experiments.metrics import measures, splits
 from rca_experiments.reporting import sections
-from rca_experiments.reporting.document import Document, Section, grid_of, with_best
-from rca_experiments.reporting.numbers import NOTHING, duration, number
+from rca_experiments.reporting.document import (
+    NOTHING,
+    Document,
+    Section,
+    duration,
+    grid_of,
+    number,
+    with_best,
+)
 from rca_shapley.reports.formatting import Cell, Grid, counted
 
 OVER_LIMIT = ("timeout", "crash", "skipped")

@@ -17,8 +17,17 @@ from rca_experiments.metrics import (
     splits,
 )
 from rca_experiments.reporting.charts import interval_chart
-from rca_experiments.reporting.document import Chart, Section, grid_of, with_best
-from rca_experiments.reporting.numbers import NOTHING, duration, gain, interval, number
+from rca_experiments.reporting.document import (
+    NOTHING,
+    Chart,
+    Section,
+    duration,
+    gain,
+    grid_of,
+    interval,
+    number,
+    with_best,
+)
 from rca_experiments.results import CELL, cell_name, cells
 from rca_shapley.reports.formatting import Cell, Grid, counted, shortened
 
@@ -26,13 +35,13 @@ METHOD = (
     "F1 counts exact matches of segments, over all cases together. Intervals are 95% bootstrap "
     f"intervals from {RESAMPLES:,} resamples of the cases. A failed run counts as an empty answer."
 )
-_MOST_FAILURES_SHOWN = 20
-_LONGEST_REASON = 280
+_MAX_FAILURES_SHOWN = 20
+_MAX_REASON_LENGTH = 280
 _SHOWN = ["status", "tp", "fp", "fn", "answer"]
 
 
 def accuracy_grid(named: Mapping[str, pd.DataFrame], *, ranks: bool = True) -> Grid:
-    """A row for each set of runs. A column that no row has a figure for is left out."""
+    """Return a table with a row for each set of runs, without columns that are empty."""
     table = [_accuracy_cells(measures(rows), ranks) for rows in named.values()]
     for row, f1 in zip(table, with_best([row["F1"] for row in table]), strict=True):
         row["F1"] = f1
@@ -58,12 +67,12 @@ def _accuracy_cells(found: Mapping[str, Any], ranks: bool) -> dict[str, Cell]:
 
 
 def by_name(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """The cells of one dataset and protocol, under their names."""
+    """Split one dataset's and protocol's runs by search, scorer and parameters, under names."""
     return {cell_name(rows.iloc[0]): rows for rows in cells(table)}
 
 
 def accuracy_sections(table: pd.DataFrame, title: str) -> list[Section]:
-    """Accuracy over all cases with a chart, each split apart, and gains over the first search."""
+    """Return the accuracy over all cases and by split, and the gains over the first search."""
     named = by_name(table)
     estimates = {name: f1_estimate(rows) for name, rows in named.items()}
     draw = partial(interval_chart, {"F1": estimates}, "F1")
@@ -95,7 +104,7 @@ def accuracy_sections(table: pd.DataFrame, title: str) -> list[Section]:
 
 
 def answer_sections(table: pd.DataFrame) -> list[Section]:
-    """For each protocol and search, every case's answer beside its label."""
+    """Return, for each protocol and search, a table of every case's answer beside its label."""
     sections = []
     first = table[table["repeat"] == 0]
     for (protocol, search), rows in first.groupby(["protocol", "search"], sort=False):
@@ -119,7 +128,7 @@ def answer_cell(run: Any) -> str:
 
 
 def spaced(causes: str) -> str:
-    """A cause string that can wrap between its segments."""
+    """Put spaces between a cause string's segments, so that it can wrap."""
     return causes.replace(";", "; ") or "(no cause)"
 
 
@@ -129,7 +138,7 @@ def failure_sections(table: pd.DataFrame) -> list[Section]:
         return []
     rows = [
         (run["case"], cell_name(run), run["protocol"], run["status"], run["error"])
-        for run in failures[:_MOST_FAILURES_SHOWN]
+        for run in failures[:_MAX_FAILURES_SHOWN]
     ]
     grid = grid_of(["Case", "Search", "Protocol", "Status", "Reason"], rows, text_columns=5)
     more = [f"These are the first {len(rows)}; cases.csv has all."] * (len(failures) > len(rows))
@@ -142,7 +151,9 @@ def failure_notes(table: pd.DataFrame) -> list[str]:
         return []
     kinds = ", ".join(f"{n:,} {status}" for status, n in failures["status"].value_counts().items())
     first = failures.iloc[0]
-    reason = shortened(f"{cell_name(first)} on {first['case']}: {first['error']}", _LONGEST_REASON)
+    reason = shortened(
+        f"{cell_name(first)} on {first['case']}: {first['error']}", _MAX_REASON_LENGTH
+    )
     return [
         f"{len(failures):,} of {counted(len(table), 'run')} gave no answer ({kinds}). Each counts "
         f"as an empty answer. The first is {reason}"
@@ -150,7 +161,7 @@ def failure_notes(table: pd.DataFrame) -> list[str]:
 
 
 def provenance_section(record: Mapping[str, Any]) -> Section:
-    """What `run.json` holds, in short."""
+    """Return a summary of `run.json`."""
     rows = [
         *((f"Data: {d['name']}", f"checksum {d['checksum']}") for d in record["datasets"]),
         *(

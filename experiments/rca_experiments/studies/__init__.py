@@ -1,1 +1,1 @@
-"""The paper's RQ1 to RQ3, and the speed benchmark."""
+"""The paper's RQ1 to RQ4, the forecast's errors, and the speed benchmark."""

@@ -9,8 +9,7 @@ from tqdm import tqdm
 
 from rca_datasets.dataset import find_public
 from rca_datasets.tables.question import Question
-from rca_experiments.reporting.document import Document, Section, grid_of, with_best
-from rca_experiments.reporting.numbers import number
+from rca_experiments.reporting.document import Document, Section, grid_of, number, with_best
 from rca_shapley.arrays import Floats, divide
 from rca_shapley.cube import Cube
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 import rca_shapley as rca
+from rca_experiments.reporting.charts import curve_section
 from rca_experiments.reporting.document import Document
-from rca_experiments.studies.curves import curve_section
 
 # References: the paper's mean error in percent, and its error bar.
 _PAPER = {

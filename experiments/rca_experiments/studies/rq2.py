@@ -7,8 +7,8 @@ import pandas as pd
 from tqdm import tqdm
 
 import rca_shapley as rca
+from rca_experiments.reporting.charts import curve_section
 from rca_experiments.reporting.document import Document
-from rca_experiments.studies.curves import curve_section
 
 _PAGES, _USERS, _REFERENCES = 5, 10_000, 10
 _VIEW_PROBABILITY = 0.05

@@ -38,7 +38,7 @@ def _explain(method: str) -> rca.Explanation:
 
 
 def contributions() -> pd.DataFrame:
-    """Percentage points, for each department and in total."""
+    """Return the contributions in percentage points, for each department and in total."""
     aumann, exact = _explain("aumann"), _explain("exact")
     parts = [
         aumann.contributions.set_axis(["admitted", "applicants"], axis=1),

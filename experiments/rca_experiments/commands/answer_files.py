@@ -1,4 +1,4 @@
-"""Answers as other programs write and read them."""
+"""Reading and writing answers in the formats of other programs."""
 
 import math
 import re
@@ -23,8 +23,8 @@ _COUNT_COLUMNS = ("TP", "FP", "FN")
 
 
 @dataclass(frozen=True)
-class Given:
-    """What a file says of one case."""
+class FileAnswer:
+    """One case's answer as a file gives it."""
 
     folder: str
     """Where the file places the case; it settles a name that several folders share."""
@@ -34,7 +34,7 @@ class Given:
 
 
 def write_answers(table: pd.DataFrame, folder: Path) -> None:
-    """For each search, RiskLoc's table, and Squeeze's JSON for each folder of the dataset."""
+    """Write each search's answers as RiskLoc's table, and as Squeeze's JSON for each folder."""
     for rows in cells(table[table["repeat"] == 0]):
         first = rows.iloc[0].to_dict() | {"params": ""}
         protocol = "" if first["protocol"] == "corrected" else f".{first['protocol']}"
@@ -69,7 +69,7 @@ def _squeeze_result(run: Any) -> formats.SqueezeResult:
 
 
 def answer_files(locations: Sequence[Path]) -> list[Path]:
-    """The files named, with a folder standing for the JSON files in it."""
+    """Return the files named, with each folder replaced by the JSON files in it."""
     files = []
     for location in locations:
         found = sorted(location.glob("*.json")) if location.is_dir() else [location]
@@ -79,10 +79,11 @@ def answer_files(locations: Sequence[Path]) -> list[Path]:
     return files
 
 
-def read_answers(path: Path) -> list[Given]:
+def read_answers(path: Path) -> list[FileAnswer]:
+    """Read Squeeze's JSON, RiskLoc's table of counts, or a table of cases and causes."""
     if path.suffix.lower() == ".json":
         return [
-            Given(path.stem, str(stamp), _outcome([causes], seconds))
+            FileAnswer(path.stem, str(stamp), _outcome([causes], seconds))
             for stamp, seconds, causes in formats.read_squeeze_results(path, parse=parse_labels)
         ]
     names = [*_CASE_COLUMNS, *_CAUSE_COLUMNS, *_COUNT_COLUMNS]
@@ -90,13 +91,13 @@ def read_answers(path: Path) -> list[Given]:
     return list(_counted(path) if set(_COUNT_COLUMNS) <= set(table) else _plain(table, path))
 
 
-def _counted(path: Path) -> Iterator[Given]:
+def _counted(path: Path) -> Iterator[FileAnswer]:
     for row in formats.read_riskloc_table(path).itertuples():
         counts = {"tp": row.TP, "fp": row.FP, "fn": row.FN}
-        yield Given(row.Folder, row.File, Outcome(status=COUNTED, seconds=row.Time), counts)
+        yield FileAnswer(row.Folder, row.File, Outcome(status=COUNTED, seconds=row.Time), counts)
 
 
-def _plain(table: pd.DataFrame, path: Path) -> Iterator[Given]:
+def _plain(table: pd.DataFrame, path: Path) -> Iterator[FileAnswer]:
     case, cause = (_column(table, names, path) for names in (_CASE_COLUMNS, _CAUSE_COLUMNS))
     table = table.fillna({case: "", cause: ""}).assign(
         rank=numbers(table, "rank", path) if "rank" in table else 1,
@@ -112,7 +113,7 @@ def _plain(table: pd.DataFrame, path: Path) -> Iterator[Given]:
             ranked = [parse_labels(text) for text in rows[cause]]
         except RcaError as error:
             raise RcaError(f"{path}, case {name!r}: {error}") from error
-        yield Given("", name, _outcome(ranked, rows["seconds"].iloc[0]))
+        yield FileAnswer("", name, _outcome(ranked, rows["seconds"].iloc[0]))
 
 
 def _column(table: pd.DataFrame, names: Sequence[str], path: Path) -> str:

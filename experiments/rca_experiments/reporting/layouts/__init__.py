@@ -1,1 +1,0 @@
-"""A document laid out for the terminal, as Markdown, as LaTeX tables, and as one HTML page."""
