@@ -13,9 +13,8 @@ from rca_shapley.arrays import Floats, Mask, divide, is_negligible
 from rca_shapley.cube import DIRECTION_SIGNS, Cube, Past
 from rca_shapley.cube.segment import Segment
 from rca_shapley.forecast import Track
-from rca_shapley.results.decomposition import pooled_rate_mix
 from rca_shapley.results.explanation import Explanation
-from rca_shapley.results.localization import Cause, Localization
+from rca_shapley.results.localization import Cause, Localization, pooled_rate_mix
 from rca_shapley.search import Alternative
 
 _ONGOING = 0.4

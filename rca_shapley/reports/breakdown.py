@@ -21,7 +21,7 @@ from rca_shapley.reports.formatting import (
     value_name,
 )
 from rca_shapley.results.base import Estimate
-from rca_shapley.results.decomposition import quantity_and_price
+from rca_shapley.results.bridge import quantity_and_price
 from rca_shapley.results.explanation import ExplainedFactor, Explanation
 from rca_shapley.results.incidents import Incidents
 from rca_shapley.results.localization import Localization

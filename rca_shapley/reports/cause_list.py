@@ -37,8 +37,7 @@ from rca_shapley.reports.headline import (
     one_segment_moves,
     rate_or_mix,
 )
-from rca_shapley.results.decomposition import pooled_rate_mix
-from rca_shapley.results.localization import Cause, Localization
+from rca_shapley.results.localization import Cause, Localization, pooled_rate_mix
 
 _FIGURES = {
     "reference": "reference_value",

@@ -9,17 +9,12 @@ import numpy as np
 import pandas as pd
 
 from rca_shapley.arrays import Floats, is_negligible
+from rca_shapley.attributors.effects import ratio_effects, split_rate_mix
 from rca_shapley.cube import Kind
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.formula import Ratio
 from rca_shapley.results.base import Comparison, Estimate, Viewable, views
-from rca_shapley.results.decomposition import (
-    STEPS,
-    bridge_steps,
-    quantity_and_price,
-    ratio_effects,
-    split_rate_mix,
-)
+from rca_shapley.results.bridge import STEPS, bridge_steps, quantity_and_price
 from rca_shapley.results.grouping import Grouping, segment_index
 
 if TYPE_CHECKING:

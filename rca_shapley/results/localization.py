@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from rca_shapley.arrays import Mask
+from rca_shapley.attributors.effects import split_rate_mix
 from rca_shapley.cube import Cube
 from rca_shapley.cube.segment import Segment
 from rca_shapley.forecast import Track
+from rca_shapley.measures.formula import Ratio
 from rca_shapley.results.base import Viewable, views
 from rca_shapley.results.explanation import Explanation
 from rca_shapley.search import Span
@@ -174,3 +176,15 @@ class Localization(Viewable):
     def plot(self, kind: str = "waterfall", *, ax: "Axes | None" = None) -> "Axes":
         """Draw a `waterfall`, each cause's `history`, or `rate_mix`."""
         return views().plot(self, kind, ax=ax)
+
+
+def pooled_rate_mix(cube: Cube, leaves: Mask) -> tuple[float, float] | tuple[None, None]:
+    """Return the rate and mix effects of some leaves as one segment, or None unless it is a ratio.
+
+    Summing the leaves' own would call it mix whenever thin leaves come and go inside the segment.
+    """
+    if cube.kind != "ratio" or not isinstance(cube.formula, Ratio):
+        return None, None
+    sides = np.stack([leaves, ~leaves]).astype(float)
+    rate, mix = split_rate_mix(cube.formula, sides @ cube.reference, sides @ cube.target)
+    return float(rate[0]), float(mix[0])
