@@ -1,8 +1,7 @@
-"""Small tables, read as `rca-shapley` reads any file, into frames of text.
+"""Read and write the file formats of other root-cause tools.
 
-`real`/`predict` files, and `.a.csv`/`.b.csv` pairs of them for a ratio.
-
-Squeeze's result JSON and RiskLoc's per-case table.
+These are `real`/`predict` files of leaves (a `.a.csv` and `.b.csv` pair for a ratio), Squeeze's
+result JSON, and RiskLoc's table of cases.
 """
 
 import json
@@ -21,7 +20,7 @@ from rca_shapley.arrays import Floats
 from rca_shapley.cube.cube import LAYOUTS, RATIO, SUM
 from rca_shapley.cube.segment import format_causes, parse_causes
 from rca_shapley.errors import RcaError, listing
-from rca_shapley.io import Table, open_file, quote_name
+from rca_shapley.io import DuckDBTable, open_file, quote_name
 from rca_shapley.output import write_text
 from rca_shapley.sql.identifiers import folded
 
@@ -39,77 +38,12 @@ __all__ = [
 
 Location = str | PathLike[str]
 
-_WHOLE = r"^(-?[0-9]{1,15}(\.0)?)?$"
-_CLEAN = r"^([!-~\x{4e00}-\x{9fff}]+( [!-~\x{4e00}-\x{9fff}]+)*)?$"
+_PLAIN_INTEGER = r"^(-?[0-9]{1,15}(\.0)?)?$"
+_PLAIN_TEXT = r"^([!-~\x{4e00}-\x{9fff}]+( [!-~\x{4e00}-\x{9fff}]+)*)?$"
 
+RISKLOC_COLUMNS = ("Dataset", "Folder", "File", "F1", "TP", "FP", "FN", "Time")
 
-def read_file(path: Location) -> bytes:
-    try:
-        return Path(path).expanduser().read_bytes()
-    except FileNotFoundError:
-        raise RcaError(f"The file {path} is missing.") from None
-    except OSError as error:
-        raise RcaError(f"Cannot read {path}: {error.strerror or error}.") from error
-
-
-def read_table(
-    path: Location,
-    *,
-    required: Iterable[str] = (),
-    optional: Iterable[str] = (),
-    numeric: Iterable[str] = (),
-    index: bool = True,
-) -> pd.DataFrame:
-    """Every column as trimmed text with its accents composed, and an empty cell missing.
-
-    Columns named in any argument are found whatever their case, and come back spelt as named.
-    Those in `numeric` are floats, read with the file's decimal mark; an empty cell is NaN.
-    Without `index`, a first column with no name, as pandas writes its index, is left out.
-    """
-    required, numeric = list(required), list(numeric)
-    spellings = {folded(name): name for name in [*required, *optional, *numeric]}
-    with open_file(path) as table:
-        columns = table.columns[table.has_index and not index :]
-        names = [spellings.get(folded(column), column) for column in columns]
-        _check_header(table, names, required, path)
-        stored = table.query(f"SELECT {', '.join(map(quote_name, columns))} FROM {table.sql}")
-        cells = [
-            _cells(table, column, each, is_number=name in numeric)
-            for column, name, each in zip(columns, names, stored.columns, strict=True)
-        ]
-    return pa.table(cells, names).to_pandas(use_threads=False)
-
-
-def _cells(table: Table, column: str, stored: pa.ChunkedArray, *, is_number: bool) -> Any:
-    """Planning the SQL that cleans a column costs more than reading it, so plain ones skip it."""
-    if pa.types.is_string(stored.type):
-        plain = pc.match_substring_regex(stored.unique(), _WHOLE if is_number else _CLEAN)
-        if plain.false_count == 0:
-            texts = pc.if_else(pc.equal(stored, ""), pa.scalar(None, stored.type), stored)
-            return texts.cast(pa.float64()) if is_number else texts
-    cell = f"{table.number(column)}::DOUBLE" if is_number else f"{table.label(column)}::VARCHAR"
-    return table.query(f"SELECT {cell} FROM {table.sql}")[0]
-
-
-def _check_header(table: Table, names: list[str], required: list[str], path: Location) -> None:
-    if table.repeated:
-        raise RcaError(f"{path} has the column {table.repeated[0]!r} twice. Rename one.")
-    if missing := [name for name in required if name not in names]:
-        raise RcaError(f"{path} lacks the column {listing(missing)}. It has: {listing(names)}.")
-
-
-def numbers(table: pd.DataFrame, column: str, path: Location) -> Floats:
-    """A column, of floats or of text as programs write numbers, as finite numbers."""
-    cells = table[column]
-    try:
-        values = pa.array(cells).cast(pa.float64()).to_numpy(zero_copy_only=False)
-    except pa.ArrowInvalid:
-        values = pd.to_numeric(cells, errors="coerce").to_numpy(float)
-    if not np.isfinite(values).all():
-        row = int(np.argmin(np.isfinite(values)))
-        found = "nothing" if pd.isna(cells.iloc[row]) else repr(cells.iloc[row])
-        raise RcaError(f"{path}, row {row + 1}: {column} holds {found}, and must hold a number.")
-    return values
+_Parser = Callable[[str], Sequence[Mapping[str, Any]]]
 
 
 def read_leaves(path: Location) -> pd.DataFrame:
@@ -135,10 +69,10 @@ def read_leaves(path: Location) -> pd.DataFrame:
         [{'site': '007', 'real': 1.5, 'predict': 2.0}]
     """
     given = Path(path).expanduser()
-    pair = _pair(given)
+    pair = _ratio_paths(given)
     if given not in pair and (given.exists() or not any(part.exists() for part in pair)):
-        return _read_one(given)
-    top, bottom = map(_read_one, pair)
+        return _read_leaf_file(given)
+    top, bottom = map(_read_leaf_file, pair)
     dimensions = [name for name in top if name not in SUM.names]
     if set(top) != set(bottom) or not dimensions or set(SUM.names) - set(top):
         raise RcaError(
@@ -182,7 +116,7 @@ def write_leaves(leaves: pd.DataFrame, path: Location) -> list[Path]:
         dimensions = leaves.drop(columns=list(values))
         files = {
             part: dimensions.assign(real=leaves[f"real_{side}"], predict=leaves[f"predict_{side}"])
-            for part, side in zip(_pair(given), "ab", strict=True)
+            for part, side in zip(_ratio_paths(given), "ab", strict=True)
         }
     for destination, table in files.items():
         write_text(destination, table.to_csv(index=False, lineterminator="\n"))
@@ -190,6 +124,7 @@ def write_leaves(leaves: pd.DataFrame, path: Location) -> list[Path]:
 
 
 def value_columns(leaves: pd.DataFrame, source: Location) -> tuple[str, ...]:
+    """Return the names of a frame's value columns: those of a sum, or those of a ratio."""
     for layout in LAYOUTS:
         if set(layout.names) <= set(leaves):
             return layout.names
@@ -199,20 +134,17 @@ def value_columns(leaves: pd.DataFrame, source: Location) -> tuple[str, ...]:
     )
 
 
-def _pair(path: Path) -> tuple[Path, Path]:
+def _ratio_paths(path: Path) -> tuple[Path, Path]:
+    """Return the paths `x.a.csv` and `x.b.csv`, given either of them or `x.csv`."""
     stem = path.name.removesuffix(".csv")
     stem = stem[:-2] if stem.endswith((".a", ".b")) else stem
     return path.parent / f"{stem}.a.csv", path.parent / f"{stem}.b.csv"
 
 
-def _read_one(path: Path) -> pd.DataFrame:
+def _read_leaf_file(path: Path) -> pd.DataFrame:
+    """Read one file of leaves, and check that its values are finite numbers."""
     table = read_table(path, numeric=[*SUM.names, *RATIO.names], index=False)
     return table.assign(**{name: numbers(table, name, path) for name in value_columns(table, path)})
-
-
-RISKLOC_COLUMNS = ("Dataset", "Folder", "File", "F1", "TP", "FP", "FN", "Time")
-
-_Parser = Callable[[str], Sequence[Mapping[str, Any]]]
 
 
 class SqueezeResult(NamedTuple):
@@ -280,10 +212,14 @@ def read_squeeze_results(path: Location, *, parse: _Parser = parse_causes) -> li
         raise RcaError(f"{path} is cut short, or is not JSON: {error}.") from error
     if not isinstance(records, list):
         raise RcaError(f"{path} must hold a list of timestamp, elapsed_time and root_cause.")
-    return [_result(record, f"{path}, entry {n}", parse) for n, record in enumerate(records, 1)]
+    return [
+        _parse_squeeze_record(record, f"{path}, entry {n}", parse)
+        for n, record in enumerate(records, 1)
+    ]
 
 
-def _result(record: object, place: str, parse: _Parser) -> SqueezeResult:
+def _parse_squeeze_record(record: object, place: str, parse: _Parser) -> SqueezeResult:
+    """Check one entry of Squeeze's JSON, and return it. `place` names it in errors."""
     match record:
         case {"timestamp": int() | str() as timestamp, "root_cause": str() | None as causes}:
             seconds = record.get("elapsed_time")  # type: ignore[attr-defined]
@@ -346,3 +282,83 @@ def read_riskloc_table(path: Location) -> pd.DataFrame:
             raise RcaError(f"{path}, row {row + 1}: {name} must be a count; got {counts[row]:g}.")
         table[name] = counts.astype(int)
     return table[list(RISKLOC_COLUMNS)]
+
+
+def read_file(path: Location) -> bytes:
+    """Return a file's bytes, or raise an `RcaError` that says why it cannot be read."""
+    try:
+        return Path(path).expanduser().read_bytes()
+    except FileNotFoundError:
+        raise RcaError(f"The file {path} is missing.") from None
+    except OSError as error:
+        raise RcaError(f"Cannot read {path}: {error.strerror or error}.") from error
+
+
+def read_table(
+    path: Location,
+    *,
+    required: Iterable[str] = (),
+    optional: Iterable[str] = (),
+    numeric: Iterable[str] = (),
+    index: bool = True,
+) -> pd.DataFrame:
+    """Read a small file into a frame of trimmed, NFC-normalized text. An empty cell is missing.
+
+    Columns named in any argument are found whatever their case, and come back spelt as named.
+    Those in `numeric` are floats, read with the file's decimal mark; an empty cell is NaN.
+    Without `index`, a first column with no name, as pandas writes its index, is left out.
+    """
+    required, numeric = list(required), list(numeric)
+    spellings = {folded(name): name for name in [*required, *optional, *numeric]}
+    with open_file(path) as table:
+        columns = table.columns[table.has_index and not index :]
+        names = [spellings.get(folded(column), column) for column in columns]
+        _check_header(table, names, required, path)
+        stored = table.query(f"SELECT {', '.join(map(quote_name, columns))} FROM {table.sql}")
+        cells = [
+            _read_column(table, column, each, is_number=name in numeric)
+            for column, name, each in zip(columns, names, stored.columns, strict=True)
+        ]
+    return pa.table(cells, names).to_pandas(use_threads=False)
+
+
+def _read_column(
+    table: DuckDBTable, column: str, stored: pa.ChunkedArray, *, is_number: bool
+) -> Any:
+    """Return a column as clean text, or as floats if `is_number`.
+
+    Planning the SQL that cleans a column costs more than reading it, so a plain column skips it.
+    """
+    if pa.types.is_string(stored.type):
+        plain = pc.match_substring_regex(
+            stored.unique(), _PLAIN_INTEGER if is_number else _PLAIN_TEXT
+        )
+        if plain.false_count == 0:
+            texts = pc.if_else(pc.equal(stored, ""), pa.scalar(None, stored.type), stored)
+            return texts.cast(pa.float64()) if is_number else texts
+    cell = f"{table.number(column)}::DOUBLE" if is_number else f"{table.label(column)}::VARCHAR"
+    return table.query(f"SELECT {cell} FROM {table.sql}")[0]
+
+
+def _check_header(
+    table: DuckDBTable, names: list[str], required: list[str], path: Location
+) -> None:
+    """Raise if a column's name is repeated, or a required column is missing."""
+    if table.repeated:
+        raise RcaError(f"{path} has the column {table.repeated[0]!r} twice. Rename one.")
+    if missing := [name for name in required if name not in names]:
+        raise RcaError(f"{path} lacks the column {listing(missing)}. It has: {listing(names)}.")
+
+
+def numbers(table: pd.DataFrame, column: str, path: Location) -> Floats:
+    """Return a column of floats or plain numeric text as floats; raise unless all are finite."""
+    cells = table[column]
+    try:
+        values = pa.array(cells).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        values = pd.to_numeric(cells, errors="coerce").to_numpy(float)
+    if not np.isfinite(values).all():
+        row = int(np.argmin(np.isfinite(values)))
+        found = "nothing" if pd.isna(cells.iloc[row]) else repr(cells.iloc[row])
+        raise RcaError(f"{path}, row {row + 1}: {column} holds {found}, and must hold a number.")
+    return values

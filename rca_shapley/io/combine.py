@@ -1,4 +1,4 @@
-"""Several sources as one: stacked, as reference and target, or as the halves of a ratio."""
+"""Combine sources: stack files, pair a reference with a target, or join a ratio's two files."""
 
 from dataclasses import replace
 from itertools import product
@@ -10,15 +10,15 @@ from rca_shapley.io.source import Source
 from rca_shapley.sql.identifiers import folded, quote_name, trimmed
 
 SIDES = ("reference", "target")
-_VALUES = SUM.names
-_NUMBERS = ("INT", "FLOAT", "DOUBLE", "DECIMAL")
+_VALUE_COLUMNS = SUM.names
+_NUMERIC_TYPES = ("INT", "FLOAT", "DOUBLE", "DECIMAL")
 
 
 def stack(space: Workspace, sources: list[Source]) -> Source:
-    """The rows of files that have the same columns, in any order."""
+    """Return the rows of several sources that have the same columns, in any order."""
     first = sources[0]
     for other in sources[1:]:
-        if odd := _unshared(first, other):
+        if odd := _unshared_columns(first, other):
             raise RcaError(
                 f"{first.name} and {other.name} have different columns: only one has "
                 f"{listing(odd)}. Narrow the pattern to files that belong together."
@@ -32,14 +32,14 @@ def stack(space: Workspace, sources: list[Source]) -> Source:
 
 
 def pair(space: Workspace, reference: Source, target: Source) -> tuple[Source, str]:
-    """Both sources' rows, and the name of the added column that says whose each row is."""
-    odd = _unshared(reference, target)
+    """Return the rows of both sources, and the name of an added column that tells them apart."""
+    odd = _unshared_columns(reference, target)
     if set(odd) >= set(reference.types):
         raise RcaError(f"{reference.name} and {target.name} have no column in common.")
     if odd:
         space.note(f"Left out what only the reference or only the target has: {listing(odd)}.")
     column = "side"
-    while column in _by_folded(reference):
+    while column in _by_folded_name(reference):
         column += "_"
     marks = [f", '{side}' AS {column}" for side in SIDES]
     both = _union(space, [reference, target], marks)
@@ -47,19 +47,22 @@ def pair(space: Workspace, reference: Source, target: Source) -> tuple[Source, s
 
 
 def join_halves(a: Source, b: Source) -> Source:
-    """A ratio's numerator file and denominator file, with a row for each row of either."""
-    if not set(_VALUES) <= set(_by_folded(a)) or _unshared(a, b):
+    """Return the full outer join of a ratio's numerator `a` and denominator `b`.
+
+    A leaf that one file lacks has the value 0 there.
+    """
+    if not set(_VALUE_COLUMNS) <= set(_by_folded_name(a)) or _unshared_columns(a, b):
         raise RcaError(
             f"{a.name} and {b.name} make one ratio, so both need real, predict and the same "
             f"dimensions. They have {listing(a.types)} and {listing(b.types)}."
         )
-    dimensions = [name for key, name in _by_folded(a).items() if key not in _VALUES]
+    dimensions = [name for key, name in _by_folded_name(a).items() if key not in _VALUE_COLUMNS]
     keys = [f"key{place}" for place in range(len(dimensions))]
     cells = {name: f"coalesce(a.{k}, b.{k})" for k, name in zip(keys, dimensions, strict=True)}
-    for half, value in product("ab", _VALUES):
+    for half, value in product("ab", _VALUE_COLUMNS):
         cells[f"{value}_{half}"] = f"if({half}.copy IS NULL, '0', {half}.{value})"
     select = ", ".join(f"{cell} AS {quote_name(name)}" for name, cell in cells.items())
-    left, right = (_keyed(half, dimensions, keys) for half in (a, b))
+    left, right = (_with_join_keys(half, dimensions, keys) for half in (a, b))
     on = " AND ".join(f"a.{key} IS NOT DISTINCT FROM b.{key}" for key in [*keys, "copy"])
 
     def locate(column: str, value: str) -> str | None:
@@ -77,23 +80,35 @@ def join_halves(a: Source, b: Source) -> Source:
     )
 
 
-def _keyed(half: Source, dimensions: list[str], keys: list[str]) -> str:
-    """Numbering the repeats of a leaf as `copy` keeps the join from multiplying them."""
-    own = {key: quote_name(name) for key, name in _by_folded(half).items()}
-    cells = [*(trimmed(own[folded(name)]) for name in dimensions), *(own[v] for v in _VALUES)]
-    names = ", ".join([*keys, *_VALUES])
+def _with_join_keys(half: Source, dimensions: list[str], keys: list[str]) -> str:
+    """Return SQL for one file of a ratio, with its dimensions renamed to `keys`.
+
+    The repeats of a leaf are numbered in the column `copy`, so that the join does not multiply
+    them.
+    """
+    own = {key: quote_name(name) for key, name in _by_folded_name(half).items()}
+    cells = [
+        *(trimmed(own[folded(name)]) for name in dimensions),
+        *(own[v] for v in _VALUE_COLUMNS),
+    ]
+    names = ", ".join([*keys, *_VALUE_COLUMNS])
     rows = f"(SELECT {', '.join(cells)} FROM {half.sql}) AS cells({names})"
     copy = f"row_number() OVER (PARTITION BY {', '.join(keys) or 0})"
     return f"(SELECT *, {copy} AS copy FROM {rows})"
 
 
 def _union(space: Workspace, sources: list[Source], extras: list[str]) -> Source:
-    spellings = [_by_folded(source) for source in sources]
+    """Return the UNION ALL of the columns that all sources share.
+
+    A column whose type differs between sources becomes text. `extras` has SQL to append to each
+    source's select list.
+    """
+    spellings = [_by_folded_name(source) for source in sources]
     shared = {key: name for key, name in spellings[0].items() if all(key in s for s in spellings)}
     as_text, untyped = set(), set()
     for key, name in shared.items():
         owned = [(source, own[key]) for source, own in zip(sources, spellings, strict=True)]
-        if len({_family(source.types[own]) for source, own in owned}) > 1:
+        if len({_type_family(source.types[own]) for source, own in owned}) > 1:
             as_text.add(key)
         if key in as_text or any(own in source.untyped for source, own in owned):
             untyped.add(name)
@@ -126,7 +141,7 @@ def _union(space: Workspace, sources: list[Source], extras: list[str]) -> Source
 
 
 def _union_all(selects: list[str]) -> str:
-    """A balanced tree, because DuckDB limits how deep a query may nest."""
+    """Join SELECTs in a balanced tree, because DuckDB limits how deep a query may nest."""
     if len(selects) == 1:
         return f"({selects[0]})"
     half = len(selects) // 2
@@ -134,7 +149,7 @@ def _union_all(selects: list[str]) -> str:
 
 
 def _as_text(source: Source, column: str) -> str:
-    """A value as a text file would have it: 2000 rather than 2000.0, a date without midnight."""
+    """Return SQL for a value as a text file has it: 2000, not 2000.0; a date without midnight."""
     cell, kind = quote_name(column), source.types[column]
     if kind in ("FLOAT", "DOUBLE"):
         return rf"regexp_replace(nullif({cell}, 'nan')::VARCHAR, '\.0$', '')"
@@ -143,19 +158,23 @@ def _as_text(source: Source, column: str) -> str:
     return f"{cell}::VARCHAR"
 
 
-def _family(kind: str) -> str:
-    return "number" if kind != "INTERVAL" and any(part in kind for part in _NUMBERS) else kind
+def _type_family(kind: str) -> str:
+    """Return "number" for any numeric type, and otherwise the type itself."""
+    return "number" if kind != "INTERVAL" and any(part in kind for part in _NUMERIC_TYPES) else kind
 
 
 def _locate(sources: list[Source], column: str, value: str) -> str | None:
-    found = (source.locate(_by_folded(source)[folded(column)], value) for source in sources)
+    """Describe where a value first occurs in a column of any of the sources."""
+    found = (source.locate(_by_folded_name(source)[folded(column)], value) for source in sources)
     return next(filter(None, found), None)
 
 
-def _by_folded(source: Source) -> dict[str, str]:
+def _by_folded_name(source: Source) -> dict[str, str]:
+    """Map each column's folded name, which ignores case, to its own spelling."""
     return {folded(name): name for name in source.types}
 
 
-def _unshared(one: Source, other: Source) -> list[str]:
-    left, right = _by_folded(one), _by_folded(other)
+def _unshared_columns(one: Source, other: Source) -> list[str]:
+    """Return the columns that only one of two sources has."""
+    left, right = _by_folded_name(one), _by_folded_name(other)
     return [name for key, name in (left | right).items() if (key in left) != (key in right)]

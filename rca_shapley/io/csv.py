@@ -1,6 +1,8 @@
-"""The rows of a table as people save it, without what is not data.
+"""Read CSV and TSV files, leaving out the lines that are not data.
 
-CSV and TSV. A tidy UTF-8 file is scanned where it lies; any other, through a tidy copy.
+A file is *tidy* if it is UTF-8, has its header on line 1, and has only data rows below. DuckDB
+scans a tidy file in place, and any other through a cleaned copy. Tidiness is judged from the first
+and last rows; if the scan proves that wrong, the copy is made then.
 """
 
 import csv
@@ -11,17 +13,15 @@ from pathlib import Path
 
 from rca_shapley.errors import RcaError
 from rca_shapley.io.csv_sniffer import (
-    FOOT_ROWS,
-    TOTAL,
+    MAX_FOOTER_ROWS,
     Layout,
     Row,
-    adds_up,
     find_delimiter,
     find_layout,
-    foot_length,
+    footer_length,
+    is_column_sum,
     is_figure,
     is_rule,
-    names_a_total,
     sample_rows,
     split_rows,
 )
@@ -30,6 +30,7 @@ from rca_shapley.io.files import File
 from rca_shapley.io.options import how
 from rca_shapley.io.session import Workspace
 from rca_shapley.io.source import Source
+from rca_shapley.io.total_labels import TOTAL, names_a_total
 from rca_shapley.sql.identifiers import (
     SPACES,
     clean_names,
@@ -41,110 +42,6 @@ from rca_shapley.sql.identifiers import (
     text_list,
 )
 
-
-def data_rows(
-    space: Workspace, read: Callable[[], Iterable[Row]], layout: Layout, name: str
-) -> Iterator[Row]:
-    """The rows below the header, less empty ones, repeats of the header and the foot."""
-    held: deque[Row] = deque()
-    passed = 0
-    for row in _filled_rows(space, read(), layout, name):
-        held.append(row)
-        if len(held) > 2 * FOOT_ROWS:
-            passed += 1
-            yield _fitted(held.popleft(), layout, name)
-    last = list(held)
-    kept = len(last) - foot_length(last, layout)
-    if kept > 2 and names_a_total(last[kept - 1][1]):
-        above = islice(_filled_rows(space, read(), layout, name), passed + kept - 1)
-        kept -= adds_up(above, last[kept - 1][1])
-    yield from (_fitted(row, layout, name) for row in last[:kept])
-    for row in last[kept:]:
-        _warn_of_leaving_out(space, row, name)
-
-
-def is_tidy(rows: list[Row], layout: Layout) -> bool:
-    """Whether DuckDB can take these rows as they are. It skips empty lines itself."""
-    return all(
-        len(cells) == len(layout.names)
-        and any(cells)
-        and not _is_header(cells, layout)
-        and not is_rule(cells)
-        for _, cells in rows
-        if cells
-    )
-
-
-def write_copy(space: Workspace, rows: Iterable[Row], width: int) -> Path:
-    copy = space.new_file()
-    with copy.open("w", encoding="utf-8", newline="") as out:
-        writer = csv.writer(out)
-        # DuckDB takes the first line break for the file's own, even one inside quotes.
-        writer.writerow(range(width))
-        writer.writerows(cells for _, cells in rows)
-    return copy
-
-
-def find_cell(rows: Iterable[Row], place: int, value: str) -> tuple[int, int] | None:
-    """The first row that holds a value: its number among the rows, and its line."""
-    found = ((n, line) for n, (line, cells) in enumerate(rows, 1) if cells[place] == value)
-    return next(found, None)
-
-
-def _filled_rows(space: Workspace, rows: Iterable[Row], layout: Layout, name: str) -> Iterator[Row]:
-    for line, cells in rows:
-        if line <= layout.header_line or not any(cells) or is_rule(cells):
-            continue
-        if len(cells) == 1 < len(layout.names) and cells[0].startswith("#"):
-            space.note(f"Skipped the comment lines of {name}.")
-        elif _is_header(cells, layout):
-            space.note(f"Skipped the repeats of the header in {name}.")
-        elif _has_total_beside(cells, layout, first=line == layout.header_line + 1):
-            _warn_of_leaving_out(space, (line, cells), name)
-        else:
-            yield line, cells
-
-
-def _has_total_beside(cells: list[str], layout: Layout, *, first: bool) -> bool:
-    """Whether a row is captioned past its last column, as Google Analytics writes its totals."""
-    if len(cells) != len(layout.names) + 1 or not cells[-1] or is_figure(cells[-1]):
-        return False
-    return not cells[0] and (first or names_a_total(cells[-1:]))
-
-
-def _warn_of_leaving_out(space: Workspace, row: Row, name: str) -> None:
-    text = " ".join(filter(None, row[1]))[:60]
-    space.warn(f"Left out line {row[0]} of {name}, a total or a footer by its look: {text!r}.")
-
-
-def _is_header(cells: list[str], layout: Layout) -> bool:
-    names = layout.names
-    return (
-        cells[0].lower() == names[0].lower()
-        and len(cells) >= len(names) > 1
-        and all(cell.lower() == name.lower() for cell, name in zip(cells, names, strict=False))
-    )
-
-
-def _fitted(row: Row, layout: Layout, name: str) -> Row:
-    line, cells = row
-    count = len(layout.names)
-    if len(cells) == count:
-        return row
-    if len(cells) == layout.width and not any(cells[count:]):
-        return line, cells[:count]
-    cure = (
-        "Quote any value that holds the delimiter"
-        if len(cells) > count
-        else "If the file was cut short, fetch it again; otherwise complete the row"
-    )
-    raise RcaError(
-        f"Line {line} of {name} has {len(cells)} fields where the header (line "
-        f"{layout.header_line}) has {count}: {str(cells)[:120]}. {cure}. If the header was "
-        f"misjudged, see {how('delimiter', ';')} and {how('header_row', 1)}."
-    )
-
-
 HEAD_BYTES = 1 << 16
 _HEAD_LINES = 400
 _TAIL_BYTES = 1 << 13
@@ -153,31 +50,20 @@ _BOM = "\ufeff"
 
 
 def open_delimited(space: Workspace, files: list[File]) -> list[Source]:
-    """A source for each run of files that are laid out alike."""
+    """Return a source for each run of consecutive files that have the same layout."""
     head_bytes = max(HEAD_BYTES // len(files), _TAIL_BYTES)
     texts = [_TextFile(space, file, head_bytes) for file in files]
     runs = groupby(texts, lambda t: (t.layout.names, t.delimiter, t.file.gzipped, t.tidy))
-    return [_source(space, list(run)) for _, run in runs]
-
-
-def read_csv(
-    paths: list[Path], columns: list[str], delimiter: str = ",", compression: str = "uncompressed"
-) -> str:
-    # With empty cells as NULL, DuckDB would let a row have spare ones, and so hide a shifted row.
-    return (
-        f"read_csv({path_list(paths)}, columns={text_columns(columns)}, header=true, "
-        f"delim={quote_text(delimiter)}, compression='{compression}', quote='\"', escape='\"', "
-        "nullstr=chr(2), auto_detect=false, strict_mode=true, hive_partitioning=false)"
-    )
+    return [_source_of_files(space, list(run)) for _, run in runs]
 
 
 class _TextFile:
-    """What a file's first and last rows show."""
+    """One delimited file: its encoding, delimiter and header, and whether it is tidy."""
 
     def __init__(self, space: Workspace, file: File, head_bytes: int) -> None:
         self.file, self._space = file, space
         self._encoding = detect_encoding(space, file)
-        text, self.seen_whole = self._start(head_bytes)
+        text, self.seen_whole = self._read_head(head_bytes)
         self.delimiter = space.options.delimiter or find_delimiter(text)
         self.is_unicode_text = self.delimiter == "\t" and self._encoding.startswith("utf-16")
         rows = sample_rows(text, self.delimiter)
@@ -185,17 +71,19 @@ class _TextFile:
             rows = list(islice(self._all_rows(), 1))  # Names the quote that was left open.
         self.layout = find_layout(space, rows, file.name)
         body = [row for row in rows if row[0] > self.layout.header_line]
-        self.watched = _fullest(body, len(self.layout.names))
+        self.watched = _fullest_columns(body, len(self.layout.names))
         self.tidy = (
-            self._starts_plainly(text)
+            self._has_tidy_start(text)
             and is_tidy(body, self.layout)
-            and self._ends_plainly(body if self.seen_whole else self._last_rows())
+            and self._has_tidy_end(body if self.seen_whole else self._last_rows())
         )
 
     def rows(self) -> Iterator[Row]:
+        """Yield the file's data rows."""
         return data_rows(self._space, self._all_rows, self.layout, self.file.name)
 
     def copy(self) -> Path:
+        """Write the data rows to a tidy scratch file, and return its path."""
         if self._encoding == UTF8:
             self._encoding = detect_encoding(self._space, self.file, thorough=True)
         return write_copy(self._space, self.rows(), len(self.layout.names))
@@ -204,15 +92,16 @@ class _TextFile:
         with open_text(self.file, self._encoding) as lines:
             yield from split_rows(lines, self.delimiter, self.file.name)
 
-    def _start(self, size: int) -> tuple[str, bool]:
-        """The first whole lines, and whether they are all."""
+    def _read_head(self, size: int) -> tuple[str, bool]:
+        """Return the first whole lines, about `size` characters, and whether they are all."""
         with open_text(self.file, self._encoding, lenient=True) as stream:
             lines = [*stream.readlines(size), stream.readline(), stream.readline()]
             # The foot of a compressed file cannot be looked up, so all that was read is judged.
             judged = lines if self.file.gzipped else lines[:_HEAD_LINES]
             return "".join(judged), not any(lines[len(judged) :]) and not stream.read(1)
 
-    def _starts_plainly(self, text: str) -> bool:
+    def _has_tidy_start(self, text: str) -> bool:
+        """Return True if DuckDB can handle the encoding, header, delimiter and quoting."""
         # DuckDB misjudges the line ends of a file whose header has a line break inside quotes.
         one_line_header = text.partition("\n")[0].count('"') % 2 == 0
         return (
@@ -224,13 +113,15 @@ class _TextFile:
             and '  "' not in text
         )
 
-    def _ends_plainly(self, rows: list[Row]) -> bool:
-        last = [row for row in rows if row[1]][-2 * FOOT_ROWS :]
-        if not is_tidy(last, self.layout) or foot_length(last, self.layout):
+    def _has_tidy_end(self, rows: list[Row]) -> bool:
+        """Return True if the last rows are tidy, and hold no footer or total."""
+        last = [row for row in rows if row[1]][-2 * MAX_FOOTER_ROWS :]
+        if not is_tidy(last, self.layout) or footer_length(last, self.layout):
             return False
         return not last or not names_a_total(last[-1][1])
 
     def _last_rows(self) -> list[Row]:
+        """Return the rows at the end of the file, or none if they cannot be read by seeking."""
         if self.file.gzipped:
             return []
         with self.file.path.open("rb") as stream:
@@ -238,10 +129,11 @@ class _TextFile:
             text = stream.read().decode(errors="replace")
         rows = sample_rows(text.partition("\n")[2], self.delimiter)
         # The piece may start inside a quoted cell; the scan itself finds any ragged row.
-        return rows if is_tidy(rows[:-FOOT_ROWS], self.layout) else []
+        return rows if is_tidy(rows[:-MAX_FOOTER_ROWS], self.layout) else []
 
 
-def _source(space: Workspace, texts: list[_TextFile]) -> Source:
+def _source_of_files(space: Workspace, texts: list[_TextFile]) -> Source:
+    """Return one source for files of the same layout, scanned in place or through copies."""
     first, view = texts[0], space.new_name()
     columns, repeated = clean_names(first.layout.names)
     copies: list[Path] = []
@@ -279,7 +171,7 @@ def _source(space: Workspace, texts: list[_TextFile]) -> Source:
 
 
 def _direct_scan(texts: list[_TextFile], columns: list[str]) -> str:
-    """Scan the files themselves, and stop at what may be an empty row or the header again."""
+    """Return SQL that scans files in place, and fails at a likely empty row or repeated header."""
     first = texts[0]
     paths = [text.file.path for text in texts]
     scan = read_csv(paths, columns, first.delimiter, first.file.compression)
@@ -293,8 +185,134 @@ def _direct_scan(texts: list[_TextFile], columns: list[str]) -> str:
     return f"FROM {scan} WHERE CASE WHEN {suspect} THEN error('untidy CSV') ELSE true END"
 
 
-def _fullest(rows: list[Row], width: int) -> list[int]:
-    """The few columns that are least often empty. Watching all would make DuckDB keep all."""
+def _fullest_columns(rows: list[Row], width: int) -> list[int]:
+    """Return the positions of the few columns that are least often empty.
+
+    The scan checks only these for untidy rows, since checking all would make DuckDB keep all.
+    """
     whole = [cells for _, cells in rows if len(cells) == width]
     gaps = [column.count("") for column in zip(*whole, strict=True)] or [0] * width
     return sorted(range(width), key=gaps.__getitem__)[:_WATCHED_COLUMNS]
+
+
+def read_csv(
+    paths: list[Path], columns: list[str], delimiter: str = ",", compression: str = "uncompressed"
+) -> str:
+    """Return the DuckDB call that reads files strictly, with every column as text."""
+    # With empty cells as NULL, DuckDB would let a row have spare ones, and so hide a shifted row.
+    return (
+        f"read_csv({path_list(paths)}, columns={text_columns(columns)}, header=true, "
+        f"delim={quote_text(delimiter)}, compression='{compression}', quote='\"', escape='\"', "
+        "nullstr=chr(2), auto_detect=false, strict_mode=true, hive_partitioning=false)"
+    )
+
+
+def is_tidy(rows: list[Row], layout: Layout) -> bool:
+    """Return True if DuckDB can read these rows as they are. It skips empty lines itself."""
+    return all(
+        len(cells) == len(layout.names)
+        and any(cells)
+        and not _is_header(cells, layout)
+        and not is_rule(cells)
+        for _, cells in rows
+        if cells
+    )
+
+
+def data_rows(
+    space: Workspace, read: Callable[[], Iterable[Row]], layout: Layout, name: str
+) -> Iterator[Row]:
+    """Yield the rows below the header, without empty rows, repeated headers and the footer.
+
+    `read` returns all rows of the file. It is called a second time if the last row is labelled as a
+    total, to check that it is the sum of the rows above.
+    """
+    held: deque[Row] = deque()
+    passed = 0
+    for row in _body_rows(space, read(), layout, name):
+        held.append(row)
+        if len(held) > 2 * MAX_FOOTER_ROWS:
+            passed += 1
+            yield _fit_to_header(held.popleft(), layout, name)
+    last = list(held)
+    kept = len(last) - footer_length(last, layout)
+    if kept > 2 and names_a_total(last[kept - 1][1]):
+        above = islice(_body_rows(space, read(), layout, name), passed + kept - 1)
+        kept -= is_column_sum(above, last[kept - 1][1])
+    yield from (_fit_to_header(row, layout, name) for row in last[:kept])
+    for row in last[kept:]:
+        _warn_of_dropped_row(space, row, name)
+
+
+def _body_rows(space: Workspace, rows: Iterable[Row], layout: Layout, name: str) -> Iterator[Row]:
+    """Yield the rows below the header, skipping blanks, rules, comments and captioned totals."""
+    for line, cells in rows:
+        if line <= layout.header_line or not any(cells) or is_rule(cells):
+            continue
+        if len(cells) == 1 < len(layout.names) and cells[0].startswith("#"):
+            space.note(f"Skipped the comment lines of {name}.")
+        elif _is_header(cells, layout):
+            space.note(f"Skipped the repeats of the header in {name}.")
+        elif _has_trailing_caption(cells, layout, first=line == layout.header_line + 1):
+            _warn_of_dropped_row(space, (line, cells), name)
+        else:
+            yield line, cells
+
+
+def _has_trailing_caption(cells: list[str], layout: Layout, *, first: bool) -> bool:
+    """Return True if a row has a caption past its last column, as Google Analytics' totals do."""
+    if len(cells) != len(layout.names) + 1 or not cells[-1] or is_figure(cells[-1]):
+        return False
+    return not cells[0] and (first or names_a_total(cells[-1:]))
+
+
+def _is_header(cells: list[str], layout: Layout) -> bool:
+    """Return True if a row repeats the header, ignoring case."""
+    names = layout.names
+    return (
+        cells[0].lower() == names[0].lower()
+        and len(cells) >= len(names) > 1
+        and all(cell.lower() == name.lower() for cell, name in zip(cells, names, strict=False))
+    )
+
+
+def _fit_to_header(row: Row, layout: Layout, name: str) -> Row:
+    """Return a row with one cell for each column; raise if it has too few or too many."""
+    line, cells = row
+    count = len(layout.names)
+    if len(cells) == count:
+        return row
+    if len(cells) == layout.width and not any(cells[count:]):
+        return line, cells[:count]
+    cure = (
+        "Quote any value that holds the delimiter"
+        if len(cells) > count
+        else "If the file was cut short, fetch it again; otherwise complete the row"
+    )
+    raise RcaError(
+        f"Line {line} of {name} has {len(cells)} fields where the header (line "
+        f"{layout.header_line}) has {count}: {str(cells)[:120]}. {cure}. If the header was "
+        f"misjudged, see {how('delimiter', ';')} and {how('header_row', 1)}."
+    )
+
+
+def _warn_of_dropped_row(space: Workspace, row: Row, name: str) -> None:
+    text = " ".join(filter(None, row[1]))[:60]
+    space.warn(f"Left out line {row[0]} of {name}, a total or a footer by its look: {text!r}.")
+
+
+def write_copy(space: Workspace, rows: Iterable[Row], width: int) -> Path:
+    """Write rows to a scratch CSV file under a header of column numbers, and return its path."""
+    copy = space.new_file()
+    with copy.open("w", encoding="utf-8", newline="") as out:
+        writer = csv.writer(out)
+        # DuckDB takes the first line break for the file's own, even one inside quotes.
+        writer.writerow(range(width))
+        writer.writerows(cells for _, cells in rows)
+    return copy
+
+
+def find_cell(rows: Iterable[Row], place: int, value: str) -> tuple[int, int] | None:
+    """Return the row number and line of the first row with `value` in column `place`, or None."""
+    found = ((n, line) for n, (line, cells) in enumerate(rows, 1) if cells[place] == value)
+    return next(found, None)

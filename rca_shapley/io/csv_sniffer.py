@@ -1,6 +1,7 @@
-"""Where the table lies in a file: its delimiter and its header.
+"""Find where the table lies in a delimited file or a sheet: its delimiter, header and footer.
 
-Telling the totals and notes at the foot of a table from its last rows.
+A *figure* is a cell that looks like a number or a date. A *rule* is a line of dashes drawn across a
+table.
 """
 
 import csv
@@ -14,10 +15,12 @@ from dataclasses import dataclass
 from itertools import islice
 
 from rca_shapley.errors import RcaError
+from rca_shapley.io.dates import PERIOD_HEADER
 from rca_shapley.io.numbers import PLACEHOLDERS
 from rca_shapley.io.options import how
 from rca_shapley.io.session import Workspace
 from rca_shapley.io.source import no_rows
+from rca_shapley.io.total_labels import TOTAL
 from rca_shapley.sql.identifiers import SPACES
 
 Row = tuple[int, list[str]]
@@ -26,15 +29,17 @@ Row = tuple[int, list[str]]
 _DELIMITERS = "\t;,|"
 _FIGURE = re.compile(r"[-+−(]?[$€£¥]?[.,]?\d[\d\s.,:/'’TZeE+%)€-]*")
 _RULE = re.compile("[+:]?-{2,}[-+:]*")
-_PERIOD = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2]|[-/ ]\d.*)?|\d+[-/]\d.*|\d\d?\.\d\d?\.\d+")
 _TRIMMED = SPACES + "\x1a"  # DOS ends a file with Ctrl-Z.
-_ROWS_JUDGED = 200
-_MOST_WIDE_TITLES = 10
-_LONGEST_CELL = 1 << 24
+_SAMPLE_ROWS = 200
+_MAX_HEADER_CANDIDATES = 10
+_MAX_CELL_LENGTH = 1 << 24
+MAX_FOOTER_ROWS = 8
 
 
 @dataclass(frozen=True)
 class Layout:
+    """The position and names of a table's header."""
+
     header_line: int
     names: tuple[str, ...]
     width: int
@@ -42,17 +47,18 @@ class Layout:
 
 
 def is_figure(cell: str) -> bool:
-    """Whether a cell looks like a number or a date, which a header seldom does."""
+    """Return True if a cell looks like a number or a date, which a header seldom does."""
     return bool(_FIGURE.fullmatch(cell))
 
 
 def is_rule(cells: list[str]) -> bool:
-    """Whether a row is a line drawn across a table, as psql, mysql and Markdown draw them."""
+    """Return True if a row is a line drawn across a table, as by psql, mysql or Markdown."""
     return "--" in "".join(cells[:2]) and all(map(_RULE.fullmatch, filter(None, cells)))
 
 
 def split_rows(lines: Iterable[str], delimiter: str, name: str) -> Iterator[Row]:
-    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+    """Parse lines into rows of trimmed cells; raise if a quote is never closed."""
+    csv.field_size_limit(max(csv.field_size_limit(), _MAX_CELL_LENGTH))
     raw: list[str] = []
 
     def kept() -> Iterator[str]:
@@ -76,13 +82,16 @@ def split_rows(lines: Iterable[str], delimiter: str, name: str) -> Iterator[Row]
 
 
 def _check_quotes(lines: list[str], delimiter: str) -> None:
-    """A stray quote swallows the rows up to the next one, so a row of many lines must be exact."""
+    """Raise `csv.Error` unless a row that spans several lines is quoted strictly.
+
+    A stray quote would otherwise swallow all rows up to the next quote.
+    """
     snug = [re.sub('" +', '"', line) for line in lines]
     list(csv.reader(snug, delimiter=delimiter, skipinitialspace=True, strict=True))
 
 
 def sample_rows(text: str, delimiter: str) -> list[Row]:
-    """The rows of a piece of a file, up to any quote that the piece leaves open."""
+    """Return the rows of a piece of a file, up to any quote that the piece leaves open."""
     rows: list[Row] = []
     with suppress(RcaError):
         rows.extend(split_rows(io.StringIO(text, newline=""), delimiter, ""))
@@ -90,10 +99,13 @@ def sample_rows(text: str, delimiter: str) -> list[Row]:
 
 
 def find_delimiter(text: str) -> str:
-    """The mark that cuts the most rows into one same number of cells."""
+    """Return the delimiter that splits the most rows into the same number of cells.
+
+    Excel's first line `sep=;` overrides this.
+    """
     if declared := re.match(r'"?sep=(.)"?\r?\n', text, re.I):
         return declared[1]
-    start = "".join(islice(io.StringIO(text, newline=""), _ROWS_JUDGED))
+    start = "".join(islice(io.StringIO(text, newline=""), _SAMPLE_ROWS))
 
     def score(delimiter: str) -> tuple[bool, int, int]:
         rows = [cells for _, cells in sample_rows(start, delimiter) if any(cells)]
@@ -110,6 +122,7 @@ def find_delimiter(text: str) -> str:
 
 
 def find_layout(space: Workspace, rows: list[Row], name: str) -> Layout:
+    """Return the header that the user named, or else the one that the first rows suggest."""
     filled, given = (
         [row for row in rows if any(row[1]) and not is_rule(row[1])],
         space.options.header_row,
@@ -118,8 +131,8 @@ def find_layout(space: Workspace, rows: list[Row], name: str) -> Layout:
         raise no_rows(name)
     lines = [line for line, _ in filled]
     if given is None:
-        place = _header_place(filled[:_ROWS_JUDGED])
-        _tell_of_header(space, filled[: place + 1], filled[place + 1 : place + 2], name)
+        place = _header_position(filled[:_SAMPLE_ROWS])
+        _report_header(space, filled[: place + 1], filled[place + 1 : place + 2], name)
     elif given in lines:
         place = lines.index(given)
     else:
@@ -128,14 +141,15 @@ def find_layout(space: Workspace, rows: list[Row], name: str) -> Layout:
             f"Name the line of the column names, as in {how('header_row', lines[0])}."
         )
     line, names = filled[place]
-    below = [len(cells) for _, cells in filled[place + 1 : place + _ROWS_JUDGED]]
+    below = [len(cells) for _, cells in filled[place + 1 : place + _SAMPLE_ROWS]]
     width = Counter(below or [len(names)]).most_common(1)[0][0]
     while len(names) > width and not names[-1]:
         names = names[:-1]
     return Layout(line, tuple(names), max(width, len(names)))
 
 
-def _tell_of_header(space: Workspace, top: list[Row], below: list[Row], name: str) -> None:
+def _report_header(space: Workspace, top: list[Row], below: list[Row], name: str) -> None:
+    """Note any lines skipped above the header, and warn if the header looks like data."""
     *titles, (line, names) = top
     if any(not cells[0].lower().startswith("sep=") for _, cells in titles):
         space.note(
@@ -143,34 +157,38 @@ def _tell_of_header(space: Workspace, top: list[Row], below: list[Row], name: st
             f"{how('header_row', 1)} names another."
         )
     figure = next((text for text in names if is_figure(text) and not text.isdigit()), None)
-    if figure and not _names_periods(names, below[0][1] if below else []):
+    if figure and not _is_period_header(names, below[0][1] if below else []):
         space.warn(
             f"Took line {line} of {name} as the header, though {figure!r} looks like data. If the "
             f"file has no header, add one; if this is right, say {how('header_row', line)}."
         )
 
 
-def _names_periods(cells: list[str], below: list[str]) -> bool:
-    """Whether a row's figures are dates or years above amounts: a column for each period."""
+def _is_period_header(cells: list[str], below: list[str]) -> bool:
+    """Return True if a row's figures are dates or years above amounts: a column for each period."""
     pairs = [pair for pair in zip(cells, below, strict=False) if is_figure(pair[0])]
     amounts = [cell for _, cell in pairs if cell and cell.lower() not in PLACEHOLDERS]
     return (
         len(pairs) > 1
-        and all(_PERIOD.fullmatch(name) for name, _ in pairs)
+        and all(PERIOD_HEADER.fullmatch(name) for name, _ in pairs)
         and all(map(is_figure, amounts))
-        and not (amounts and all(map(_PERIOD.fullmatch, amounts)))
+        and not (amounts and all(map(PERIOD_HEADER.fullmatch, amounts)))
     )
 
 
 def _have_figures(rows: list[list[str]]) -> list[bool]:
+    """Return, for each row, whether it has figures that are data rather than names of periods."""
     return [
-        any(map(is_figure, cells)) and not _names_periods(cells, below)
+        any(map(is_figure, cells)) and not _is_period_header(cells, below)
         for cells, below in zip(rows, [*rows[1:], []], strict=True)
     ]
 
 
-def _header_place(rows: list[Row]) -> int:
-    """The first row of words that names the columns which the rows below it use."""
+def _header_position(rows: list[Row]) -> int:
+    """Return the position of the first row without figures that names the columns in use.
+
+    A column is in use if it is filled in over a quarter of the lower half of the rows.
+    """
     body = [cells for _, cells in rows[len(rows) // 2 :]]
     uses = Counter(place for cells in body for place, cell in enumerate(cells) if cell)
     used = sorted(place for place, count in uses.items() if count > len(body) / 4)
@@ -184,7 +202,7 @@ def _header_place(rows: list[Row]) -> int:
         if is_comment or not (complete or sum(named) > len(used) / 2):
             continue
         wide.append(place)
-        if len(wide) > _MOST_WIDE_TITLES:
+        if len(wide) > _MAX_HEADER_CANDIDATES:
             break
         # A title of several cells is set apart from a header that has the figures right below it.
         set_apart = figures[place + 2] and line + 1 < rows[place + 1][0] == rows[place + 2][0] - 1
@@ -193,20 +211,9 @@ def _header_place(rows: list[Row]) -> int:
     return wide[0] if wide else 0
 
 
-TOTAL = re.compile(
-    "(?i)(((grand|sub|overall)[ -]?)?totals?|sum|summe|gesamt(ergebnis|summe)?|total général"
-    "|totale|totaal|итого|всего|合计|总计|合計|總計|総計|합계|zwischensumme|小计|小計|汇总|集計):?"
-)
-FOOT_ROWS = 8
-
-
-def names_a_total(cells: list[str]) -> bool:
-    return any(map(TOTAL.fullmatch, cells))
-
-
-def foot_length(last: list[Row], layout: Layout) -> int:
-    """How many of a table's last rows are totals or notes, by their look alone."""
-    for length in range(min(FOOT_ROWS, len(last) - 1), 0, -1):
+def footer_length(last: list[Row], layout: Layout) -> int:
+    """Return how many of a table's last rows look like totals or notes. No sums are checked."""
+    for length in range(min(MAX_FOOTER_ROWS, len(last) - 1), 0, -1):
         body, foot = last[:-length], last[-length:]
         apart = foot[0][0] > body[-1][0] + 1 and body[-1][0] == body[-2:][0][0] + 1
         if all(_is_footer(cells, body, layout, apart) for _, cells in foot):
@@ -214,8 +221,8 @@ def foot_length(last: list[Row], layout: Layout) -> int:
     return 0
 
 
-def adds_up(rows: Iterable[Row], total: list[str]) -> bool:
-    """Whether some cell of `total` is the sum of its column, with either decimal mark."""
+def is_column_sum(rows: Iterable[Row], total: list[str]) -> bool:
+    """Return True if some cell of `total` is the sum of its column, with either decimal mark."""
     sums = {(p, mark): 0.0 for p, cell in enumerate(total) if is_figure(cell) for mark in ".,"}
     for _, cells in rows:
         for place, mark in sums:
@@ -227,6 +234,7 @@ def adds_up(rows: Iterable[Row], total: list[str]) -> bool:
 
 
 def _amount(cell: str, mark: str) -> float:
+    """Return a cell as a number with the given decimal mark, or 0 if it is none."""
     try:
         return float(re.sub(f"[^0-9{mark}-]", "", cell).replace(",", "."))
     except ValueError:
@@ -234,6 +242,10 @@ def _amount(cell: str, mark: str) -> float:
 
 
 def _is_footer(cells: list[str], body: list[Row], layout: Layout, apart: bool) -> bool:
+    """Return True if a row looks like a total or a note, unlike the `body` rows above it.
+
+    `apart` says that a blank line separates the supposed footer from the body.
+    """
     width = len(layout.names)
     filled = [place for place, cell in enumerate(cells) if cell]
     first = filled[0]

@@ -1,4 +1,4 @@
-"""Tables in memory: pandas, Polars, Arrow and DuckDB relations."""
+"""Open tables in memory: pandas, Polars and Arrow tables, and DuckDB relations."""
 
 from dataclasses import replace
 from datetime import date
@@ -17,9 +17,13 @@ from rca_shapley.sql.identifiers import path_list
 
 
 def open_frame(space: Workspace, data: Any, name: str, *, alone: bool) -> Source:
-    """`alone` is false for one of a pair, which cannot have a connection to itself."""
+    """Return the source for a table in memory.
+
+    `alone` is False for one of a (reference, target) pair. Both must be read on one connection, so
+    a DuckDB relation is then copied.
+    """
     if isinstance(data, duckdb.DuckDBPyRelation):
-        stored = space.move_to(data) if alone else _set_aside(space, data)
+        stored = space.move_to(data) if alone else _copy_to_parquet(space, data)
         return typed_source(space, name, stored, names=data.columns)
     if isinstance(data, pd.DataFrame):
         return _open_pandas(space, data, name)
@@ -40,14 +44,15 @@ def open_frame(space: Workspace, data: Any, name: str, *, alone: bool) -> Source
     return _open_arrays(space, table.columns, table.column_names, name)
 
 
-def _set_aside(space: Workspace, relation: duckdb.DuckDBPyRelation) -> str:
-    """A relation streamed to a scratch file, where the private connection can read it."""
+def _copy_to_parquet(space: Workspace, relation: duckdb.DuckDBPyRelation) -> str:
+    """Stream a relation to a scratch Parquet file, and return the SQL that reads it."""
     copy = space.new_file()
     relation.to_parquet(str(copy))
     return f"read_parquet({path_list([copy])})"
 
 
 def _open_pandas(space: Workspace, frame: pd.DataFrame, name: str) -> Source:
+    """Return the source for a DataFrame. Named index levels become columns."""
     index = frame.index
     levels = [
         index.get_level_values(level)
@@ -70,11 +75,11 @@ def _open_pandas(space: Workspace, frame: pd.DataFrame, name: str) -> Source:
 
 
 def _typed_array(column: pd.Series | pd.Index) -> Any:
-    """The column in Arrow, without a copy where its type allows; None if it has no one type."""
+    """Return a column as an Arrow array, uncopied if possible, or None if it has no one type."""
     kind = column.dtype.categories.dtype if column.dtype == "category" else column.dtype
     if isinstance(kind, pd.PeriodDtype | pd.IntervalDtype):
         return None
-    if column.dtype == object and _mixes_kinds(column):
+    if column.dtype == object and _has_mixed_types(column):
         return None
     try:
         return pa.array(column, from_pandas=True)
@@ -82,8 +87,11 @@ def _typed_array(column: pd.Series | pd.Index) -> Any:
         return None
 
 
-def _mixes_kinds(column: pd.Series | pd.Index) -> bool:
-    """Arrow would bend such values to the first one's type: a time to a date, True to 1.0."""
+def _has_mixed_types(column: pd.Series | pd.Index) -> bool:
+    """Return True if an object column holds values of several types.
+
+    Arrow would cast them to the first value's type: a time to a date, or True to 1.0.
+    """
     found = pd.api.types.infer_dtype(column)
     if found in ("date", "datetime"):
         dates = (value for value in column.dropna().unique() if isinstance(value, date))
@@ -94,6 +102,7 @@ def _mixes_kinds(column: pd.Series | pd.Index) -> bool:
 
 
 def _text_array(column: pd.Series | pd.Index) -> pa.Array:
+    """Return a column as Arrow text, keeping the order of an ordered Categorical."""
     if column.dtype == "category" and column.dtype.ordered:
         members, codes = _text_array(column.dtype.categories), pd.Categorical(column).codes
         return pa.DictionaryArray.from_arrays(codes, members, mask=codes < 0, ordered=True)
@@ -104,6 +113,7 @@ def _text_array(column: pd.Series | pd.Index) -> pa.Array:
 def _open_arrays(
     space: Workspace, arrays: list[Any], names: list[Any], name: str, **more: Any
 ) -> Source:
+    """Register Arrow arrays as a table, and return its source."""
     if not arrays:
         raise RcaError(f"There are no columns in {name}.")
     table = pa.table(list(map(scannable, arrays)), [f"c{place}" for place in range(len(arrays))])

@@ -1,4 +1,7 @@
-"""Dates and times written as text: from their spellings to strptime patterns."""
+"""Recognize dates and times written as text, and derive their strptime patterns.
+
+An *order* is that of day, month and year: "dmy", "mdy" or "ymd".
+"""
 
 import re
 from collections.abc import Iterable
@@ -6,6 +9,7 @@ from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
 
+from rca_shapley.io.calendar_names import MONTH_NUMBERS, ORDINAL_SUFFIX, WEEKDAY_PATTERN, full_year
 from rca_shapley.io.options import DATE_ORDERS
 
 _DAY = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
@@ -17,13 +21,16 @@ ISO = {
     "instant": _DAY + _MINUTE + _SECOND + "(Z|[-+][0-9]{2}(:?[0-9]{2})?)",
 }
 """For each kind of period, the text that DuckDB's casts read safely. They accept much more."""
+ISO_MONTH = re.compile("[0-9]{4}-[0-9]{2}")
+"""A month such as 2024-03. It sorts correctly as text, so it is kept as a label."""
+ISO_TO_SECONDS = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
+"""An ISO date or time without a fraction of a second or a zone."""
+PERIOD_HEADER = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2]|[-/ ]\d.*)?|\d+[-/]\d.*|\d\d?\.\d\d?\.\d+")
+"""A column name that looks like a year, a month or a date."""
 
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {name[:size]: n for n, name in enumerate(_MONTHS.split(), 1) for size in (3, 9)}
-_WEEKDAY = r"(?:mon|tues?|wed(?:nes)?|thu(?:rs)?|fri|sat(?:ur)?|sun)(?:day)?"
-NOISE = (
-    (rf"^{_WEEKDAY}[.,]* +", ""),
-    (r"([0-9])(?:st|nd|rd|th)\b", r"\1"),
+NORMALIZATIONS = (
+    (rf"^{WEEKDAY_PATTERN}[.,]* +", ""),
+    (rf"([0-9]){ORDINAL_SUFFIX}\b", r"\1"),
     (r"\bsept\b", "sep"),
     (r"([0-9]) ?(?:z|utc|gmt)$", r"\1+00"),
     (r"[ \x{a0}\x{202f}]+", " "),
@@ -35,40 +42,46 @@ _TIME = re.compile(
     r"(?P<half> ?[ap]m)?(?P<zone> ?(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)?$"
 )
 DATE_AND_TIME = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ t]\d\d?:\d\d")
-"""How a time starts, even one that cannot be read, such as one in the zone CST."""
-_A_DAY = "0?[1-9]|[12][0-9]|3[01]"
+"""The start of a date with a time, even one that cannot be read, such as one in the zone CST."""
+_DAY_OF_MONTH = "0?[1-9]|[12][0-9]|3[01]"
 _PARTS = re.compile(r"([0-9]+|[a-z]+)")
-_GAP = re.compile(r"[-/., 年月日년월일]*")
+_SEPARATOR = re.compile(r"[-/., 年月日년월일]*")
 
 
 class Reading(NamedTuple):
+    """One way to read a text: its strptime pattern, its day, and its kind (a key of `ISO`)."""
+
     pattern: str
     day: date
     kind: str
 
 
-def readings(text: str) -> dict[str, Reading]:
-    """For each order of day, month and year in which the text is a date, how it is read.
+def date_readings(text: str) -> dict[str, Reading]:
+    """Return how a normalized text is read in each order in which it is a valid date.
 
-    A spelling that shows its own order, such as 2024-03-01 or 1 mar 2024, is read so in all.
+    A spelling that shows its own order, such as 2024-03-01 or 1 mar 2024, has the same reading
+    under every order.
     """
     clock = _TIME.search(text)
     pieces = _PARTS.split(text[: clock.start()] if clock else text)
     gaps, parts = pieces[::2], pieces[1::2]
-    if gaps[0] or not all(map(_GAP.fullmatch, gaps)):
+    if gaps[0] or not all(map(_SEPARATOR.fullmatch, gaps)):
         return {}
     if len(parts) == 1 and re.fullmatch(r"(19|20)\d{6}", parts[0]):
         gaps, parts = ["", "", "", gaps[1]], [parts[0][:4], parts[0][4:6], parts[0][6:]]
     kind = "date" if not clock else "instant" if clock["zone"] else "timestamp"
     found = {}
     for order in DATE_ORDERS:
-        if read := _read(parts, gaps, _own_order(parts) or order):
+        if read := _read_date(parts, gaps, _evident_order(parts) or order):
             found[order] = Reading(read[0] + (_time_pattern(clock) if clock else ""), read[1], kind)
     return found
 
 
 def possible_orders(texts: Iterable[dict[str, Reading]]) -> list[str]:
-    """The orders that read the most texts, without those that read them all as an earlier does."""
+    """Return the orders that read the most texts.
+
+    Of orders that give the same days for all texts, only the first is kept.
+    """
     texts = list(texts)
     days = {order: [each[order].day for each in texts if order in each] for order in DATE_ORDERS}
     most = max(map(len, days.values()))
@@ -80,17 +93,22 @@ def possible_orders(texts: Iterable[dict[str, Reading]]) -> list[str]:
     return orders
 
 
-def lack_a_year(texts: Iterable[str]) -> bool:
-    """Whether texts such as jan 31 and feb 01 are days, rather than months of 2031 and 2001.
+def are_days_without_year(texts: Iterable[str]) -> bool:
+    """Return True if texts such as jan 31 and feb 01 are days, not months of 2031 and 2001.
 
-    They are days if they then lie fewer periods apart, or would as months be strewn over decades.
+    They are days if they span fewer days than they would span months, or if as months they would be
+    scattered over decades.
     """
     pairs = set()
     for text in texts:
         parts = sorted(_PARTS.findall(text))
-        if len(parts) != 2 or parts[1] not in _MONTH_NUMBERS or not re.fullmatch(_A_DAY, parts[0]):
+        if (
+            len(parts) != 2
+            or parts[1] not in MONTH_NUMBERS
+            or not re.fullmatch(_DAY_OF_MONTH, parts[0])
+        ):
             return False
-        pairs.add((_MONTH_NUMBERS[parts[1]], int(parts[0])))
+        pairs.add((MONTH_NUMBERS[parts[1]], int(parts[0])))
     months = sorted(12 * number + month for month, number in pairs)
     days = sorted(31 * month + number for month, number in pairs)
     widest = max(later - earlier for earlier, later in pairwise([*days, days[0] + 12 * 31]))
@@ -99,7 +117,8 @@ def lack_a_year(texts: Iterable[str]) -> bool:
     return as_days < as_months or as_months > max(3 * len(pairs), 120) or len(pairs) > 180
 
 
-def _own_order(parts: list[str]) -> str | None:
+def _evident_order(parts: list[str]) -> str | None:
+    """Return the order that a date's parts show by a month's name or a long year, or None."""
     if len(parts) == 2:
         return "ym" if len(parts[0]) == 4 and parts[0].isdigit() else "my"
     if len(parts) != 3:
@@ -111,7 +130,8 @@ def _own_order(parts: list[str]) -> str | None:
     return "dmy" if parts[1].isalpha() else None
 
 
-def _read(parts: list[str], gaps: list[str], order: str) -> tuple[str, date] | None:
+def _read_date(parts: list[str], gaps: list[str], order: str) -> tuple[str, date] | None:
+    """Return the strptime pattern and the day of a date's parts in one order, or None."""
     if len(parts) != len(order):
         return None
     fields = dict(zip(order, parts, strict=True))
@@ -124,8 +144,7 @@ def _read(parts: list[str], gaps: list[str], order: str) -> tuple[str, date] | N
     if month.isdigit() and gaps[1] == "." and len(year) == 2 and len(day + month) < 4:
         return None
     try:
-        century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
-        found = date(century + int(year), _MONTH_NUMBERS.get(month) or int(month), int(day))
+        found = date(full_year(year), MONTH_NUMBERS.get(month) or int(month), int(day))
     except ValueError:
         return None
     codes = {
@@ -137,6 +156,7 @@ def _read(parts: list[str], gaps: list[str], order: str) -> tuple[str, date] | N
 
 
 def _time_pattern(clock: re.Match[str]) -> str:
+    """Return the strptime pattern for a match of `_TIME`."""
     pattern = clock["gap"] + ("%I:%M" if clock["half"] else "%H:%M")
     if clock["seconds"]:
         pattern += ":%S" + (clock["fraction"][0] + "%n" if clock["fraction"] else "")

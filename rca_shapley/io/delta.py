@@ -1,4 +1,4 @@
-"""The live files of a Delta Lake table, from its transaction log.
+"""List the live files of a Delta Lake table, from its transaction log.
 
 The format is specified in PROTOCOL.md of the delta-io/delta repository.
 """
@@ -18,14 +18,17 @@ Partition = dict[str, str | None]
 _COMMIT = re.compile(r"(\d{20})\.json")
 _CHECKPOINT = re.compile(r"(\d{20})\.checkpoint\.parquet")
 # The first two change how rows are read only where the table uses them, which is checked.
-_HARMLESS = {"deletionVectors", "columnMapping", "timestampNtz", "vacuumProtocolCheck"}
+_SUPPORTED_FEATURES = {"deletionVectors", "columnMapping", "timestampNtz", "vacuumProtocolCheck"}
 
 
 def live_files(table: Path) -> dict[Path, Partition]:
-    """The files of the latest version. A table that needs more than that list is refused."""
+    """Return the files of the latest version, each with its partition values.
+
+    A table whose rows cannot be read from those files alone is refused.
+    """
     try:
-        added, state = _replayed(table)
-        features = set(state.get("protocol", {}).get("readerFeatures") or ()) - _HARMLESS
+        added, state = _replay_log(table)
+        features = set(state.get("protocol", {}).get("readerFeatures") or ()) - _SUPPORTED_FEATURES
         settings = dict(state.get("metaData", {}).get("configuration") or ())
         if settings.get("delta.columnMapping.mode", "none") != "none":
             features.add("columnMapping")
@@ -36,16 +39,16 @@ def live_files(table: Path) -> dict[Path, Partition]:
             for (path, _), file in added.items()
         }
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
-        raise _refusal(table, f"has a log that cannot be read ({error})") from None
+        raise _unreadable_table(table, f"has a log that cannot be read ({error})") from None
     if features:
-        raise _refusal(table, f"uses {', '.join(sorted(features))}")
+        raise _unreadable_table(table, f"uses {', '.join(sorted(features))}")
     if lost := next((file for file in files if not file.is_file()), None):
-        raise _refusal(table, f"lists a file that is not in its folder, {lost.name}")
+        raise _unreadable_table(table, f"lists a file that is not in its folder, {lost.name}")
     return files
 
 
-def _replayed(table: Path) -> tuple[dict[tuple[str, bool], Any], dict[str, Any]]:
-    """The `add` actions still in force, and the last action of each other kind."""
+def _replay_log(table: Path) -> tuple[dict[tuple[str, bool], Any], dict[str, Any]]:
+    """Return the `add` actions still in force, and the last action of each kind."""
     added: dict[tuple[str, bool], Any] = {}
     state: dict[str, Any] = {}
     for action in _actions(table):
@@ -61,7 +64,7 @@ def _replayed(table: Path) -> tuple[dict[tuple[str, bool], Any], dict[str, Any]]
 
 
 def _actions(table: Path) -> Iterator[dict[str, Any]]:
-    """Those of the last checkpoint, then those of each commit after it."""
+    """Yield the actions of the last checkpoint, then those of each commit after it."""
     import pyarrow.parquet as pq
 
     commits, checkpoints = (
@@ -80,7 +83,7 @@ def _actions(table: Path) -> Iterator[dict[str, Any]]:
         yield from (json.loads(line) for line in lines if line.strip())
 
 
-def _refusal(table: Path, reason: str) -> RcaError:
+def _unreadable_table(table: Path, reason: str) -> RcaError:
     return RcaError(
         f"The Delta table {table} {reason}, so its files alone do not give its rows. Load it with "
         "Spark, or with polars.scan_delta(…), and pass the result."

@@ -1,4 +1,4 @@
-"""Labels that a pivot table writes once, above the rows that share them."""
+"""Detect and fill the empty cells that a pivot table leaves below each label."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -12,33 +12,36 @@ from rca_shapley.io.session import Workspace
 from rca_shapley.io.source import Source
 from rca_shapley.sql.identifiers import find_name, quote_name, trimmed
 
-_ROWS_JUDGED, _COLUMNS_JUDGED = 500, 12
-_LEAST_GAPS = 0.3
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 500, 12
+_MIN_BLANK_SHARE = 0.3
 
 
 def fill_down(source: Source, names: Sequence[str]) -> Source:
     """Give each empty label the one above it, unless a label to its left starts a new group."""
     wanted = {
-        find_name(name, list(source.types), source.repeated) for name in _split(source, names)
+        find_name(name, list(source.types), source.repeated) for name in _split_names(source, names)
     }
     written, filled = [], []
     for column in (column for column in source.types if column in wanted):
         source.use(column)
         cell = quote_name(column)
         written.append(f"{trimmed(f'({cell}::VARCHAR)')} IS NOT NULL")
-        in_group = _latest(written[-1], " OR ".join(written))
-        filled.append(f"CASE WHEN {in_group} THEN {_latest(cell, written[-1])} END AS {cell}")
+        in_group = _last_value_where(written[-1], " OR ".join(written))
+        filled.append(
+            f"CASE WHEN {in_group} THEN {_last_value_where(cell, written[-1])} END AS {cell}"
+        )
     above = "above AS (ROWS UNBOUNDED PRECEDING)"
     sql = f"(SELECT * REPLACE ({', '.join(filled)}) FROM {source.sql} WINDOW {above})"
     return replace(source, sql=sql, has_statistics=False)
 
 
-def _latest(value: str, condition: str) -> str:
+def _last_value_where(value: str, condition: str) -> str:
+    """Return SQL for `value` in the nearest row, at or above this one, that meets `condition`."""
     return f"last_value(CASE WHEN {condition} THEN {value} END IGNORE NULLS) OVER above"
 
 
-def _split(source: Source, names: Sequence[str]) -> list[str]:
-    """A text that is not a column's name is read as names separated by commas."""
+def _split_names(source: Source, names: Sequence[str]) -> list[str]:
+    """Split at commas each name that is not itself a column's name."""
     return [
         part for name in names for part in ([name] if name in source.types else name.split(","))
     ]
@@ -47,26 +50,26 @@ def _split(source: Source, names: Sequence[str]) -> list[str]:
 def warn_of_gaps(
     space: Workspace, source: Source, column: str, query: Callable[[str], pa.Table]
 ) -> None:
-    """Name the option to fill labels down, if a column's empty cells look like a pivot table's."""
-    columns = list(source.types)[:_COLUMNS_JUDGED]
+    """Warn, naming the `fill_down` option, if a column's empty cells look like a pivot table's."""
+    columns = list(source.types)[:_SAMPLE_COLUMNS]
     # A warehouse's result is aggregated, so its empty labels are true ones.
     if column not in columns or "rca_rows" in map(str.lower, source.types):
         return
     cells = ", ".join(f"nullif(trim({quote_name(name)}::VARCHAR), '')" for name in columns)
-    rows = query(f"SELECT {cells} FROM {source.sql} LIMIT {_ROWS_JUDGED}")
+    rows = query(f"SELECT {cells} FROM {source.sql} LIMIT {_SAMPLE_ROWS}")
     frame = rows.rename_columns(columns).to_pandas()
-    if _heads_groups(frame, column):
-        names = ",".join(name for name in columns if _heads_groups(frame, name))
+    if _is_pivot_column(frame, column):
+        names = ",".join(name for name in columns if _is_pivot_column(frame, name))
         space.warn(
             f"Column {column!r} is empty below each of its labels, as in a pivot table, and those "
             f"cells were read as missing. To repeat the labels, say {how('fill_down', names)}."
         )
 
 
-def _heads_groups(rows: pd.DataFrame, column: str) -> bool:
-    """Whether each label is written once, above rows that a column to its right tells apart."""
+def _is_pivot_column(rows: pd.DataFrame, column: str) -> bool:
+    """Return True if each label is written once, above rows that a later column tells apart."""
     place, written = rows.columns.get_loc(column), rows[column].notna()
-    if rows.empty or not written.iloc[0] or (~written).mean() < _LEAST_GAPS:
+    if rows.empty or not written.iloc[0] or (~written).mean() < _MIN_BLANK_SHARE:
         return False
     keys = rows.iloc[:, : place + 1].ffill().fillna("")
     starts = keys.ne(keys.shift()).any(axis=1)
@@ -77,6 +80,8 @@ def _heads_groups(rows: pd.DataFrame, column: str) -> bool:
     return any(
         not pd.concat([groups, cells], axis=1)[cells.notna()].duplicated().any()
         and cells[~written].notna().any()
-        and (cells.duplicated().mean() >= _LEAST_GAPS or not cells.dropna().map(is_number).all())
+        and (
+            cells.duplicated().mean() >= _MIN_BLANK_SHARE or not cells.dropna().map(is_number).all()
+        )
         for _, cells in rows.iloc[:, place + 1 : -1].items()
     )

@@ -1,6 +1,6 @@
-"""Numbers and truth values written as text.
+"""Recognize numbers and booleans written as text, and build the SQL that reads them.
 
-How one column writes its numbers, and the SQL that reads them.
+The regular expressions that go into SQL use only syntax that Python and DuckDB share.
 """
 
 import re
@@ -17,54 +17,65 @@ PLACEHOLDERS = {"na", "n/a", "n.a.", "#n/a", "<na>", "none", "nil", "missing", "
 """Often written for a missing figure, but values in their own right: NA is also Namibia."""
 MULTIPLES = {"k": 1e3, "K": 1e3, "M": 1e6, "B": 1e9, "bn": 1e9}
 
-_GAPS = " \u00a0\u202f\u2009'’"
+_GROUP_MARKS = " \u00a0\u202f\u2009'’"
+
+SPACE = "[ \u00a0\u202f]"
+_UNIT_SIGNS = "[A-Z]{0,2}[$]|[€£¥₹₩₽₺₪₫฿₱₦₴%]"
+_WORD = r"[^\W\d_]+(?:[./][^\W\d_]*)?"
+_WORD_FIRST = rf"({_WORD}){SPACE}+[-−(]?\d.*"
+_WORD_LAST = rf"[\d.,{_GROUP_MARKS}]*\d(?:[eE][-+]?\d+)?{SPACE}*({_WORD})\)?"
+_WITH_WORD = re.compile(f"[-+−(]?(?:{_WORD_FIRST}|{_WORD_LAST})")
+_WITH_MULTIPLE = re.compile(f"(?<=[0-9]){SPACE}?({'|'.join(MULTIPLES)})(?=[^A-Za-z0-9]*$)")
+DURATION = "(?:(-)|(([0-9]+) days?,? ))?([0-9]+):([0-5][0-9]):([0-5][0-9]([.][0-9]+)?)"
+AMBIGUOUS_MARK = "[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,]*"
+"""A number such as 1.234 or 1,234, whose mark may separate either thousands or decimals."""
+
+_INFINITE = re.compile(r"(?i)\W*(inf|∞)")
+
+INTEGER = re.compile("0|-?[1-9][0-9]*")
 
 
-def written_with(decimal: str) -> str:
-    """An unsigned number with this decimal mark, in a syntax that Python and DuckDB share."""
+def _unsigned_pattern(decimal: str) -> str:
+    """Return a regular expression for an unsigned number with the given decimal mark."""
     mark, other = ("[.]", ",") if decimal == "." else (",", ".")
-    grouped = f"[1-9][0-9]{{0,2}}([{other}{_GAPS}][0-9]{{3}})+"
+    grouped = f"[1-9][0-9]{{0,2}}([{other}{_GROUP_MARKS}][0-9]{{3}})+"
     if decimal == ".":
         grouped += "|[1-9][0-9]?(,[0-9]{2})+,[0-9]{3}"
     return f"(([0-9]+|{grouped})({mark}[0-9]*)?|{mark}[0-9]+)([eE][-+]?[0-9]+)?"
 
 
-def signed(digits: str, unit: str) -> str:
-    """A number with its sign and unit, in any order that a spreadsheet writes them."""
+def _signed_pattern(digits: str, unit: str) -> str:
+    """Extend the pattern `digits` with a sign and a unit, in any order that spreadsheets use."""
     before, after = (f"(({unit}){SPACE}*)?", f"({SPACE}*({unit}))?") if unit else ("", "")
     amount = f"{before}{digits}{after}"
     return rf"[-+−]?{amount}|{before}\({amount}\){after}|{amount}-|{before}[-−]{digits}"
 
 
-SPACE = "[ \u00a0\u202f]"
-SIGNS = "[A-Z]{0,2}[$]|[€£¥₹₩₽₺₪₫฿₱₦₴%]"
-_READS = {mark: re.compile(signed(written_with(mark), SIGNS)) for mark in ".,"}
-_WORD = r"[^\W\d_]+(?:[./][^\W\d_]*)?"
-_WORD_FIRST = rf"({_WORD}){SPACE}+[-−(]?\d.*"
-_WORD_LAST = rf"[\d.,{_GAPS}]*\d(?:[eE][-+]?\d+)?{SPACE}*({_WORD})\)?"
-_WITH_WORD = re.compile(f"[-+−(]?(?:{_WORD_FIRST}|{_WORD_LAST})")
-_WITH_MULTIPLE = re.compile(f"(?<=[0-9]){SPACE}?({'|'.join(MULTIPLES)})(?=[^A-Za-z0-9]*$)")
-DURATION = "(?:(-)|(([0-9]+) days?,? ))?([0-9]+):([0-5][0-9]):([0-5][0-9]([.][0-9]+)?)"
-TWO_WAYS = "[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,]*"
-"""1.234 and 1,234: a thousand and more, or one and a bit."""
+_NUMBER_PATTERNS = {
+    mark: re.compile(_signed_pattern(_unsigned_pattern(mark), _UNIT_SIGNS)) for mark in ".,"
+}
 
 
 def is_number(text: str) -> bool:
-    return any(pattern.fullmatch(text) for pattern in _READS.values())
+    """Return True if a text is a number under either decimal mark."""
+    return any(pattern.fullmatch(text) for pattern in _NUMBER_PATTERNS.values())
 
 
 def decimal_marks(values: Iterable[str]) -> list[str]:
-    """The mark of each value that only one decimal mark can explain."""
+    """Return the decimal mark of each value that is a number under only one of the two marks."""
     marked = (value for value in values if "." in value or "," in value)
-    fits = ([mark for mark in _READS if _READS[mark].fullmatch(value)] for value in marked)
+    fits = (
+        [mark for mark in _NUMBER_PATTERNS if _NUMBER_PATTERNS[mark].fullmatch(value)]
+        for value in marked
+    )
     return [marks[0] for marks in fits if len(marks) == 1]
 
 
 def unit_of(values: Iterable[str]) -> str:
-    """The first currency or percent sign; otherwise the word, such as ms, that most values have."""
+    """Return the first currency or percent sign, else the unit word that most values have."""
     values = [value for value in values if value != "0"]
-    signs = (re.search(SIGNS, value) for value in values)
-    if sign := next((s[0] for s in signs if s and is_number(bare(s.string, ""))), ""):
+    signs = (re.search(_UNIT_SIGNS, value) for value in values)
+    if sign := next((s[0] for s in signs if s and is_number(strip_unit(s.string, ""))), ""):
         return sign
     found = filter(None, map(_WITH_WORD.fullmatch, values))
     for word, count in Counter(each[1] or each[2] for each in found).most_common(1):
@@ -73,23 +84,27 @@ def unit_of(values: Iterable[str]) -> str:
     return ""
 
 
-def bare(value: str, unit: str) -> str:
-    """A value without its unit and its multiple."""
+def strip_unit(value: str, unit: str) -> str:
+    """Return a value without its unit and its multiple, such as k or M."""
     return _WITH_MULTIPLE.sub("", value.replace(unit, "")).strip()
 
 
-def with_multiple(values: Iterable[str]) -> str | None:
-    """A value such as 1.2M. B alone may mean bytes, so it counts only in money."""
+def find_abbreviated(values: Iterable[str]) -> str | None:
+    """Return the first value such as 1.2M, or None.
+
+    B may mean bytes, so it counts only in money.
+    """
     found = [each for each in map(_WITH_MULTIPLE.search, values) if each]
-    sure = (each for each in found if each[1] != "B" or re.search(SIGNS, each.string))
-    return next((each.string for each in sure if is_number(bare(each.string, ""))), None)
+    sure = (each for each in found if each[1] != "B" or re.search(_UNIT_SIGNS, each.string))
+    return next((each.string for each in sure if is_number(strip_unit(each.string, ""))), None)
 
 
 def is_duration(text: str) -> bool:
     return bool(re.fullmatch(DURATION, text))
 
 
-def two_ways_advice(value: str) -> str:
+def ambiguous_mark_advice(value: str) -> str:
+    """Return the end of the error message for a value whose decimal mark is ambiguous."""
     return (
         f"where the {'comma' if ',' in value else 'point'} may mark decimals or thousands. "
         f"Name the decimal mark: {how('decimal', ',')} or {how('decimal', '.')}."
@@ -97,11 +112,13 @@ def two_ways_advice(value: str) -> str:
 
 
 def is_missing(cell: str, extra: tuple[str, ...]) -> str:
+    """Return SQL that tests for NULL, empty text, or a word for no value, `extra` included."""
     words = text_list(["", *MISSING, *(word.strip().lower() for word in extra)])
     return f"coalesce(lower({stripped(cell)}) IN ({words}), true)"
 
 
-def truth(cell: str, missing: tuple[str, ...], fault: str) -> str:
+def boolean_sql(cell: str, missing: tuple[str, ...], fault: str) -> str:
+    """Return SQL that reads text as a boolean, and evaluates `fault` for any other word."""
     word = f"lower({stripped(cell)})"
     return (
         f"CASE WHEN {word} IN ({text_list([*TRUE, '1', '1.0'])}) THEN true "
@@ -110,16 +127,15 @@ def truth(cell: str, missing: tuple[str, ...], fault: str) -> str:
     )
 
 
-_INFINITE = re.compile(r"(?i)\W*(inf|∞)")
-
-
 @dataclass(frozen=True, kw_only=True)
 class NumberStyle:
+    """How one column writes its numbers."""
+
     decimal: str | None
     """None if nothing shows it: 1.234 is then read as programs write it, and 1,234 is refused."""
     unit: str = ""
     huge: bool = False
-    """Whole numbers that a double would round."""
+    """Whether the values are integers so long that a double would round them."""
     multiples: bool = False
     """Whether 1.2M and 5k are read."""
     durations: bool = False
@@ -129,8 +145,11 @@ class NumberStyle:
     missing: tuple[str, ...] = ()
 
     def sql(self, cell: str, fault: str) -> str:
-        """A plain number costs one cast. Only the other cells meet the regular expressions."""
-        careful = self._careful(cell, fault)
+        """Return SQL that reads `cell` as a number, and evaluates `fault` if it is none.
+
+        A plain number costs one cast. Only the other cells go through the regular expressions.
+        """
+        careful = self._regex_sql(cell, fault)
         if self.huge or self._unit_is_word or any(map(is_number, self.missing)):
             return careful
         plain = f"replace(replace({cell}, '.', '!'), ',', '.')" if self.decimal == "," else cell
@@ -139,10 +158,14 @@ class NumberStyle:
 
     @property
     def _unit_is_word(self) -> bool:
-        """Among values in ms, a bare 2 may be in another unit. Among dollars, it is dollars."""
-        return bool(self.unit) and not re.fullmatch(SIGNS, self.unit)
+        """Whether the unit is a word, which every value must then carry.
 
-    def _careful(self, cell: str, fault: str) -> str:
+        Among values in ms, a bare 2 may be in another unit. Among dollars, it is dollars.
+        """
+        return bool(self.unit) and not re.fullmatch(_UNIT_SIGNS, self.unit)
+
+    def _regex_sql(self, cell: str, fault: str) -> str:
+        """Return SQL that reads any cell of this style: missing, with a unit, or a duration."""
         text, unit = stripped(cell), re.escape(self.unit)
         cases = {is_missing(cell, self.missing): "NULL"}
         if self.unit:
@@ -151,23 +174,25 @@ class NumberStyle:
         value = self._value(cell)
         cases[f"{self._is_valid(cell)} AND isfinite({value})"] = value
         if self.durations:
-            cases[matches(text, DURATION)] = _seconds(text)
+            cases[matches(text, DURATION)] = _duration_seconds(text)
         whens = " ".join(f"WHEN {test} THEN {then}" for test, then in cases.items())
         return f"CASE {whens} ELSE {fault} END"
 
     def _is_valid(self, cell: str) -> str:
+        """Return SQL that tests whether a cell is a number in this style."""
         decimal = self.decimal or "."
-        digits = written_with(decimal) + f"({SPACE}?({'|'.join(MULTIPLES)}))?" * self.multiples
-        tests = [matches(stripped(cell), signed(f"({digits})", re.escape(self.unit)))]
+        digits = _unsigned_pattern(decimal) + f"({SPACE}?({'|'.join(MULTIPLES)}))?" * self.multiples
+        tests = [matches(stripped(cell), _signed_pattern(f"({digits})", re.escape(self.unit)))]
         if self._unit_is_word:
             tests.append(f"contains({cell}, {quote_text(self.unit)})")
         if self.decimal is None:
-            tests.append(f"NOT (contains({cell}, ',') AND {matches(cell, TWO_WAYS)})")
+            tests.append(f"NOT (contains({cell}, ',') AND {matches(cell, AMBIGUOUS_MARK)})")
         if self.huge:
             tests.append(f"NOT regexp_matches({cell}, '[{decimal}eE]')")
         return " AND ".join(tests)
 
     def _value(self, cell: str) -> str:
+        """Return SQL for a valid cell's value, with its sign, percent and multiple applied."""
         text = f"replace({cell}, {quote_text(self.unit)}, '')" if self.unit else cell
         kept = f"regexp_replace({text}, '[^0-9eE+{self.decimal or '.'}-]', '', 'g')"
         digits = f"regexp_extract(replace({kept}, ',', '.'), '[0-9.]+([eE][-+]?[0-9]+)?')"
@@ -181,9 +206,10 @@ class NumberStyle:
         return value
 
     def advice(self, value: str) -> str:
+        """Return the end of the error message for a value that this style cannot read."""
         other = "." if self.decimal == "," else ","
-        if self.decimal is None and re.fullmatch(TWO_WAYS, value.strip()):
-            return two_ways_advice(value)
+        if self.decimal is None and re.fullmatch(AMBIGUOUS_MARK, value.strip()):
+            return ambiguous_mark_advice(value)
         if decimal_marks([value.strip()]) == [other]:
             return (
                 f"whose decimal mark is {other!r} where {self.decimal or '.'!r} was expected. "
@@ -202,7 +228,8 @@ class NumberStyle:
         return f"which is not a number. Correct it or, if it stands for no value, say {skip}."
 
 
-def _seconds(text: str) -> str:
+def _duration_seconds(text: str) -> str:
+    """Return SQL for the seconds in a duration such as 1 day, 02:03:04."""
     minus, days, hours, minutes, seconds = (
         f"regexp_extract({text}, '{DURATION}', {group})" for group in (1, 3, 4, 5, 6)
     )

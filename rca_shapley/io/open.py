@@ -1,4 +1,4 @@
-"""From `data` to a table."""
+"""Open the `data` argument as a table, choosing a reader for each kind of input."""
 
 import os
 from collections.abc import Iterator, Mapping
@@ -19,35 +19,35 @@ from rca_shapley.io.fill_down import fill_down
 from rca_shapley.io.json import open_json
 from rca_shapley.io.options import ReadOptions
 from rca_shapley.io.parquet import open_parquet, partitions
-from rca_shapley.io.paths import STDIN, expand, halves, root
+from rca_shapley.io.paths import STDIN, common_folder, expand, halves
 from rca_shapley.io.session import Workspace
 from rca_shapley.io.source import Source, no_rows
-from rca_shapley.io.table import Table
+from rca_shapley.io.table import DuckDBTable
 
 
 @contextmanager
-def open_table(data: Any, options: Mapping[str, Any] | None = None) -> Iterator[Table]:
+def open_table(data: Any, options: Mapping[str, Any] | None = None) -> Iterator[DuckDBTable]:
     """Open a path, a glob, "-", a list of these, a table in memory, or a (reference, target)."""
     with Workspace(ReadOptions.parse(options)) as space:
         if isinstance(data, tuple) and len(data) != 2:
             raise RcaError(f"A tuple of inputs is (reference, target); got {len(data)} items.")
         if isinstance(data, tuple | list) and sum(map(_is_stdin, data)) > 1:
             raise RcaError("Standard input can be read only once; '-' is given twice.")
-        if isinstance(data, tuple) and not _are_halves(data):
-            reference = _open(space, data[0], "the reference", alone=False)
-            target = _open(space, data[1], "the target", alone=False)
+        if isinstance(data, tuple) and not _are_ratio_files(data):
+            reference = _open_source(space, data[0], "the reference", alone=False)
+            target = _open_source(space, data[1], "the target", alone=False)
             with naming_failures("the reference and the target"):
-                table = Table(space, *pair(space, reference, target))
+                table = DuckDBTable(space, *pair(space, reference, target))
             for side in (reference, target):
                 if not len(table.query(f"SELECT 1 FROM {side.sql} LIMIT 1")):
                     raise no_rows(side.name)
             yield table
         else:
-            yield Table(space, _open(space, data, "the data", alone=True))
+            yield DuckDBTable(space, _open_source(space, data, "the data", alone=True))
 
 
 @contextmanager
-def open_file(path: str | os.PathLike[str]) -> Iterator[Table]:
+def open_file(path: str | os.PathLike[str]) -> Iterator[DuckDBTable]:
     """Open just one file: its name is no pattern, and the other half of a ratio is not joined."""
     given = Path(path).expanduser()
     if not given.exists():
@@ -55,10 +55,11 @@ def open_file(path: str | os.PathLike[str]) -> Iterator[Table]:
     with Workspace(ReadOptions()) as space:
         with naming_failures(str(path)):
             source = _open_files(space, [local_file(space, given)])
-        yield Table(space, source)
+        yield DuckDBTable(space, source)
 
 
-def _open(space: Workspace, data: Any, name: str, *, alone: bool) -> Source:
+def _open_source(space: Workspace, data: Any, name: str, *, alone: bool) -> Source:
+    """Return the source for one input, paths or a table in memory, with labels filled if asked."""
     items = list(data) if isinstance(data, list | tuple) else [data]
     are_paths = bool(items) and all(map(_is_path, items))
     with naming_failures(listing(items) if are_paths else name):
@@ -76,13 +77,13 @@ def _is_stdin(data: object) -> bool:
     return isinstance(data, str) and data == STDIN
 
 
-def _are_halves(data: tuple[Any, ...]) -> bool:
-    """Whether two paths are a numerator and a denominator, not a reference and a target."""
+def _are_ratio_files(data: tuple[Any, ...]) -> bool:
+    """Return True if two paths are a numerator and a denominator, not a reference and a target."""
     return all(map(_is_path, data)) and _ratio_files(Path(data[0])) == sorted(map(Path, data))
 
 
 def _ratio_files(path: Path) -> list[Path]:
-    """The real/predict files `.a.csv` and `.b.csv`, if the path is one of such a pair."""
+    """Return the real/predict files `.a.csv` and `.b.csv` if the path is one of them, else []."""
     both = halves(path)
     if both is None:
         return []
@@ -92,6 +93,7 @@ def _ratio_files(path: Path) -> list[Path]:
 
 
 def _open_paths(space: Workspace, patterns: list[Any]) -> Source:
+    """Expand paths, globs and "-" into files, and return them as one source."""
     named = [pattern for pattern in patterns if not _is_stdin(pattern)]
     paths = list({path.resolve(): path for pattern in named for path in expand(pattern)}.values())
     piped = [standard_input(space)] if len(named) < len(patterns) else []
@@ -109,8 +111,9 @@ def _open_paths(space: Workspace, patterns: list[Any]) -> Source:
 
 
 def _live_files(space: Workspace, files: dict[Path, File], named: list[Any]) -> dict[Path, File]:
+    """Drop the Parquet files that a Delta log has removed; give the rest their partition values."""
     parts = dict.fromkeys(path for path, file in files.items() if _format(space, file) == "parquet")
-    live = partitions(parts, root(named)) if parts else {}
+    live = partitions(parts, common_folder(named)) if parts else {}
     return {
         path: replace(file, partition=live.get(path, {}))
         for path, file in files.items()
@@ -123,6 +126,7 @@ def _format(space: Workspace, file: File) -> str:
 
 
 def _open_files(space: Workspace, files: list[File]) -> Source:
+    """Read each file in its own format, and stack the results."""
     sources: list[Source] = []
     for kind, run in groupby(files, lambda file: _format(space, file)):
         if kind == "csv":

@@ -1,6 +1,7 @@
-"""Folders of Parquet files: which files count, and the columns that their folders add.
+"""Read Parquet files and folders of them.
 
-Parquet files, with the types that Arrow noted in them and the columns that folders add.
+Partition folders (`column=value`) become columns. Durations, pandas Periods and ordered categories,
+which Parquet lacks, are restored from the Arrow schema stored in each file.
 """
 
 import os
@@ -21,47 +22,11 @@ from rca_shapley.io.session import Workspace
 from rca_shapley.io.source import Source, categories, is_ordered, typed_source
 from rca_shapley.sql.identifiers import path_list, quote_name, quote_text
 
-_NO_VALUE = ("__HIVE_DEFAULT_PARTITION__", "NULL")
+_NULL_PARTITIONS = ("__HIVE_DEFAULT_PARTITION__", "NULL")
 _LOADERS = {
     "Iceberg": "pyiceberg's table.scan().to_arrow()",
     "Hudi": "spark.read.format('hudi').load(…)",
 }
-
-
-def partitions(paths: Iterable[Path], root: Path) -> dict[Path, Partition]:
-    """The files that hold live rows, each with the `column=value` folders between it and `root`."""
-    absolute = {path: Path(os.path.abspath(path)) for path in paths}
-    tables = _delta_tables({path.parent for path in absolute.values()})
-    live = {file: values for table in tables for file, values in live_files(table).items()}
-    found = {}
-    for path, place in absolute.items():
-        if tables.isdisjoint(place.parents):
-            found[path] = _from_folders(place.parent.relative_to(root))
-        elif place in live:
-            found[path] = live[place]
-    if not found:
-        raise RcaError(f"The Delta table {min(tables)} has no live rows in these files.")
-    return found
-
-
-def _from_folders(folders: Path) -> Partition:
-    pairs = (folder.split("=", 1) for folder in folders.parts if "=" in folder[1:])
-    return {unquote(key): None if value in _NO_VALUE else unquote(value) for key, value in pairs}
-
-
-def _delta_tables(folders: set[Path]) -> set[Path]:
-    """Table formats keep replaced files beside live ones, and only their logs tell them apart."""
-    above = {parent for folder in folders for parent in (folder, *folder.parents)}
-    for folder in sorted(above):
-        is_iceberg = folder.name == "data" and any(folder.parent.glob("metadata/*.metadata.json*"))
-        if is_iceberg or os.path.isdir(folder / ".hoodie"):
-            kind, table = ("Iceberg", folder.parent) if is_iceberg else ("Hudi", folder)
-            raise RcaError(
-                f"{table} is an Apache {kind} table, whose files may hold deleted rows. Load it "
-                f"with {_LOADERS[kind]}, and pass the result or save it as Parquet."
-            )
-    return {folder for folder in above if os.path.isdir(folder / "_delta_log")}
-
 
 _MICROSECONDS = {"s": "* 1000000", "ms": "* 1000", "us": "", "ns": "// 1000"}
 _MONTH = "DATE '1970-01-01' + to_months({0}::INTEGER)"
@@ -72,10 +37,11 @@ _PERIOD_LABELS = {
     "period[Q-DEC]": f"year({_QUARTER}) || 'Q' || quarter({_QUARTER})",
     "period[Y-DEC]": "1970 + {0}",
 }
-"""From the number that pandas stores for a Period to the label that it shows."""
+"""SQL that turns the integer stored for a pandas Period into the label that pandas shows."""
 
 
 def open_parquet(space: Workspace, files: list[File]) -> Source:
+    """Return one source for Parquet files, whose columns are matched by name."""
     name = files[0].name + " and the files after it" * (len(files) > 1)
     schemas = [_arrow_schema(file) for file in files]
     # Without union_by_name, every file is cast to the first one's types; with it, none is skipped.
@@ -88,12 +54,12 @@ def open_parquet(space: Workspace, files: list[File]) -> Source:
     _warn_of_partial_columns(space, list(types), schemas)
     added = _folder_columns(space, files, scan, types)
     labels = _period_labels(schemas[0])
-    stored = {column: labels.get(column) or _restored(column, schemas) for column in types}
+    stored = {column: labels.get(column) or _restore_duration(column, schemas) for column in types}
     cells = [f"{cell} AS {quote_name(column)}" for column, cell in (stored | added).items()]
     orders = {
         place: partial(_categories, files[0], column)
         for place, column in enumerate(types)
-        if is_ordered(_noted_type(schemas[0], column))
+        if is_ordered(_arrow_type(schemas[0], column))
     }
     source = typed_source(space, name, f"(SELECT {', '.join(cells)} FROM {scan})", orders=orders)
     from_folders = list(source.types)[len(types) : len(cells)]
@@ -107,12 +73,14 @@ def _arrow_schema(file: File) -> pa.Schema:
         return pa.schema([])  # DuckDB reads a few files that Arrow does not.
 
 
-def _noted_type(schema: pa.Schema, column: str) -> pa.DataType:
+def _arrow_type(schema: pa.Schema, column: str) -> pa.DataType:
+    """Return a column's type in an Arrow schema, or the null type if it is not there."""
     place = schema.get_field_index(column)
     return pa.null() if place < 0 else schema.field(place).type
 
 
 def _period_labels(schema: pa.Schema) -> dict[str, str]:
+    """Return SQL for the label of each column that pandas wrote from Periods."""
     noted = (schema.pandas_metadata or {}).get("columns", ())
     kinds = {each.get("field_name"): each.get("numpy_type") for each in noted}
     return {
@@ -127,12 +95,15 @@ def _categories(file: File, column: str) -> list[Any]:
         return categories(parquet.read([column])[0])
 
 
-def _restored(column: str, schemas: list[pa.Schema]) -> str:
-    """Parquet has no durations: Arrow stores whole numbers, and notes their unit in each file."""
-    kinds = [_noted_type(schema, column) for schema in schemas]
+def _restore_duration(column: str, schemas: list[pa.Schema]) -> str:
+    """Return SQL for a column, as an INTERVAL if it holds durations.
+
+    Parquet has no durations: Arrow stores integers, and notes their unit in each file.
+    """
+    kinds = [_arrow_type(schema, column) for schema in schemas]
     units = [kind.unit if pa.types.is_duration(kind) else None for kind in kinds]
     cases = [
-        f"WHEN {_by_file(units)} = '{unit}' THEN {quote_name(column)} {scale}"
+        f"WHEN {_value_by_file(units)} = '{unit}' THEN {quote_name(column)} {scale}"
         for unit, scale in _MICROSECONDS.items()
         if unit in units
     ]
@@ -153,10 +124,10 @@ def _warn_of_partial_columns(
 def _folder_columns(
     space: Workspace, files: list[File], scan: str, types: dict[str, str]
 ) -> dict[str, str]:
-    """SQL for each partition column. One that the files store as well must agree with them."""
+    """Return SQL for each partition column. One that the files also store must agree with them."""
     stored, added = {column.lower(): column for column in types}, {}
     for key in dict.fromkeys(key for file in files for key in file.partition):
-        cell = _by_file([file.partition.get(key) for file in files])
+        cell = _value_by_file([file.partition.get(key) for file in files])
         if (column := stored.get(key.lower())) is None:
             added[key] = cell
             continue
@@ -174,7 +145,51 @@ def _folder_columns(
     return added
 
 
-def _by_file(values: list[str | None]) -> str:
-    """SQL for a text that each file gives to all its rows."""
+def _value_by_file(values: list[str | None]) -> str:
+    """Return SQL that gives each row the entry of `values` for the file that it comes from."""
     texts = ", ".join("NULL" if value is None else quote_text(value) for value in values)
     return f"([{texts}]::VARCHAR[])[file_index::BIGINT + 1]"
+
+
+def partitions(paths: Iterable[Path], root: Path) -> dict[Path, Partition]:
+    """Return the files that hold live rows, each with its partition values.
+
+    Those come from a Delta table's log, or else from the `column=value` folders below `root`.
+    """
+    absolute = {path: Path(os.path.abspath(path)) for path in paths}
+    tables = _delta_tables({path.parent for path in absolute.values()})
+    live = {file: values for table in tables for file, values in live_files(table).items()}
+    found = {}
+    for path, place in absolute.items():
+        if tables.isdisjoint(place.parents):
+            found[path] = _hive_partition(place.parent.relative_to(root))
+        elif place in live:
+            found[path] = live[place]
+    if not found:
+        raise RcaError(f"The Delta table {min(tables)} has no live rows in these files.")
+    return found
+
+
+def _hive_partition(folders: Path) -> Partition:
+    """Return the values of the `column=value` folders in a relative path."""
+    pairs = (folder.split("=", 1) for folder in folders.parts if "=" in folder[1:])
+    return {
+        unquote(key): None if value in _NULL_PARTITIONS else unquote(value) for key, value in pairs
+    }
+
+
+def _delta_tables(folders: set[Path]) -> set[Path]:
+    """Return the Delta tables that contain any of the folders; refuse Iceberg and Hudi tables.
+
+    Such formats keep replaced files beside live ones, and only their logs tell them apart.
+    """
+    above = {parent for folder in folders for parent in (folder, *folder.parents)}
+    for folder in sorted(above):
+        is_iceberg = folder.name == "data" and any(folder.parent.glob("metadata/*.metadata.json*"))
+        if is_iceberg or os.path.isdir(folder / ".hoodie"):
+            kind, table = ("Iceberg", folder.parent) if is_iceberg else ("Hudi", folder)
+            raise RcaError(
+                f"{table} is an Apache {kind} table, whose files may hold deleted rows. Load it "
+                f"with {_LOADERS[kind]}, and pass the result or save it as Parquet."
+            )
+    return {folder for folder in above if os.path.isdir(folder / "_delta_log")}

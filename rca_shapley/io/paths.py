@@ -1,4 +1,4 @@
-"""From what a user typed to the files that it means. Imports nothing heavy."""
+"""Expand the paths, globs and folders that a user typed into files."""
 
 import glob
 import os
@@ -10,11 +10,11 @@ from pathlib import Path
 from rca_shapley.errors import RcaError
 
 STDIN = "-"
-_HALF = re.compile(r"\.([ab])(\.csv)$")
+_RATIO_SUFFIX = re.compile(r"\.([ab])(\.csv)$")
 
 
 def expand(pattern: str | os.PathLike[str]) -> list[Path]:
-    """The files of a path, a glob or a folder of Parquet files, in order of name."""
+    """Return the files of a path, a glob or a folder of Parquet files, sorted by name."""
     text = os.path.expanduser(os.fspath(pattern))
     if re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", text):
         raise RcaError(f"{text} is a URL, and only local files are read. Download it first.")
@@ -30,8 +30,8 @@ def expand(pattern: str | os.PathLike[str]) -> list[Path]:
     raise RcaError(f"No such file: {text}.{_suggestion(Path(text))}")
 
 
-def root(patterns: Iterable[str | os.PathLike[str]]) -> Path:
-    """The deepest folder that holds whatever the paths, globs and folders may mean."""
+def common_folder(patterns: Iterable[str | os.PathLike[str]]) -> Path:
+    """Return the deepest existing folder that contains all the paths, globs and folders."""
     folders = []
     for pattern in patterns:
         folder = Path(os.path.abspath(os.path.expanduser(pattern)))
@@ -40,14 +40,15 @@ def root(patterns: Iterable[str | os.PathLike[str]]) -> Path:
 
 
 def halves(path: Path) -> tuple[Path, Path] | None:
-    """The `.a.csv` and `.b.csv` files of a ratio, if the path is one and both exist."""
-    if not _HALF.search(path.name):
+    """Return a ratio's `.a.csv` and `.b.csv` files, if the path is one of them and both exist."""
+    if not _RATIO_SUFFIX.search(path.name):
         return None
-    a, b = (path.with_name(_HALF.sub(rf".{half}\2", path.name)) for half in "ab")
+    a, b = (path.with_name(_RATIO_SUFFIX.sub(rf".{half}\2", path.name)) for half in "ab")
     return (a, b) if a.is_file() and b.is_file() else None
 
 
 def _parquet_parts(folder: Path) -> list[Path]:
+    """Return the Parquet files below a folder, skipping names that start with "." or "_"."""
     parts = [
         path
         for path in sorted(folder.rglob("*.parquet"))
@@ -62,6 +63,7 @@ def _parquet_parts(folder: Path) -> list[Path]:
 
 
 def _suggestion(path: Path) -> str:
+    """Return a "Did you mean" sentence for a missing file, or "" if no name is close."""
     try:
         nearest = get_close_matches(path.name, os.listdir(path.parent), n=1, cutoff=0.8)
     except (OSError, ValueError):

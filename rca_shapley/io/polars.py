@@ -1,4 +1,4 @@
-"""Polars frames. Of a lazy one, only the columns in use are ever computed."""
+"""Open Polars frames. Of a LazyFrame, only the columns in use are ever computed."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -19,9 +19,10 @@ def to_arrow(frame: pl.DataFrame) -> pa.Table:
 
 
 def open_lazy_frame(space: Workspace, frame: pl.LazyFrame, name: str) -> Source:
+    """Return the source for a LazyFrame, whose columns are collected when a query needs them."""
     with _naming_failures(name):
         schema = frame.collect_schema()
-    view = _View(space, frame, schema, name)
+    view = _LazyView(space, frame, schema, name)
     orders = {
         place: kind.categories.to_list
         for place, kind in enumerate(schema.dtypes())
@@ -34,27 +35,28 @@ def open_lazy_frame(space: Workspace, frame: pl.LazyFrame, name: str) -> Source:
     return replace(source, is_lazy=True)
 
 
-class _View:
-    """Has every column of the frame. Those that nothing has asked for are empty."""
+class _LazyView:
+    """A DuckDB view with every column of a LazyFrame. Those not yet in `wanted` are NULL."""
 
     def __init__(self, space: Workspace, frame: pl.LazyFrame, schema: Any, called: str) -> None:
         self.name = space.new_name()
         self.wanted: set[int] = set()
         self._space, self._frame, self._called = space, frame, called
         self._collected: list[int] | None = None
-        empty = _numbered(pl.DataFrame(schema=schema), range(len(schema)))
+        empty = _to_numbered_table(pl.DataFrame(schema=schema), range(len(schema)))
         self._rows = space.register(empty)
         self._types = list(space.types(self._rows).values())
         space.define(self.name, f"FROM {self._rows}")
 
     def refresh(self) -> None:
+        """Collect the wanted columns, unless they are the ones collected last time."""
         places = sorted(self.wanted)
         if places == self._collected:
             return
         # All at once, since two runs of a plan need not give rows in the same order.
         with _naming_failures(self._called):
             if places:
-                rows = _numbered(self._frame.select(pl.nth(places)).collect(), places)
+                rows = _to_numbered_table(self._frame.select(pl.nth(places)).collect(), places)
             else:
                 rows = pa.table({"none": pa.nulls(self._frame.select(pl.len()).collect().item())})
         self._space.register(rows, self._rows)
@@ -66,12 +68,14 @@ class _View:
         self._collected = places
 
 
-def _numbered(frame: pl.DataFrame, places: Iterable[int]) -> pa.Table:
+def _to_numbered_table(frame: pl.DataFrame, places: Iterable[int]) -> pa.Table:
+    """Return a frame as an Arrow table whose columns are named c0, c1, ... after `places`."""
     return pa.table([scannable(c) for c in to_arrow(frame).columns], [f"c{p}" for p in places])
 
 
 @contextmanager
 def _naming_failures(name: str) -> Iterator[None]:
+    """Turn an error of Polars into an `RcaError` that names the input."""
     try:
         yield
     except pl.exceptions.PolarsError as error:

@@ -1,6 +1,7 @@
-"""One input, as a FROM item with clean column names.
+"""`Source`, which every reader returns: one input as a SQL FROM item with clean column names.
 
-An input whose columns have types: a frame, a relation, Parquet or nested JSON.
+`typed_source` builds one for an input whose columns have types: a frame, a relation, Parquet or
+JSON.
 """
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -17,14 +18,17 @@ from rca_shapley.sql.identifiers import clean_names, quote_name, quote_text
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
+    """One input: the SQL that reads it, and what its reader knows about it."""
+
     name: str
-    """What messages call it."""
+    """The name used in messages."""
     sql: str
     types: dict[str, str]
     """Each column's type as stored."""
     locate: Callable[[str, str], str | None]
-    """Where a column first holds a value, in words."""
+    """Takes a column and a value, and describes the first row that holds it."""
     repeated: dict[str, list[str]] = field(default_factory=dict)
+    """The names that several columns had, each with the names that those were given."""
     untyped: frozenset[str] = frozenset()
     """The columns that are text only because the format has no types."""
     is_text: bool = False
@@ -47,6 +51,7 @@ class Source:
 
 
 def no_rows(name: str) -> RcaError:
+    """Return the error for an input that has no rows."""
     return RcaError(f"There are no rows in {name}.")
 
 
@@ -60,10 +65,10 @@ def typed_source(
     use: Callable[[int], None] = lambda place: None,
     describe_row: Callable[[int], str] | None = None,
 ) -> Source:
-    """The source for a FROM item, renamed to `names` if given, with a column for each field.
+    """Return the source for the FROM item `stored`, with an added column for each struct field.
 
-    `orders` gives the categories of the ordered columns, and `use` hears of each column that is
-    needed; both know a column by its place in `stored`.
+    `names` renames the columns. `orders` gives the categories of the ordered columns, and `use` is
+    called for each column that a query needs; both identify a column by its position in `stored`.
     """
     stored_types = space.types(stored)
     columns, repeated = clean_names(stored_types if names is None else names)
@@ -71,7 +76,7 @@ def typed_source(
     places = {column: place for place, column in enumerate(columns)}
     cells, taken = ["*"], {column.lower() for column in columns}
     for place, column in enumerate(columns):
-        for path, cell, kind in _fields(space, column, quote_name(column), types[column]):
+        for path, cell, kind in _struct_fields(space, column, quote_name(column), types[column]):
             if path.lower() not in taken:
                 taken.add(path.lower())
                 cells.append(f"{cell} AS {quote_name(path)}")
@@ -109,8 +114,10 @@ def typed_source(
     )
 
 
-def _fields(space: Workspace, path: str, cell: str, kind: str) -> Iterator[tuple[str, str, str]]:
-    """Each field of a record at any depth: its dotted name, its SQL and its type."""
+def _struct_fields(
+    space: Workspace, path: str, cell: str, kind: str
+) -> Iterator[tuple[str, str, str]]:
+    """Yield the dotted name, the SQL and the type of each field of a struct, at any depth."""
     if not kind.startswith("STRUCT") or kind.endswith("]"):
         return
     try:
@@ -124,21 +131,22 @@ def _fields(space: Workspace, path: str, cell: str, kind: str) -> Iterator[tuple
             field_kind,
         )
         yield inner
-        yield from _fields(space, *inner)
+        yield from _struct_fields(space, *inner)
 
 
 def is_ordered(kind: pa.DataType) -> bool:
+    """Return True for an Arrow dictionary type whose categories are ordered."""
     return pa.types.is_dictionary(kind) and kind.ordered
 
 
 def categories(column: Any) -> list[Any]:
-    """The members of an Arrow dictionary column, in order."""
+    """Return the categories of an Arrow dictionary column, in order."""
     chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
     return list(dict.fromkeys(value for chunk in chunks for value in chunk.dictionary.to_pylist()))
 
 
 def scannable(array: Any) -> Any:
-    """The few Arrow types that DuckDB does not scan, as their nearest that it does."""
+    """Cast an array of one of the few types that DuckDB cannot scan to the nearest that it can."""
     if pa.types.is_float16(array.type) or pa.types.is_decimal256(array.type):
         return array.cast(pa.float64())
     return array.cast(pa.string()) if pa.types.is_null(array.type) else array

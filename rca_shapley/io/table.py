@@ -1,4 +1,4 @@
-"""An open table: SQL for each use of a column, and the means to run it."""
+"""`DuckDBTable`: the SQL that reads each column as a label, number, condition or period."""
 
 import re
 from dataclasses import replace
@@ -9,26 +9,20 @@ import duckdb
 import pyarrow as pa
 
 from rca_shapley.errors import RcaError
-from rca_shapley.io.bad_values import Faults, engine_error
+from rca_shapley.io.bad_values import ValueGuards, engine_error
 from rca_shapley.io.fill_down import warn_of_gaps
-from rca_shapley.io.numbers import NumberStyle, is_missing, truth
+from rca_shapley.io.label_types import note_near_duplicates, restore_types
+from rca_shapley.io.numbers import NumberStyle, boolean_sql, is_missing
+from rca_shapley.io.period_reader import PeriodKind, PeriodReader, period_advice, period_reader
 from rca_shapley.io.session import Workspace
 from rca_shapley.io.source import Source
-from rca_shapley.io.type_inference import (
-    PeriodKind,
-    PeriodReader,
-    Texts,
-    note_near_twins,
-    period_advice,
-    period_reader,
-    restore,
-)
+from rca_shapley.io.type_inference import TextSampler
 from rca_shapley.sql.identifiers import find_name, quote_name, quote_text, trimmed
 
 _FLOATS = ("FLOAT", "DOUBLE")
 
 
-class Table:
+class DuckDBTable:
     """Rows that DuckDB can scan. The SQL for a column fails on a value that it cannot read."""
 
     def __init__(self, space: Workspace, source: Source, pair_column: str | None = None) -> None:
@@ -52,8 +46,8 @@ class Table:
         self.notes = space.notes
         """What the user should know. Queries add to it; the warnings in it have been raised."""
         self._space, self._source = space, source
-        self._faults = Faults(source)
-        self._texts = Texts(space, source, self._faults, self.query)
+        self._guards = ValueGuards(source)
+        self._texts = TextSampler(space, source, self._guards, self.query)
         # Equal calls give equal SQL, which GROUP BY relies on.
         self._sql_for = cache(lambda build, column: build(column))
 
@@ -66,22 +60,25 @@ class Table:
         }
 
     def find(self, name: object) -> str:
-        """The column meant: the exact name, else the same but for case and stray spaces."""
+        """Return the column with this exact name, else one that differs only in case and spaces."""
         return find_name(name, self.columns, self._source.repeated)
 
     def label(self, column: str) -> str:
-        """SQL for the column as a dimension, an id or text."""
+        """Return SQL for a column as a dimension, an id or text."""
         cell, kind = self._cell(column)
         if column in self._source.untyped:
             return f"({trimmed(cell)})"
         if kind in _FLOATS:
             # Through text, a FLOAT's 0.1 stays 0.1.
             return f"nullif({cell}{'::VARCHAR::DOUBLE' * (kind == 'FLOAT')}, 'nan'::DOUBLE)"
-        plain = _is_exact(kind) or kind.startswith(("VARCHAR", "BOOLEAN", "DATE", "TIME"))
+        plain = _is_exact_number(kind) or kind.startswith(("VARCHAR", "BOOLEAN", "DATE", "TIME"))
         return cell if plain and not kind.endswith("]") else f"{cell}::VARCHAR"
 
     def text(self, column: str) -> str:
-        """SQL for the column as text in an expression, where it matters what counts as missing."""
+        """Return SQL for a column as text in an expression.
+
+        In a column of numbers or dates, the words for a missing value become NULL.
+        """
         label = self.label(column)
         if self._source.types[column] != "VARCHAR" or not self._texts.holds_figures(column):
             return label
@@ -89,61 +86,71 @@ class Table:
         return f"if({is_missing(label, self._space.options.missing)}, NULL, {label})"
 
     def label_order(self, column: str) -> list[Any] | None:
-        """The categories of an ordered Categorical, dictionary or Enum."""
+        """Return the categories of an ordered Categorical, dictionary or Enum, else None."""
         return self._sql_for(self._source.order, column)
 
     def number(self, column: str) -> str:
-        """SQL for the column as a number. Booleans count 0 or 1, durations seconds, NaN is NULL."""
+        """Return SQL for a column as a number: 0 or 1 for booleans, seconds for durations.
+
+        NaN becomes NULL.
+        """
         return self._sql_for(self._number, column)
 
     def flag(self, column: str) -> str:
-        """SQL for the column as a condition."""
+        """Return SQL for a column as a condition."""
         return self._sql_for(self._flag, column)
 
     def period(self, column: str) -> tuple[str, PeriodKind]:
-        """SQL for the column as a period, and what kind of period that is."""
+        """Return SQL for a column as a period, and the kind of that period."""
         return self._sql_for(self._period, column)
 
     def read_period(self, column: str, text: str) -> Any:
-        """The period that a text means in the column's own spelling; None if that does not help."""
+        """Parse a user's text as the column's own values are parsed.
+
+        Return None if it does not parse, or if the column needs no parsing of its own.
+        """
         reader = self._sql_for(self._period_reader, column)
         if reader is None or reader.checked:
             return None
         return self.query(f"SELECT {reader.parse(quote_text(text))}")[0][0].as_py()
 
     def restore_labels(self, column: str, values: list[Any]) -> list[Any]:
-        """A column's distinct labels, with the types that a text file could not keep."""
+        """Return a column's distinct labels with the types that a text file could not keep.
+
+        Also point out pivot-table blanks, and labels that differ only in case.
+        """
         if None in values:
             self._warn_of_gaps(column)
-        note_near_twins(self._space, column, values)
-        return restore(values) if column in self._source.untyped else values
+        note_near_duplicates(self._space, column, values)
+        return restore_types(values) if column in self._source.untyped else values
 
-    def filtered(self, condition: str) -> "Table":
-        """The rows that meet a condition on labels."""
+    def filtered(self, condition: str) -> "DuckDBTable":
+        """Return a table of the rows that meet a SQL condition."""
         sql = f"(SELECT * FROM {self.sql} WHERE {condition})"
         source = replace(self._source, sql=sql, has_statistics=False)
-        return Table(self._space, source, self.pair_column)
+        return DuckDBTable(self._space, source, self.pair_column)
 
     def query(self, sql: str) -> pa.Table:
+        """Run SQL. If a CSV file proves untidy, clean it and retry; other failures raise."""
         try:
             return self._space.run(sql)
         except (duckdb.Error, pa.ArrowException) as error:
-            fault = self._faults.explain(error)
+            fault = self._guards.explain(error)
             if fault is None and re.search("CSV|GZIP", str(error)) and self._source.repair():
                 return self.query(sql)
             raise fault or engine_error(self._source.name, error) from None
 
     def _cell(self, column: str) -> tuple[str, str]:
-        """A column's SQL and its type as stored."""
+        """Mark a column as in use, and return its quoted name and stored type."""
         self._source.use(column)
         return quote_name(column), self._source.types[column]
 
     def _number(self, column: str) -> str:
         cell, kind = self._cell(column)
-        if _is_exact(kind):
+        if _is_exact_number(kind):
             return cell
         if kind in _FLOATS:
-            fault = self._faults.guard(column, lambda _: "which is not finite. Correct the row.")
+            fault = self._guards.guard(column, lambda _: "which is not finite. Correct the row.")
             otherwise = f"WHEN isinf({cell}) THEN {fault}"
             return f"(CASE WHEN isfinite({cell}) THEN {cell}::DOUBLE {otherwise} END)"
         if kind == "INTERVAL":
@@ -156,19 +163,22 @@ class Table:
         if self._texts.holds_truths(column):
             return f"{self.flag(column)}::INTEGER"
         if not self._source.sides:
-            return self._parsed(column, self._texts.number_style(column))
-        before, after = (self._parsed(column, self._style(s, column)) for s in self._source.sides)
+            return self._parse_number(column, self._texts.number_style(column))
+        before, after = (
+            self._parse_number(column, self._side_style(s, column)) for s in self._source.sides
+        )
         return f"(CASE WHEN {self.pair_column} = 'reference' THEN {before} ELSE {after} END)"
 
-    def _parsed(self, column: str, style: NumberStyle) -> str:
-        return f"({style.sql(quote_name(column), self._faults.guard(column, style.advice))})"
+    def _parse_number(self, column: str, style: NumberStyle) -> str:
+        """Return guarded SQL that reads a text column as numbers in a style."""
+        return f"({style.sql(quote_name(column), self._guards.guard(column, style.advice))})"
 
-    def _style(self, side: Source, column: str) -> NumberStyle:
-        """The reference and the target may each write numbers their own way."""
+    def _side_style(self, side: Source, column: str) -> NumberStyle:
+        """Return the number style of the reference or the target, which may differ."""
         own = find_name(column, list(side.types), {})
         if side.types[own] != "VARCHAR":
             return NumberStyle(decimal=".")
-        texts = Texts(self._space, side, self._faults, self.query)
+        texts = TextSampler(self._space, side, self._guards, self.query)
         texts.look_further(own)
         return texts.number_style(own)
 
@@ -178,19 +188,19 @@ class Table:
             return cell
         if kind != "VARCHAR" or self._texts.suggested_type(column) in ("BIGINT", "DOUBLE"):
             return f"({self.number(column)} <> 0)"
-        fault = self._faults.guard(column, lambda _: "which is neither true nor false. Correct it.")
-        return f"({truth(cell, self._space.options.missing, fault)})"
+        fault = self._guards.guard(column, lambda _: "which is neither true nor false. Correct it.")
+        return f"({boolean_sql(cell, self._space.options.missing, fault)})"
 
     def _period(self, column: str) -> tuple[str, PeriodKind]:
         cell, kind = self._cell(column)
-        if self._is_ranked(column):
+        if self._has_category_order(column):
             return self.label(column), "label"
         if self.is_text and kind == "VARCHAR" and self._texts.starts_with_gaps(column):
             self._warn_of_gaps(column)
         if reader := self._sql_for(self._period_reader, column):
             if reader.checked:
                 return reader.parse(cell), reader.kind
-            fault = self._faults.guard(column, period_advice(reader))
+            fault = self._guards.guard(column, period_advice(reader))
             otherwise = f"if({is_missing(cell, self._space.options.missing)}, NULL, {fault})"
             return f"coalesce({reader.parse(cell)}, {otherwise})", reader.kind
         if kind == "DATE":
@@ -204,10 +214,12 @@ class Table:
             return f"make_timestamp{'tz' * zoned}({floor})", "instant" if zoned else "timestamp"
         if kind.startswith("TIMESTAMP"):
             return f"{cell}::TIMESTAMP", "timestamp"
-        return self.label(column), "number" if _is_exact(kind) or kind in _FLOATS else "label"
+        return self.label(column), "number" if _is_exact_number(
+            kind
+        ) or kind in _FLOATS else "label"
 
-    def _is_ranked(self, column: str) -> bool:
-        """Whether only the order of its categories puts a column's values in order."""
+    def _has_category_order(self, column: str) -> bool:
+        """Return True if only the order of its categories puts a column's values in time order."""
         order = self.label_order(column) or []
         dated = all(re.search("[0-9]{4}", str(member)) for member in order)
         numeric = all(isinstance(member, int | float) for member in order)
@@ -218,12 +230,14 @@ class Table:
             warn_of_gaps(self._space, self._source, column, self.query)
 
     def _period_reader(self, column: str) -> PeriodReader | None:
-        labels = column == self.pair_column or self._is_ranked(column)
+        """Return the reader for a text column of dates or numbers, or None for any other."""
+        labels = column == self.pair_column or self._has_category_order(column)
         if labels or self._source.types[column] != "VARCHAR":
             return None
         self._texts.look_further(column)
         return period_reader(self._texts, column)
 
 
-def _is_exact(kind: str) -> bool:
+def _is_exact_number(kind: str) -> bool:
+    """Return True for DuckDB's integer and decimal types."""
     return kind.endswith(("INT", "INTEGER")) or (kind.startswith("DECIMAL") and kind.endswith(")"))

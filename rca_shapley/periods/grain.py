@@ -1,8 +1,7 @@
-"""Calendar buckets, numbered in order.
+"""Grains, which cut time into numbered calendar buckets, and the choice of a column's grain.
 
 A time is a count of microseconds from 1970: in UTC if there is a zone, and else on the wall clock.
-
-The grain that a column's times have by themselves, or that suits them.
+A bucket's number is its *ordinal*.
 """
 
 import re
@@ -24,16 +23,28 @@ WEEK = 7 * DAY
 YEAR = 31_556_952 * SECOND
 
 _WIDTHS = {"second": SECOND, "minute": 60 * SECOND, "hour": HOUR, "day": DAY, "week": WEEK}
-_MONTHS = {"month": 1, "quarter": 3, "year": 12}
-_SPELLINGS = {"s": "second", "sec": "second", "min": "minute", "h": "hour", "d": "day", "w": "week"}
-_SPELLINGS |= {"daily": "day", "mo": "month", "q": "quarter", "y": "year"}
+_MONTHS_PER_UNIT = {"month": 1, "quarter": 3, "year": 12}
+_UNIT_ALIASES = {
+    "s": "second",
+    "sec": "second",
+    "min": "minute",
+    "h": "hour",
+    "d": "day",
+    "w": "week",
+}
+_UNIT_ALIASES |= {"daily": "day", "mo": "month", "q": "quarter", "y": "year"}
 # Every time zone in use is a whole number of quarter hours from UTC.
 _ZONE_STEP = 900
 _FIRST_MONDAY = 4 * DAY
 
+_EVENT_GRAINS = ("second", "minute", "hour", "day", "week", "month")
+_MIN_ROWS_PER_PERIOD = 5
+
 
 @dataclass(frozen=True)
 class Grain:
+    """The width of a period, such as 15 minutes or a quarter, and the calendar that it follows."""
+
     unit: str
     count: int = 1
     week_start: int = 0
@@ -44,9 +55,10 @@ class Grain:
 
     @classmethod
     def parse(cls, text: Any) -> "Grain":
+        """Read a grain such as 15min or monthly. A multiple of a unit must divide a day evenly."""
         count, unit = count_and_unit(text)
         if unit is None:
-            raise unknown_name("grain", text, [*_WIDTHS | _MONTHS, "15min"])
+            raise unknown_name("grain", text, [*_WIDTHS | _MONTHS_PER_UNIT, "15min"])
         grain = cls(unit, count)
         if not count or (count > 1 and DAY % grain.width):
             raise RcaError(
@@ -57,12 +69,12 @@ class Grain:
 
     @classmethod
     def of_width(cls, width: int) -> "Grain":
-        """A day or a part of one, in its largest whole unit."""
+        """Return the grain of a day or less with this width, in its largest whole unit."""
         unit = next(u for u in ("day", "hour", "minute", "second") if width % _WIDTHS[u] == 0)
         return cls(unit, width // _WIDTHS[unit])
 
     def with_unit(self, unit: str, count: int = 1) -> "Grain":
-        """Another grain of the same calendar."""
+        """Return another grain of the same calendar."""
         return replace(self, unit=unit, count=count)
 
     @property
@@ -74,26 +86,26 @@ class Grain:
     @property
     def months(self) -> int:
         """The width in months; 0 for weeks and less."""
-        return _MONTHS.get(self.unit, 0)
+        return _MONTHS_PER_UNIT.get(self.unit, 0)
 
     @property
     def width(self) -> int:
-        """In microseconds; for months, on average."""
+        """The width in microseconds; for months, quarters and years, the average width."""
         return self.count * (self.months * YEAR // 12 or _WIDTHS.get(self.unit, 1))
 
     @property
     def seconds(self) -> int:
-        """The width, or a day for anything longer."""
+        """The width in seconds, capped at a day."""
         return min(self.width, DAY) // SECOND
 
     @property
     def tick(self) -> int:
         """A step in seconds from the Unix epoch that never straddles two buckets."""
-        return self.seconds if _is_plain(self.zone) else gcd(self.seconds, _ZONE_STEP)
+        return self.seconds if _is_utc_or_naive(self.zone) else gcd(self.seconds, _ZONE_STEP)
 
     def ordinals(self, times: ArrayLike) -> Ints:
-        """The number of each time's bucket."""
-        if self._follows_instants:
+        """Return the ordinal of each time's bucket."""
+        if self._counts_in_utc:
             return (np.asarray(times, np.int64) + self._zone_phase) // self.width
         wall = self.to_wall(times)
         if self.months:
@@ -102,9 +114,9 @@ class Grain:
         return (wall - self._origin) // self.width
 
     def edges(self, ordinals: ArrayLike) -> Ints:
-        """When each bucket begins."""
+        """Return the time at which each bucket begins."""
         numbers = np.asarray(ordinals, np.int64)
-        if self._follows_instants:
+        if self._counts_in_utc:
             return numbers * self.width - self._zone_phase
         if self.months:
             months = (numbers * self.months + self.fiscal_start - 1).astype("M8[M]")
@@ -112,15 +124,17 @@ class Grain:
         return self.from_wall(numbers * self.width + self._origin)
 
     def starts(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
-        """When each time's bucket begins, in the times' own zone."""
+        """Return the start of each time's bucket, in the times' own zone."""
         grain = replace(self, zone=times.tz)
         return grain.index(grain.edges(grain.ordinals(micros(times))))
 
     def ends(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Return the start of the bucket after each time's, in the times' own zone."""
         grain = replace(self, zone=times.tz)
         return grain.index(grain.edges(grain.ordinals(micros(times)) + 1))
 
     def labels(self, ordinals: ArrayLike) -> list[str]:
+        """Return each bucket's name, such as 2024-03-01, 2024-03 or FY2025-Q1."""
         starts = self.edges(ordinals)
         if self.width < DAY:
             return [time_label(time, self) for time in self.index(starts)]
@@ -136,75 +150,84 @@ class Grain:
         return [f"{name}-Q{quarter + 1}" for name, quarter in zip(names, quarters, strict=True)]
 
     def index(self, times: ArrayLike) -> pd.DatetimeIndex:
+        """Return times as a DatetimeIndex in this grain's zone."""
         index = pd.DatetimeIndex(np.asarray(times, np.int64).astype("M8[us]"))
         return index.tz_localize("UTC").tz_convert(self.zone) if self.zone else index
 
     def to_wall(self, times: ArrayLike) -> Ints:
-        if _is_plain(self.zone):
+        """Convert times to what the zone's wall clock shows."""
+        if _is_utc_or_naive(self.zone):
             return np.asarray(times, np.int64)
         return micros(self.index(times).tz_localize(None))
 
     def from_wall(self, wall: ArrayLike) -> Ints:
-        """The first of a repeated time, and the next after a skipped one."""
-        if _is_plain(self.zone):
+        """Convert wall-clock times to instants.
+
+        A time that the clocks repeat gives its first occurrence; one that they skip, the next valid
+        time.
+        """
+        if _is_utc_or_naive(self.zone):
             return np.asarray(wall, np.int64)
         index = pd.DatetimeIndex(np.asarray(wall, np.int64).astype("M8[us]"))
         first = np.ones(len(index), bool)
         return micros(index.tz_localize(self.zone, ambiguous=first, nonexistent="shift_forward"))
 
     @property
-    def _follows_instants(self) -> bool:
-        """Counting in UTC keeps the two halves of a repeated hour apart."""
+    def _counts_in_utc(self) -> bool:
+        """Whether buckets are counted in UTC, which keeps both passes of a repeated hour apart."""
         return HOUR % self.width == 0
 
     @property
     def _zone_phase(self) -> int:
+        """The zone's offset from UTC modulo the width, which aligns buckets with its clock."""
         recent = 20_000 * DAY
         return int(self.to_wall([recent])[0] - recent) % self.width
 
     @property
     def _origin(self) -> int:
+        """The wall-clock time at which bucket 0 begins."""
         return _FIRST_MONDAY + self.week_start * DAY if self.unit == "week" else 0
 
 
 def count_and_unit(text: Any) -> tuple[int, str | None]:
-    """Read a length such as 15min, 52w or monthly."""
+    """Read a length such as 15min, 52w or monthly. The unit is None if it is unknown."""
     match = re.fullmatch(r"(\d{0,9})\s*([a-z]+)", str(text).strip().lower())
     if match is None:
         return 1, None
     word = match[2]
     if word == "m" and match[1] and str(text).endswith("m"):
         word = "minute"
-    word = word if word in _SPELLINGS else re.sub(r"(s|ly)$", "", word)
-    unit = _SPELLINGS.get(word, word)
-    return int(match[1] or 1), unit if unit in _WIDTHS | _MONTHS else None
+    word = word if word in _UNIT_ALIASES else re.sub(r"(s|ly)$", "", word)
+    unit = _UNIT_ALIASES.get(word, word)
+    return int(match[1] or 1), unit if unit in _WIDTHS | _MONTHS_PER_UNIT else None
 
 
 def micros(times: pd.DatetimeIndex) -> Ints:
+    """Return times as microseconds from 1970."""
     return np.asarray(times.as_unit("us").asi8)
 
 
 def time_label(time: pd.Timestamp, grain: Grain) -> str:
-    """Midnight is shown as its date, unless it stands for a part of the day."""
+    """Format a time in ISO 8601. A naive midnight is a date, if the grain is a day or more."""
     if grain.width >= DAY and time.tz is None and time == time.normalize():
         return time.date().isoformat()
     return time.isoformat(" ", "auto" if time.second or time.microsecond else "minutes")
 
 
-def _is_plain(zone: Any) -> bool:
+def _is_utc_or_naive(zone: Any) -> bool:
     return zone is None or str(zone) == "UTC"
 
 
-_LADDER = ("second", "minute", "hour", "day", "week", "month")
-_FEW_ROWS = 5
+def native_grain(times: Ints, calendar: Grain) -> Grain | None:
+    """Return the grain at which distinct, sorted times come, or None if they are irregular.
 
-
-def own_grain(times: Ints, calendar: Grain) -> Grain | None:
-    """The step of distinct, sorted times that come regularly, one in each bucket."""
+    The median gap suggests the grain. No bucket may then hold two times, and most times must lie in
+    consecutive buckets.
+    """
     if len(times) < 2:
         return None
     gap = int(np.quantile(np.diff(times), 0.5, method="lower"))
-    if (grain := _near(gap, calendar)) is None:
+    if (grain := _nearest_grain(gap, calendar)) is None:
         return None
     if grain.unit == "week":
         # Each week then begins with its date.
@@ -216,15 +239,16 @@ def own_grain(times: Ints, calendar: Grain) -> Grain | None:
 
 
 def is_regular(ordinals: Ints) -> bool:
-    """Whether periods mostly follow each other, so that one without rows is a gap."""
+    """Return True if most periods are consecutive, so that one without rows is a gap."""
     steps = np.diff(ordinals)
     return len(steps) > 1 and np.mean(steps == 1) > 0.5 and steps.max() - 1 <= len(ordinals)
 
 
 def are_events(times: Ints, rows: Floats, own: Grain | None, *, split: bool) -> bool:
-    """Whether times mark single events, rather than the periods of a report.
+    """Return True if times mark single events, rather than the periods of a report.
 
-    `split` says whether there are dimensions, each of whose values a report would have a row for.
+    A report has about as many `rows` at each time. If there are dimensions (`split`), it has
+    several.
     """
     # Midnights of another zone drift across UTC's when the clocks change.
     daily = np.abs(np.diff(times) / DAY - 1) < 0.1
@@ -237,18 +261,27 @@ def are_events(times: Ints, rows: Floats, own: Grain | None, *, split: bool) -> 
 
 
 def fitting_grain(first: int, last: int, rows: float, calendar: Grain) -> Grain:
-    """Days; or less if the events span about a day at most; or more if a day has few."""
-    ladder = [calendar.with_unit(unit) for unit in _LADDER]
-    counts = [(last - first) / grain.width for grain in ladder]
-    step = _LADDER.index("day")
+    """Choose a grain for events between two times.
+
+    It is a day; or finer, until the events span 1.2 periods; or coarser, while periods average
+    under five rows and at least three periods would remain.
+    """
+    grains = [calendar.with_unit(unit) for unit in _EVENT_GRAINS]
+    counts = [(last - first) / grain.width for grain in grains]
+    step = _EVENT_GRAINS.index("day")
     while step and counts[step] < 1.2:
         step -= 1
-    while step + 1 < len(ladder) and rows < _FEW_ROWS * counts[step] and counts[step + 1] >= 3:
+    while (
+        step + 1 < len(grains)
+        and rows < _MIN_ROWS_PER_PERIOD * counts[step]
+        and counts[step + 1] >= 3
+    ):
         step += 1
-    return ladder[step]
+    return grains[step]
 
 
-def _near(gap: int, calendar: Grain) -> Grain | None:
+def _nearest_grain(gap: int, calendar: Grain) -> Grain | None:
+    """Return the grain whose width is about `gap`: within 10% from a day up, else within 2%."""
     for unit in ("day", "week", "month", "quarter", "year"):
         if abs(gap / Grain(unit).width - 1) < 0.1:
             return calendar.with_unit(unit)

@@ -1,4 +1,4 @@
-"""From a column's survey to its timeline: what its values are, and at which grain."""
+"""Infer a timeline from a column's survey: what its values stand for, and at which grain."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,61 +9,52 @@ import pyarrow as pa
 
 from rca_shapley.arrays import Ints
 from rca_shapley.errors import RcaError
-from rca_shapley.periods.column import (
-    Decoded,
-    PeriodColumn,
-    Survey,
+from rca_shapley.periods.column import PeriodColumn, Survey
+from rca_shapley.periods.discrete_timelines import LabelTimeline, NumberTimeline
+from rca_shapley.periods.grain import DAY, Grain, are_events, fitting_grain, native_grain
+from rca_shapley.periods.label_forms import DecodedTimes, joined_labels, label_times
+from rca_shapley.periods.label_order import Order, order_labels, wraps_around
+from rca_shapley.periods.numeric_times import (
+    LIKELY_UNIX_SECONDS,
+    MIN_UNIX_TIME,
+    as_number,
     digit_times,
-    joined_labels,
-    label_times,
     unix_times,
 )
-from rca_shapley.periods.grain import DAY, Grain, are_events, fitting_grain, own_grain
-from rca_shapley.periods.label_order import Order, order_labels, wraps_around
-from rca_shapley.periods.parse import as_number, read_time
+from rca_shapley.periods.parse import read_time
 from rca_shapley.periods.request import EXPECTED, PeriodRequest, is_relative
-from rca_shapley.periods.timeline import (
-    Absent,
-    ClockTimeline,
-    LabelTimeline,
-    NumberTimeline,
-    Timeline,
-    Times,
-    match_label,
-)
+from rca_shapley.periods.timeline import Absent, ClockTimeline, Timeline, Times, match_label
 from rca_shapley.sql.dialects import unix_unit
-
-# From 2001 to 2039. Other large numbers are taken for Unix times only if the user says so.
-_LIKELY_UNIX_SECONDS = (1e9, 2.2e9)
 
 
 def open_timeline(
     column: PeriodColumn, survey: Survey, request: PeriodRequest, *, split: bool
 ) -> Timeline:
-    """`split` says whether the rows are split by any dimension."""
+    """Return the timeline of a period column. `split` says whether there are any dimensions."""
     if not len(survey.rows):
         raise Absent(f"The column {column.name!r} holds no periods: there are no rows.")
     if column.kind == "label":
-        return _of_labels(column, survey, request, split)
+        return _from_labels(column, survey, request, split)
     if column.kind in ("number", "unix"):
-        return _of_numbers(column, survey, request, split)
+        return _from_numbers(column, survey, request, split)
     first, last = (_micros(side) for side in (survey.first, survey.last))
-    return _of_times(column, survey, request, split, Times(first, last, None))
+    return _from_times(column, survey, request, split, Times(first, last, None))
 
 
-def _of_labels(
+def _from_labels(
     column: PeriodColumn, survey: Survey, request: PeriodRequest, split: bool
 ) -> Timeline:
+    """Return a clock timeline if the labels parse as times, and otherwise put them in order."""
     labels, calendar = survey.last.to_pylist(), request.calendar(zoned=False)
     given = None
     if len(column.names) > 1:
         labels = joined_labels(column.names, labels)
     else:
         column.table.restore_labels(column.name, labels)  # For its warning about a "Total" row.
-        given = _given_order(column.table.label_order(column.name), labels)
+        given = _category_order(column.table.label_order(column.name), labels)
     decoded = label_times(labels, calendar.fiscal_start)
     if decoded and (given is None or np.all(np.diff(decoded.times[given.positions]) > 0)):
-        return _of_times(column, survey, request, split, _named(decoded, labels))
+        return _from_times(column, survey, request, split, _named_times(decoded, labels))
     if request.grain is not None:
         raise RcaError(
             f"A grain needs dates or times, and the column {column.name!r} holds labels."
@@ -73,25 +64,29 @@ def _of_labels(
         week_start=None if request.week_start is None else calendar.week_start,
         fiscal_start=None if request.fiscal_start is None else calendar.fiscal_start,
     )
-    return _labelled(column, survey, labels, order)
+    return _label_timeline(column, survey, labels, order)
 
 
-def _given_order(categories: list[Any] | None, labels: list[Any]) -> Order | None:
+def _category_order(categories: list[Any] | None, labels: list[Any]) -> Order | None:
+    """Return the order of the labels among a type's categories, or None if any is not one."""
     ranks = {str(category): rank for rank, category in enumerate(categories or ())}
     if not all(str(label) in ranks for label in labels):
         return None
     return Order(sorted(range(len(labels)), key=lambda position: ranks[str(labels[position])]))
 
 
-def _labelled(column: PeriodColumn, survey: Survey, labels: list[Any], order: Order) -> Timeline:
+def _label_timeline(
+    column: PeriodColumn, survey: Survey, labels: list[Any], order: Order
+) -> Timeline:
     timeline = LabelTimeline(column, survey, labels, order.positions)
     timeline.doubt = order.doubt
     return timeline
 
 
-def _of_numbers(
+def _from_numbers(
     column: PeriodColumn, survey: Survey, request: PeriodRequest, split: bool
 ) -> Timeline:
+    """Return the timeline of numbers: calendar digits, Unix times, or plain period numbers."""
     numbers = survey.last.to_pylist()
     typed = [str(value).strip() for value in request.named if as_number(value) is None]
     wanted = request.grain is not None or any(text[:4].isdigit() for text in typed)
@@ -99,16 +94,20 @@ def _of_numbers(
     if column.kind == "number" and not survey.ticked:
         if decoded := digit_times(numbers, column.name, years=wanted or offsets):
             names = [as_number(number) for number in numbers]
-            return _of_times(column, survey, request, split, _named(decoded, names), wanted)
-        if order := _given_order(column.table.label_order(column.name), numbers):
-            return _labelled(column, survey, numbers, order)
+            return _from_times(column, survey, request, split, _named_times(decoded, names), wanted)
+        if order := _category_order(column.table.label_order(column.name), numbers):
+            return _label_timeline(column, survey, numbers, order)
     low, high = (float(number) / unix_unit(numbers[-1]) for number in (numbers[0], numbers[-1]))
-    likely = _LIKELY_UNIX_SECONDS[0] <= low and high < _LIKELY_UNIX_SECONDS[1]
-    if column.kind == "unix" or likely or ((wanted or offsets) and abs(numbers[-1]) >= 1e8):
+    likely = LIKELY_UNIX_SECONDS[0] <= low and high < LIKELY_UNIX_SECONDS[1]
+    if (
+        column.kind == "unix"
+        or likely
+        or ((wanted or offsets) and abs(numbers[-1]) >= MIN_UNIX_TIME)
+    ):
         first, last = (unix_times(s.to_numpy(False)) for s in (survey.first, survey.last))
         times = Times(first, last, None, None if survey.ticked else list(map(as_number, numbers)))
         unix = column if column.kind == "unix" else column.as_unix(numbers[-1])
-        return _of_times(unix, survey, request, split, times, wanted)
+        return _from_times(unix, survey, request, split, times, wanted)
     if wanted:
         raise RcaError(
             f"The column {column.name!r} holds numbers such as {numbers[-1]}, which are not Unix "
@@ -116,15 +115,16 @@ def _of_numbers(
             "the grain."
         )
     if order := wraps_around(column.name, numbers):
-        return _labelled(column, survey, numbers, order)
+        return _label_timeline(column, survey, numbers, order)
     return NumberTimeline(column, survey)
 
 
-def _named(decoded: Decoded, names: list[Any]) -> Times:
+def _named_times(decoded: DecodedTimes, names: list[Any]) -> Times:
+    """Return decoded times that keep the column's own spelling of each."""
     return Times(decoded.times, decoded.times, None, names, decoded.unit)
 
 
-def _of_times(
+def _from_times(
     column: PeriodColumn,
     survey: Survey,
     request: PeriodRequest,
@@ -132,12 +132,17 @@ def _of_times(
     times: Times,
     respell: bool = False,
 ) -> ClockTimeline:
-    """`respell` says to show times in ISO 8601, and not as the column spells them."""
+    """Choose the grain, and return the clock timeline.
+
+    Single events get a fitted grain unless the request implies one. Otherwise the grain is the
+    coarser of the requested one and the column's own. `respell` says to show times in ISO 8601, and
+    not as the column spells them.
+    """
     calendar = request.calendar(zoned=column.kind in ("instant", "unix"))
     _check_timezone(column, request)
     own, asked, given = (
-        _own_grain(times, calendar),
-        _asked_grain(request, times, calendar),
+        _column_grain(times, calendar),
+        _requested_grain(request, times, calendar),
         request.grain,
     )
     fitted = asked is None and (
@@ -168,6 +173,7 @@ def _of_times(
 
 
 def _check_timezone(column: PeriodColumn, request: PeriodRequest) -> None:
+    """Raise if a time zone was given that no column could use."""
     if request.timezone is None or column.kind not in ("date", "timestamp"):
         return
     # The zone also serves hour(x) and the like on other columns.
@@ -178,16 +184,18 @@ def _check_timezone(column: PeriodColumn, request: PeriodRequest) -> None:
         )
 
 
-def _own_grain(times: Times, calendar: Grain) -> Grain | None:
+def _column_grain(times: Times, calendar: Grain) -> Grain | None:
+    """Return the grain that the values have by their form or their spacing, or None."""
     if times.named_unit:
         return replace(calendar.with_unit(times.named_unit), week_start=0)
     if not times.exact:
         return None
     dated = not np.any(calendar.to_wall(times.last) % DAY)
-    return own_grain(np.unique(times.last), calendar) or (calendar if dated else None)
+    return native_grain(np.unique(times.last), calendar) or (calendar if dated else None)
 
 
 def _grain_notes(timeline: ClockTimeline, request: PeriodRequest, fitted: bool) -> Iterator[str]:
+    """Yield notes on the grain and the time zone, where the user did not choose them."""
     name, grain = timeline.column.name, timeline.grain
     if fitted:
         yield (
@@ -201,8 +209,8 @@ def _grain_notes(timeline: ClockTimeline, request: PeriodRequest, fitted: bool) 
         yield "Days begin at midnight UTC. Choose another zone with --timezone (timezone=)."
 
 
-def _asked_grain(request: PeriodRequest, times: Times, calendar: Grain) -> Grain | None:
-    """The grain given, or else the finest unit that the user's times name."""
+def _requested_grain(request: PeriodRequest, times: Times, calendar: Grain) -> Grain | None:
+    """Return the grain given, or else the finest unit that the user's times name, or None."""
     if request.grain is not None:
         given = Grain.parse(request.grain)
         return calendar.with_unit(given.unit, given.count)

@@ -1,11 +1,11 @@
-"""Putting period labels in time order. An order is either certain, or comes with its doubt."""
+"""Put period labels in time order, and say why the order is in doubt where it is."""
 
 import re
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from rca_shapley.periods.parse import MONTHS, WEEKDAYS, position_in
+from rca_shapley.io.calendar_names import MONTHS, ORDINAL_SUFFIX, WEEKDAYS, full_year, position_in
 
 NO_ORDER = "show no time order, so alphabetical order was assumed"
 
@@ -17,10 +17,12 @@ _STAGES = dict.fromkeys(_EARLIER.split(), 0) | dict.fromkeys(_LATER.split(), 1)
 _YEAR_MARKS = ("fy", "cy", "y", "yr", "year", "'", "’")
 _PARTS_OF_YEAR = {"h": 2, "q": 4, "quarter": 4, "m": 12, "month": 12, "p": 12}
 _PARTS_OF_YEAR |= dict.fromkeys(("w", "wk", "week", "cw", "kw"), 52)
-_LONGEST_MONTH = 31
+_MAX_DAYS_IN_MONTH = 31
 
 
 class Order(NamedTuple):
+    """An order of labels, and any doubt about it."""
+
     positions: list[int]
     """The labels' positions, from the earliest to the latest."""
     doubt: str | None = None
@@ -28,7 +30,7 @@ class Order(NamedTuple):
 
 
 class _Fields(NamedTuple):
-    """What a label says, from its most to its least significant part."""
+    """The parts of a label, from the most to the least significant."""
 
     year: int | None
     place: int | None
@@ -41,30 +43,39 @@ class _Fields(NamedTuple):
 
     @property
     def shape(self) -> tuple[Any, ...]:
+        """What labels must have in common to be compared part by part."""
         return self.year is None, self.cycle, len(self.numbers), self.words
 
 
 def order_labels(
     labels: Sequence[Any], *, week_start: int | None = None, fiscal_start: int | None = None
 ) -> Order:
+    """Order labels by their years, months, weekdays and numbers, or by words such as "before".
+
+    Labels that do not share one form are ordered alphabetically, with a doubt.
+    """
     texts = [str(label).casefold() for label in labels]
     for stages in (False, True):
-        fields = [_fields(text, stages) for text in texts]
+        fields = [_parse_fields(text, stages) for text in texts]
         if len({each.shape for each in fields}) == 1 and len(set(fields)) == len(fields):
-            return _order(texts, fields, week_start, fiscal_start)
+            return _sort_by_fields(texts, fields, week_start, fiscal_start)
     alphabetical = sorted(range(len(labels)), key=lambda position: str(labels[position]))
     return Order(alphabetical, NO_ORDER if len(labels) > 1 else None)
 
 
 def wraps_around(column: str, numbers: Sequence[Any]) -> Order | None:
-    """The order of sorted month, week or quarter numbers that seem to pass the end of a year."""
+    """Return the order of sorted month, week or quarter numbers that seem to pass a year's end.
+
+    For example, months 1, 11 and 12 become 11, 12, 1. Return None for any other numbers.
+    """
     order = order_labels([f"{column} {number}" for number in numbers[:54]])
     wraps = order.doubt is not None and order.positions[:1] != [0] and order.doubt != NO_ORDER
     return order if wraps and column.casefold() in _PARTS_OF_YEAR.keys() - set("hmpqw") else None
 
 
-def _fields(text: str, stages: bool) -> _Fields:
-    tokens = re.findall(r"\d+|[^\W\d_]+|['’]", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+def _parse_fields(text: str, stages: bool) -> _Fields:
+    """Split a label into its parts. If `stages`, "before" counts as 0 and "after" as 1."""
+    tokens = re.findall(r"\d+|[^\W\d_]+|['’]", re.sub(rf"(?<=\d){ORDINAL_SUFFIX}\b", "", text))
     # 1Q25 puts the mark after its number.
     if len(tokens) > 1 and re.fullmatch("[1-4]", tokens[0]) and tokens[1] in ("q", "h"):
         tokens[:2] = tokens[1], tokens[0]
@@ -80,23 +91,20 @@ def _fields(text: str, stages: bool) -> _Fields:
             else:
                 words.append(token.removesuffix("s"))
         elif year is None and (mark in _YEAR_MARKS or re.fullmatch(r"(19|20)\d\d", token)):
-            year = _full_year(token)
+            year = full_year(token)
         elif place is None and 0 <= int(token) <= _PARTS_OF_YEAR.get(mark, -2) + 1:
             place, cycle = int(token) - 1, _PARTS_OF_YEAR[mark]
         elif year is None and cycle in (2, 4) and len(token) == 2:
-            year = _full_year(token)
+            year = full_year(token)
         else:
             numbers.append(int(token))
     return _Fields(year, place, cycle, named, tuple(numbers), tuple(words))
 
 
-def _full_year(token: str) -> int:
-    return int(token) + (0 if len(token) != 2 else 2000 if int(token) < 69 else 1900)
-
-
-def _order(
+def _sort_by_fields(
     texts: list[str], fields: list[_Fields], week_start: int | None, fiscal_start: int | None
 ) -> Order:
+    """Sort labels of one form by their parts, and name any assumption that this needs."""
     first, doubt = fields[0], None
     # Beside a week or a period, as in W52-24, a number of two digits is the year.
     counted = first.cycle and not first.named and first.year is None and len(first.numbers) == 1
@@ -131,10 +139,13 @@ def _order(
 
 
 def _cycle_start(fields: list[_Fields]) -> tuple[int, str | None]:
-    """Without a year, labels are taken to lie as close together as they can: Dec before Jan."""
+    """Return the place at which labels without a year begin their cycle, and any doubt.
+
+    The labels are taken to lie as close together as they can, so Dec comes before Jan.
+    """
     first = fields[0]
     dated = first.named and first.cycle == 12 and len(first.numbers) == 1
-    scale = _LONGEST_MONTH if dated else 1
+    scale = _MAX_DAYS_IN_MONTH if dated else 1
     spots = sorted({(f.place or 0) * scale + (f.numbers[0] if dated else 0) for f in fields})
     if len(spots) < 2:
         return 0, None

@@ -1,6 +1,7 @@
-"""Periods numbered in time order. This file has those of labels and plain numbers.
+"""Timelines, which number a column's periods in time order, and spans of those periods.
 
-A timeline in calendar time: dates, timestamps, and numbers or labels that stand for them.
+`Timeline` is the interface. `ClockTimeline` serves dates, timestamps, and numbers or labels that
+stand for them. Other labels and numbers have theirs in `discrete_timelines`.
 """
 
 from abc import ABC, abstractmethod
@@ -16,13 +17,14 @@ from numpy.typing import ArrayLike
 
 from rca_shapley.arrays import Ints, total_by
 from rca_shapley.errors import RcaError, did_you_mean, listing
-from rca_shapley.periods.column import PeriodColumn, Slots, Survey, ranks, time_slots, value_slots
+from rca_shapley.periods.column import PeriodColumn, Survey
 from rca_shapley.periods.grain import DAY, SECOND, WEEK, Grain, is_regular, micros, time_label
-from rca_shapley.periods.parse import Offset, as_number, range_ends, read_time
-from rca_shapley.periods.seasons import Cycle, calendar_cycles, numbered_cycles
+from rca_shapley.periods.parse import Offset, range_ends, read_time
+from rca_shapley.periods.seasons import Cycle, calendar_cycles
+from rca_shapley.periods.slots import Slots, time_slots, value_ranks, value_slots
 
-# A longer jump between whole numbers is a change of numbering, as from 2452 to 2501.
-_LONGEST_HOLE = 10
+_HORIZONS = {"day": 120, "week": 160, "month": 48, "quarter": 24, "year": 12}
+_SIX_WEEKS_OF_HOURS = 1008
 
 
 class Absent(RcaError):
@@ -31,7 +33,7 @@ class Absent(RcaError):
 
 @dataclass(frozen=True)
 class Span:
-    """One period, or several in a row pooled together, by their ordinals."""
+    """One period, or several consecutive ones pooled together, given by inclusive ordinals."""
 
     label: str = field(compare=False)
     first: int
@@ -45,7 +47,11 @@ class Span:
 
 
 class Timeline(ABC):
-    """Each period has an ordinal, one more than the period before it."""
+    """A column's periods. Each has an ordinal, one more than the period before it.
+
+    `present` has the sorted ordinals of the periods with rows, and `row_counts` their numbers of
+    rows.
+    """
 
     unit = "period"
     horizon = 120
@@ -53,7 +59,7 @@ class Timeline(ABC):
     counts_gaps = False
     """Whether a period with no rows counts. If not, the periods are those that have rows."""
     doubt: str | None = None
-    """Why the order may be wrong, as a predicate of "The labels"."""
+    """Why the order may be wrong, as the rest of a sentence that begins "The labels"."""
     notes: Sequence[str] = ()
 
     def __init__(self, column: PeriodColumn, survey: Survey, entries: Ints) -> None:
@@ -63,37 +69,42 @@ class Timeline(ABC):
         self.row_counts = total_by(position, survey.rows, len(self.present))
 
     @abstractmethod
-    def labels(self, ordinals: ArrayLike) -> list[str]: ...
+    def labels(self, ordinals: ArrayLike) -> list[str]:
+        """Return the name of each period."""
 
     @abstractmethod
     def span(self, value: Any) -> Span:
-        """The periods that a user's value or range names."""
+        """Return the span that a user's value or range names."""
 
     @abstractmethod
     def slots(self, column: PeriodColumn, spans: Sequence[Span]) -> Slots:
-        """SQL for disjoint spans, on this timeline's column or on its partial aggregates."""
+        """Return the SQL that assigns rows, or partial aggregates, to disjoint spans."""
 
     def moment(self, column: PeriodColumn, spans: Sequence[Span]) -> str:
-        """SQL that puts the rows of some spans in time order."""
+        """Return SQL that sorts the rows of some spans in time order."""
         return column.sql
 
     def cycles(self) -> list[Cycle]:
+        """Return the seasonal cycles that these periods can follow."""
         return []
 
     def has_label(self, value: Any) -> bool:
+        """Return True if a value is one of the labels of a timeline of labels."""
         return False
 
     def splits(self, spans: Sequence[Span]) -> bool:
-        """Whether a span begins or ends inside an entry of the survey."""
+        """Return True if a span begins or ends inside an entry of the survey."""
         return False
 
     def shifted(self, span: Span, offset: Offset) -> Span:
+        """Return a span moved back by an offset. Only calendar time allows this."""
         raise RcaError(
             f"The offset {offset.text!r} needs dates or times, which the column "
             f"{self.column.name!r} does not hold. Name the reference, or use previous."
         )
 
     def spans(self, firsts: ArrayLike, lasts: ArrayLike) -> list[Span]:
+        """Return a labelled span for each pair of first and last ordinals."""
         ends = np.asarray(firsts).tolist(), np.asarray(lasts).tolist()
         starts = self.labels(firsts)
         finishes = starts if ends[0] == ends[1] else self.labels(lasts)
@@ -103,6 +114,7 @@ class Timeline(ABC):
         ]
 
     def between(self, first: int, last: int) -> Span:
+        """Return the span from one ordinal to another, inclusive."""
         return self.spans([first], [last])[0]
 
     def has_rows(self, span: Span) -> bool:
@@ -110,16 +122,18 @@ class Timeline(ABC):
         return bool(high > low)
 
     def absent(self, value: Any) -> Absent:
+        """Return the error for a period that has no rows."""
         return Absent(
             f"The period {value!r} has no rows in the column {self.column.name!r}. "
             f"Periods present: {self.listing() or 'none'}."
         )
 
     def listing(self) -> str:
+        """Return the periods that have rows, as text for a message."""
         return listing(self.labels(self.present))
 
     def values_in(self, spans: Sequence[Span]) -> list[list[Any]]:
-        """For each span, the column's values that it holds, or their ends."""
+        """Return the column's values in each span; for a tick, its first and last value."""
         order = np.argsort(self.entries, kind="stable")
         ranges = np.searchsorted(self.entries[order], [[s.first, s.last + 1] for s in spans])
         sides = [self.survey.first] * self.survey.ticked + [self.survey.last]
@@ -127,80 +141,15 @@ class Timeline(ABC):
         return [[value for side in values for value in side[low:high]] for low, high in ranges]
 
 
-class LabelTimeline(Timeline):
-    def __init__(
-        self, column: PeriodColumn, survey: Survey, labels: list[Any], order: Sequence[int]
-    ) -> None:
-        """`order` lists the survey's entries from the earliest to the latest."""
-        super().__init__(column, survey, np.argsort(np.array(order, int)))
-        self._labels = [labels[position] for position in order]
-
-    def labels(self, ordinals: ArrayLike) -> list[str]:
-        return [str(self._labels[ordinal]) for ordinal in np.asarray(ordinals)]
-
-    def has_label(self, value: Any) -> bool:
-        return match_label(value, self._labels) is not None
-
-    def span(self, value: Any) -> Span:
-        ends = [self._ordinal(e) for e in ([value] if self.has_label(value) else range_ends(value))]
-        if ends[0] > ends[-1]:
-            raise backwards(value)
-        return self.between(ends[0], ends[-1])
-
-    def slots(self, column: PeriodColumn, spans: Sequence[Span]) -> Slots:
-        return value_slots(column, self.values_in(spans), ranged=False)
-
-    def moment(self, column: PeriodColumn, spans: Sequence[Span]) -> str:
-        return ranks(column, self.values_in(spans))
-
-    def _ordinal(self, value: Any) -> int:
-        position = match_label(value, self._labels)
-        if position is None:
-            raise RcaError(f"{self.absent(value)}{did_you_mean(value, self._labels)}")
-        return position
-
-
-class NumberTimeline(Timeline):
-    """Whole numbers that count up, but for a few holes, are a calendar. Others are a list."""
-
-    def __init__(self, column: PeriodColumn, survey: Survey) -> None:
-        numbers: list[Any] = [as_number(value) for value in survey.last.to_pylist()]
-        if not survey.ticked and _counts_up(numbers):
-            self.counts_gaps, self._numbers = True, list(range(numbers[0], numbers[-1] + 1))
-            super().__init__(column, survey, np.array([n - numbers[0] for n in numbers]))
-        else:
-            self._numbers = numbers
-            super().__init__(column, survey, np.arange(len(numbers)))
-
-    def labels(self, ordinals: ArrayLike) -> list[str]:
-        return [str(self._numbers[ordinal]) for ordinal in np.asarray(ordinals)]
-
-    def cycles(self) -> list[Cycle]:
-        return numbered_cycles(self.column.name) if self.counts_gaps else []
-
-    def span(self, value: Any) -> Span:
-        ends: list[Any] = [as_number(end) for end in range_ends(value)]
-        if None in ends:
-            raise self.absent(value)
-        if ends[0] > ends[-1]:
-            raise backwards(value)
-        label = "..".join(map(str, dict.fromkeys(ends)))
-        numbers = np.array(self._numbers, object)
-        first, last = np.searchsorted(numbers, ends[0]), np.searchsorted(numbers, ends[-1], "right")
-        if first == last:
-            raise self.absent(label)
-        return Span(label, int(first), int(last) - 1)
-
-    def slots(self, column: PeriodColumn, spans: Sequence[Span]) -> Slots:
-        return value_slots(column, self.values_in(spans), ranged=True)
-
-
-def backwards(value: Any) -> RcaError:
+def reversed_range_error(value: Any) -> RcaError:
     return RcaError(f"The range {value!r} ends before it starts.")
 
 
 def match_label(value: Any, labels: list[Any]) -> int | None:
-    """The position of the label that a user's value, perhaps typed as text, names."""
+    """Return the position of the one label that a user's value names, or None.
+
+    An exact match comes first, then equal text, then text that differs in case or outer spaces.
+    """
     for form in (lambda x: (type(x), x), str, lambda x: str(x).strip().casefold()):
         found = [position for position, label in enumerate(labels) if form(label) == form(value)]
         if len(found) == 1:
@@ -208,20 +157,9 @@ def match_label(value: Any, labels: list[Any]) -> int | None:
     return None
 
 
-def _counts_up(numbers: list[Any]) -> bool:
-    if len(numbers) < 3 or not all(isinstance(number, int) for number in numbers):
-        return False
-    dense = 3 * len(numbers) > 2 * (numbers[-1] - numbers[0] + 1)
-    return dense and np.diff(np.array(numbers, object)).max() <= _LONGEST_HOLE + 1
-
-
-_HORIZONS = {"day": 120, "week": 160, "month": 48, "quarter": 24, "year": 12}
-_SIX_WEEKS_OF_HOURS = 1008
-
-
 @dataclass(frozen=True)
 class Times:
-    """A survey's entries in time."""
+    """The earliest and latest time of each entry of a survey, in microseconds from 1970."""
 
     first: Ints
     last: Ints
@@ -230,7 +168,7 @@ class Times:
     names: list[Any] | None = None
     """The column's own spelling of each, if it holds numbers or labels."""
     named_unit: str | None = None
-    """What each of those names in full, if its form shows that."""
+    """The calendar unit that each of those names stands for, if its form shows one."""
 
     @property
     def exact(self) -> bool:
@@ -239,6 +177,8 @@ class Times:
 
 
 class ClockTimeline(Timeline):
+    """A timeline in calendar time, whose periods are the buckets of a grain."""
+
     def __init__(
         self,
         column: PeriodColumn,
@@ -283,11 +223,11 @@ class ClockTimeline(Timeline):
         return bool(np.any((self.times.first < end) & (self.times.last >= start)))
 
     def span(self, value: Any) -> Span:
-        """A day, month, quarter or year at the end of a range counts in full."""
-        ends = [self._stretch(end) for end in range_ends(value)]
+        """Return the span of a time or range. A day, month or year at its end counts in full."""
+        ends = [self._interval(end) for end in range_ends(value)]
         start, end = ends[0][0], ends[-1][1]
         if start >= end:
-            raise backwards(value)
+            raise reversed_range_error(value)
         first, last = self.grain.ordinals([start, end - 1]).tolist()
         if self.stamped:
             # The column's values are moments, which a range holds or does not.
@@ -318,7 +258,7 @@ class ClockTimeline(Timeline):
         return self.between(first, max(first, last))
 
     def bounds(self, spans: Sequence[Span]) -> tuple[Ints, Ints]:
-        """When each span begins and ends."""
+        """Return the start and the exclusive end of each span, as times."""
         ends = self.grain.edges([span.last + 1 for span in spans]).tolist()
         ends = [end if s.until is None else s.until for s, end in zip(spans, ends, strict=True)]
         return self.grain.edges([span.first for span in spans]), np.array(ends, np.int64)
@@ -329,14 +269,20 @@ class ClockTimeline(Timeline):
         column = replace(column, kind=self.column.kind, per_second=self.column.per_second)
         single = self.times.exact and len(self.present) == len(self.entries)
         single &= all(span.periods == 1 for span in spans)
-        return time_slots(column, *self.bounds(spans), self._stored, single)
+        return time_slots(column, *self.bounds(spans), self._to_stored_value, single)
 
     def moment(self, column: PeriodColumn, spans: Sequence[Span]) -> str:
-        return ranks(column, self.values_in(spans)) if self.column.kind == "label" else column.sql
+        return (
+            value_ranks(column, self.values_in(spans))
+            if self.column.kind == "label"
+            else column.sql
+        )
 
     def values_in(self, spans: Sequence[Span]) -> list[list[Any]]:
-        values = self.survey.last.take(self._order).to_pylist()
-        ranges = np.searchsorted(self.times.last[self._order], np.stack(self.bounds(spans), axis=1))
+        values = self.survey.last.take(self._time_order).to_pylist()
+        ranges = np.searchsorted(
+            self.times.last[self._time_order], np.stack(self.bounds(spans), axis=1)
+        )
         return [values[low:high] for low, high in ranges]
 
     def splits(self, spans: Sequence[Span]) -> bool:
@@ -352,27 +298,28 @@ class ClockTimeline(Timeline):
         return Absent(f"{super().absent(value)}{hint}")
 
     @cached_property
-    def _order(self) -> Ints:
+    def _time_order(self) -> Ints:
         return np.argsort(self.times.last, kind="stable")
 
     def _names(self, entries: Ints) -> list[str]:
+        """Return the column's own name for each of some entries of the survey."""
         if self.times.names is not None:
             return [str(self.times.names[entry]) for entry in entries]
         return [time_label(t, self.grain) for t in self.grain.index(self.times.last[entries])]
 
     def _entries_at(self, ordinals: Ints) -> Ints:
-        """An entry of the survey in each period, or -1."""
-        places = np.searchsorted(self.entries[self._order], ordinals)
-        entries = self._order[np.minimum(places, len(self._order) - 1)]
+        """Return an entry of the survey in each period, or -1 where there is none."""
+        places = np.searchsorted(self.entries[self._time_order], ordinals)
+        entries = self._time_order[np.minimum(places, len(self._time_order) - 1)]
         return np.where(self.entries[entries] == ordinals, entries, -1)
 
-    def _stretch(self, value: Any) -> tuple[int, int]:
-        """When the time that a value names begins and ends."""
+    def _interval(self, value: Any) -> tuple[int, int]:
+        """Return the start and the exclusive end of the time that a user's value names."""
         names = self.times.names
         if names is not None and (entry := match_label(value, names)) is not None:
             start, unit = int(self.times.last[entry]), self.times.named_unit or "microsecond"
         elif read := read_time(value, self.grain):
-            start, unit = self._instant(read[0], value), read[1]
+            start, unit = self._to_micros(read[0], value), read[1]
         else:
             advice = did_you_mean(value, names or ()) if self.column.kind == "label" else ""
             advice = advice or " Write a time as 2024-01-31 or 2024-01-31T09:30."
@@ -381,7 +328,8 @@ class ClockTimeline(Timeline):
         first, last = named.edges(named.ordinals([start]) + np.arange(2)).tolist()
         return first, last
 
-    def _instant(self, time: pd.Timestamp, value: Any) -> int:
+    def _to_micros(self, time: pd.Timestamp, value: Any) -> int:
+        """Return a parsed time in microseconds; a naive one is in the grain's zone."""
         moment = micros(pd.DatetimeIndex([time]))
         if time.tz is None:
             return int(self.grain.from_wall(moment)[0])
@@ -392,8 +340,8 @@ class ClockTimeline(Timeline):
             )
         return int(moment[0])
 
-    def _stored(self, time: int) -> Any:
-        """A time as the column holds it."""
+    def _to_stored_value(self, time: int) -> Any:
+        """Return a time as the column stores it: a Unix time, a date or a datetime."""
         if self.column.kind == "unix":
             number = Decimal(int(time)) * self.column.per_second / SECOND
             return int(number) if number == int(number) else number
