@@ -1,4 +1,4 @@
-"""What a host program may expect of the reader."""
+"""The reader inside a host program: forks, signals, lazy frames and memory limits."""
 
 import os
 import signal

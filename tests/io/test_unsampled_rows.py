@@ -1,4 +1,4 @@
-"""What first appears far from both ends of a file is still read rightly, or refused."""
+"""Oddities that lie outside the sampled rows of a file are still read rightly, or refused."""
 
 import gzip
 from datetime import date

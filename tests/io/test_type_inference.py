@@ -1,3 +1,5 @@
+"""Reading text columns as numbers, conditions, labels and periods."""
+
 import csv
 import io
 from datetime import UTC, date, datetime

@@ -1,3 +1,5 @@
+"""Opening files of each format, tables in memory, globs and pairs."""
+
 import gzip
 import io
 import sys
