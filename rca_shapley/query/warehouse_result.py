@@ -1,4 +1,4 @@
-"""Opening a warehouse's result: undoing, or refusing, what a client or a file did to it."""
+"""Opening a warehouse query's result, and checking that no client or file has damaged it."""
 
 import warnings
 from dataclasses import replace
@@ -14,16 +14,21 @@ from rca_shapley.periods.parse import as_number
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.query import partial_aggregates
 from rca_shapley.query.warehouse import bucket_of
-from rca_shapley.sql.dialects import DUCKDB, Dialect, Table, is_fractional, time_zone
+from rca_shapley.sql.column_types import is_fractional, time_zone
+from rca_shapley.sql.dialects import DUCKDB, Dialect
 from rca_shapley.sql.identifiers import quote_name
+from rca_shapley.sql.table import Table
 
-_EXACT_IN_DOUBLES = 2**53
+_MAX_EXACT_INTEGER = 2**53
 
 
 def open_result(
     table: Table, dialect: Dialect, period: str | None, request: PeriodRequest, measure: Measure
 ) -> tuple[Table, PeriodRequest]:
-    """A checked result, and the request with its query's grain. Other tables pass unchanged."""
+    """Return a checked warehouse result, and the request with the query's grain as its default.
+
+    Any other table is returned unchanged.
+    """
     version = partial_aggregates.version(table)
     if version is None:
         return table, request
@@ -32,9 +37,9 @@ def open_result(
             f"This warehouse result has format version {version}, and this release reads up to "
             f"{partial_aggregates.VERSION}. Upgrade rca-shapley."
         )
-    table = cast(Table, _AsTheClientMeant(table, dialect, _null_texts(table, version)))
+    table = cast(Table, _NullDecodedTable(table, dialect, _null_texts(table, version)))
     for part in measure.submeasures:
-        _check_values(table, dialect, part, version)
+        _check_no_nan(table, dialect, part, version)
         for column in (
             partial_aggregates.columns_of(table, part) if part.operation == "distinct" else ()
         ):
@@ -45,15 +50,15 @@ def open_result(
     if period is None or table.pair_column is not None:
         return table, request
     if version == 1:
-        _check_hours_are_told_apart(table, period, request)
-    elif written := _first_label(table, partial_aggregates.GRAIN):
+        _check_v1_grain(table, period, request)
+    elif written := _constant_text(table, partial_aggregates.GRAIN):
         request = replace(request, grain=request.grain or written)
         _check_buckets(table, period, request, written)
     return table, request
 
 
-class _AsTheClientMeant:
-    """A table in whose labels some texts stand for NULL, and psql's t and f for booleans."""
+class _NullDecodedTable:
+    """A table that decodes a client's text for NULL, and psql's t and f for booleans."""
 
     def __init__(self, table: Table, dialect: Dialect, texts: list[str]) -> None:
         self._table, self._dialect, self._texts = table, dialect, texts
@@ -77,12 +82,14 @@ class _AsTheClientMeant:
 
 
 def _null_texts(table: Table, version: int) -> list[str]:
-    written = "NULL" if version == 1 else _first_label(table, partial_aggregates.NULL_PROBE)
+    """Return the texts that stand for NULL in this result."""
+    written = "NULL" if version == 1 else _constant_text(table, partial_aggregates.NULL_PROBE)
     # A zero that was filled in cannot be told from a true one.
     return ["\\N"] if written is None or as_number(written) is not None else ["\\N", written]
 
 
-def _first_label(table: Table, name: str) -> str | None:
+def _constant_text(table: Table, name: str) -> str | None:
+    """Return the text in one of the format's constant columns; None if it is absent or NULL."""
     column = partial_aggregates.own_column(table, name)
     if column is None:
         return None
@@ -94,8 +101,8 @@ def _any_row(table: Table, condition: str) -> bool:
     return bool(len(table.query(f"SELECT 1 FROM {table.sql} WHERE {condition} LIMIT 1")))
 
 
-def _check_values(table: Table, dialect: Dialect, part: SubMeasure, version: int) -> None:
-    """One NaN makes a cell's sum NaN, which must not pass for the sum of no rows."""
+def _check_no_nan(table: Table, dialect: Dialect, part: SubMeasure, version: int) -> None:
+    """Refuse an aggregate that is NaN in a cell with values, lest it pass for an empty cell."""
     column = partial_aggregates.columns_of(table, part)[0]
     if part.operation in ("count", "distinct", "quantile"):
         return
@@ -118,11 +125,14 @@ def _check_values(table: Table, dialect: Dialect, part: SubMeasure, version: int
 
 
 def _check_not_rounded(table: Table, column: str, what: str) -> None:
-    """pandas turns a column of integers into floats if it holds a NULL."""
+    """Refuse floats that may be rounded 64-bit integers.
+
+    pandas turns a column of integers into floats if it holds a NULL.
+    """
     if not is_fractional(table.types[column]) or table.types[column].startswith("DECIMAL"):
         return
     number = f"abs(TRY_CAST({table.label(column)} AS DOUBLE))"
-    if _any_row(table, f"{number} BETWEEN {_EXACT_IN_DOUBLES} AND {2**64}"):
+    if _any_row(table, f"{number} BETWEEN {_MAX_EXACT_INTEGER} AND {2**64}"):
         raise RcaError(
             f"In this warehouse result {what} came back as floats too large to be exact, so "
             "different values may have merged. Fetch it as integers or text: as Arrow, or as the "
@@ -130,7 +140,10 @@ def _check_not_rounded(table: Table, column: str, what: str) -> None:
         )
 
 
-def _times(table: Table, columns: list[str], request: PeriodRequest) -> list[pd.DatetimeIndex]:
+def _distinct_times(
+    table: Table, columns: list[str], request: PeriodRequest
+) -> list[pd.DatetimeIndex]:
+    """Return the distinct rows of some time columns, with zoned ones in the user's zone."""
     selected = [f"{table.period(column)[0]} AS t{n}" for n, column in enumerate(columns)]
     found = table.query(f"SELECT DISTINCT {', '.join(selected)} FROM {table.sql}").drop_null()
     times = [pd.DatetimeIndex(column.to_pandas()) for column in found.columns]
@@ -138,6 +151,7 @@ def _times(table: Table, columns: list[str], request: PeriodRequest) -> list[pd.
 
 
 def _check_buckets(table: Table, period: str, request: PeriodRequest, written: str) -> None:
+    """Refuse a grain finer than the `written` one allows, or buckets cut in another time zone."""
     earliest = partial_aggregates.own_column(table, partial_aggregates.EARLIEST)
     if earliest is None:
         return
@@ -149,7 +163,7 @@ def _check_buckets(table: Table, period: str, request: PeriodRequest, written: s
         )
     if {table.period(column)[1] for column in (earliest, period)} & {"label", "number"}:
         return
-    first, last = map(bucket_of(grain).starts, _times(table, [earliest, period], request))
+    first, last = map(bucket_of(grain).starts, _distinct_times(table, [earliest, period], request))
     if (first != last).any():
         raise RcaError(
             f"The warehouse cut this result's {bucket.unit}s in another time zone than "
@@ -157,8 +171,11 @@ def _check_buckets(table: Table, period: str, request: PeriodRequest, written: s
         )
 
 
-def _check_hours_are_told_apart(table: Table, period: str, request: PeriodRequest) -> None:
-    """Version 1 does not say its grain. A daily result has no cell twice in a day."""
+def _check_v1_grain(table: Table, period: str, request: PeriodRequest) -> None:
+    """Refuse, or warn of, a grain under a day for a version 1 result that looks daily.
+
+    Version 1 does not record its grain. A daily result has no segment twice in a day.
+    """
     if request.grain is None or Grain.parse(request.grain).seconds >= Grain("day").seconds:
         return
     if table.period(period)[1] in ("label", "number"):

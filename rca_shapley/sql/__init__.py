@@ -1,1 +1,1 @@
-"""Where rows are aggregated, and the SQL in which engines differ."""
+"""The seam to the engines: the `Table` protocol, each `Dialect`, and expressions as SQL."""

@@ -13,24 +13,29 @@ from sqlglot import exp
 
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.parser import Node
-from rca_shapley.sql.dialects import Spelling
+from rca_shapley.sql.dialects import Dialect
 
 _OPERATORS = {exp.Add: "+", exp.Sub: "-", exp.Mul: "*"}
 # 1.005 is stored as a little less. Two more units in the last place round it as it was written.
-_AS_WRITTEN = 1 + 2**-51
-_TO_THE_END = 2**30
+_ROUNDING_NUDGE = 1 + 2**-51
+_MAX_TEXT_LENGTH = 2**30
 
 
 def double_literal(value: float | Decimal) -> str:
+    """Return a number as a literal with an exponent, which engines read as a double."""
     if not -sys.float_info.max <= value <= sys.float_info.max:
         raise RcaError("A number in the expression is too large for a 64-bit float.")
     text = repr(float(value)).removesuffix(".0")
-    text += "e0" * ("e" not in text)
+    if "e" not in text:
+        text += "e0"
     return f"({text})" if text.startswith("-") else text
 
 
-def arithmetic(sql: Spelling, node: Node, x: str, y: str | None = None) -> str:
-    """On doubles: integers overflow, and decimals round, differently in each engine."""
+def arithmetic(dialect: Dialect, node: Node, x: str, y: str | None = None) -> str:
+    """Return SQL for an arithmetic operator or function of the doubles `x` and `y`.
+
+    Doubles are used because integers overflow, and decimals round, differently in each engine.
+    """
     match node:
         case exp.Add() | exp.Sub() | exp.Mul():
             return f"({x} {_OPERATORS[type(node)]} {y})"
@@ -41,87 +46,104 @@ def arithmetic(sql: Spelling, node: Node, x: str, y: str | None = None) -> str:
         case exp.Abs():
             return f"ABS({x})"
         case exp.Sign():
-            return sql.double.format(f"SIGN({x})")
+            return dialect.double.format(f"SIGN({x})")
         case exp.Floor():
-            return sql.floor.format(x)
+            return dialect.floor.format(x)
         case exp.Ceil():
-            return sql.ceil.format(x)
+            return dialect.ceil.format(x)
         case exp.Exp():
-            return sql.exp.format(x)
+            return dialect.exp.format(x)
         case exp.Sqrt():
-            return f"SQRT({_only(x, f'{x} >= 0')})"
+            return f"SQRT({_null_unless(x, f'{x} >= 0')})"
         case exp.Ln():
-            return sql.ln.format(_positive(x))
+            return dialect.ln.format(_if_positive(x))
         case exp.Log():
-            return _logarithm(sql, double_literal(10), x) if y is None else _logarithm(sql, x, y)
+            return (
+                _logarithm(dialect, double_literal(10), x)
+                if y is None
+                else _logarithm(dialect, x, y)
+            )
         case exp.Pow():
-            return f"POWER({_base(sql, node.expression, x, y)}, {y})"
+            return f"POWER({_guarded_base(dialect, node.expression, x, y)}, {y})"
     raise AssertionError(node.key)
 
 
-def rounded(sql: Spelling, x: str, digits: int | str) -> str:
-    """A double to some decimal places, given as a number or as SQL."""
+def rounded(dialect: Dialect, x: str, digits: int | str) -> str:
+    """Return SQL that rounds a double to some decimal places, given as a number or as SQL."""
     if isinstance(digits, int):
         if abs(digits) > 300:
             raise RcaError(f"Cannot round to {digits} decimal places.")
         scale = double_literal(10.0 ** abs(digits))
-        there, back = ("*", "/") if digits > 0 else ("/", "*")
+        scale_up, scale_back = ("*", "/") if digits > 0 else ("/", "*")
     else:
-        scale, there, back = f"POWER({double_literal(10)}, {digits})", "*", "/"
-    scaled = f"({x} {there} {scale} * {double_literal(_AS_WRITTEN)})"
-    return f"({sql.round.format(scaled)} {back} {scale})"
+        scale, scale_up, scale_back = f"POWER({double_literal(10)}, {digits})", "*", "/"
+    scaled = f"({x} {scale_up} {scale} * {double_literal(_ROUNDING_NUDGE)})"
+    return f"({dialect.round.format(scaled)} {scale_back} {scale})"
 
 
-def extreme(sql: Spelling, template: str, values: Sequence[str]) -> str:
-    """The greatest or least of the values that are not NULL."""
+def extreme(dialect: Dialect, template: str, values: Sequence[str]) -> str:
+    """Return SQL for the greatest or least of the values that are not NULL."""
     if len(values) == 1:
         return values[0]
-    if not sql.extremes_skip_null:
+    if not dialect.extremes_skip_null:
         values = [f"COALESCE({', '.join([*values[n:], *values[:n]])})" for n in range(len(values))]
     return template.format(", ".join(values))
 
 
 def joined(texts: Sequence[str]) -> str:
-    """NULL if any of the texts is."""
+    """Return SQL that concatenates texts, and is NULL if any of them is."""
     return f"({' || '.join(texts)})"
 
 
-def trimmed(sql: Spelling, text: str, characters: str, side: str | None) -> str:
-    templates = {"LEADING": [sql.ltrim], "TRAILING": [sql.rtrim]}.get(side or "")
-    steps = templates or [sql.ltrim, sql.rtrim]
+def trimmed(dialect: Dialect, text: str, characters: str, side: str | None) -> str:
+    """Return SQL that trims characters from the LEADING or TRAILING side, or else from both."""
+    templates = {"LEADING": [dialect.ltrim], "TRAILING": [dialect.rtrim]}.get(side or "")
+    steps = templates or [dialect.ltrim, dialect.rtrim]
     return reduce(lambda inner, template: template.format(inner, characters), steps, text)
 
 
-def substring(sql: Spelling, text: str, start: int | str, length: int | str | None) -> str:
-    """The first character is 1 and the last -1. A negative length reaches backwards."""
-    length = _TO_THE_END if length is None else length
+def substring(dialect: Dialect, text: str, start: int | str, length: int | str | None) -> str:
+    """Return SQL for part of a text.
+
+    The first character is 1 and the last -1. A negative length reaches backwards.
+    """
+    length = _MAX_TEXT_LENGTH if length is None else length
     if isinstance(start, int) and isinstance(length, int) and start > 0 and length >= 0:
-        return sql.substring.format(text, min(start, _TO_THE_END), min(length, _TO_THE_END))
-    size = sql.double.format(sql.length.format(text))
+        return dialect.substring.format(
+            text, min(start, _MAX_TEXT_LENGTH), min(length, _MAX_TEXT_LENGTH)
+        )
+    size = dialect.double.format(dialect.length.format(text))
     start, length = (double_literal(n) if isinstance(n, int) else n for n in (start, length))
     first = f"({start} + CASE WHEN {start} < 0 THEN {size} + 1 ELSE 0 END)"
     ends = f"{first}, {first} + {length}"
-    low, high = (sql.greatest.format(f"{end.format(ends)}, 1") for end in (sql.least, sql.greatest))
-    part = sql.substring.format(text, low, f"({high} - {low})")
-    return _only(part, f"{start} + {length} IS NOT NULL")
+    low, high = (
+        dialect.greatest.format(f"{end.format(ends)}, 1")
+        for end in (dialect.least, dialect.greatest)
+    )
+    part = dialect.substring.format(text, low, f"({high} - {low})")
+    return _null_unless(part, f"{start} + {length} IS NOT NULL")
 
 
-def _logarithm(sql: Spelling, base: str, x: str) -> str:
-    exact = {double_literal(10): sql.log10, double_literal(2): sql.log2}
+def _logarithm(dialect: Dialect, base: str, x: str) -> str:
+    exact = {double_literal(10): dialect.log10, double_literal(2): dialect.log2}
     if base in exact:
-        return exact[base].format(_positive(x))
-    return f"({sql.ln.format(_positive(x))} / NULLIF({sql.ln.format(_positive(base))}, 0))"
+        return exact[base].format(_if_positive(x))
+    ln_x, ln_base = (dialect.ln.format(_if_positive(each)) for each in (x, base))
+    return f"({ln_x} / NULLIF({ln_base}, 0))"
 
 
-def _base(sql: Spelling, exponent: Node, x: str, y: str | None) -> str:
+def _guarded_base(dialect: Dialect, exponent: Node, x: str, y: str | None) -> str:
+    """Return SQL for the base of a power: NULL where the power is not a real number."""
     if exponent.is_int and exponent.to_py() >= 0:
         return x
-    return _only(x, f"{x} > 0 OR {x} = 0 AND {y} >= 0 OR {x} < 0 AND {y} = {sql.floor.format(y)}")
+    return _null_unless(
+        x, f"{x} > 0 OR {x} = 0 AND {y} >= 0 OR {x} < 0 AND {y} = {dialect.floor.format(y)}"
+    )
 
 
-def _positive(x: str) -> str:
-    return _only(x, f"{x} > 0")
+def _if_positive(x: str) -> str:
+    return _null_unless(x, f"{x} > 0")
 
 
-def _only(value: str, condition: str) -> str:
+def _null_unless(value: str, condition: str) -> str:
     return f"CASE WHEN {condition} THEN {value} END"

@@ -1,7 +1,4 @@
-"""Putting a user's names and text into SQL.
-
-Column names: cleaning them, and finding the one that was meant.
-"""
+"""Users' column names and text: quoting them for DuckDB, cleaning them, and matching them."""
 
 import glob
 import unicodedata
@@ -11,7 +8,7 @@ from pathlib import Path
 from rca_shapley.errors import RcaError, unknown_name
 
 SPACES = " \t\r\n\u00a0\u2009\u202f\u3000\ufeff"
-"""What is trimmed from the ends of a cell."""
+"""The characters that are trimmed from the ends of a cell or a name."""
 
 _COMBINING = "\u0300-\u036f\u1160-\u11ff\u3099\u309a"
 
@@ -21,31 +18,33 @@ def quote_name(name: str) -> str:
 
 
 def quote_text(text: str) -> str:
+    """Return text as a DuckDB literal. A NUL cannot stand in one, so it is joined in as chr(0)."""
     parts = ["'" + part.replace("'", "''") + "'" for part in text.split("\0")]
     return parts[0] if len(parts) == 1 else f"({' || chr(0) || '.join(parts)})"
 
 
 def text_list(texts: Iterable[str]) -> str:
+    """Return texts as literals, separated by commas."""
     return ", ".join(map(quote_text, texts))
 
 
 def path_list(paths: Iterable[Path]) -> str:
-    """Files for a DuckDB reader, which would otherwise take each name for a pattern or a URL."""
+    """Return files as a DuckDB list, escaped so that none is taken for a pattern or a URL."""
     return f"[{text_list(glob.escape(str(path.absolute())) for path in paths)}]"
 
 
 def text_columns(names: Iterable[str]) -> str:
-    """The `columns` argument with which a DuckDB reader leaves every value as text."""
+    """Return the `columns` argument with which a DuckDB reader leaves every value as text."""
     return "{" + ", ".join(f"{quote_text(name)}: 'VARCHAR'" for name in names) + "}"
 
 
 def stripped(text: str) -> str:
-    """Short SQL for text without its stray spaces, too slow for every row of a clean file."""
+    """Return SQL that trims `SPACES`. It is short, but too slow for every row of a clean file."""
     return f"trim({text}, '{SPACES}')"
 
 
 def trimmed(text: str) -> str:
-    """Text without its stray spaces and with its accents composed; NULL if empty.
+    """Return SQL that trims text, normalises it to NFC, and makes empty text NULL.
 
     The cheapest test comes first, and settles plain ASCII.
     """
@@ -56,20 +55,16 @@ def trimmed(text: str) -> str:
 
 
 def matches(text: str, pattern: str) -> str:
+    """Return a condition that the whole text matches a regular expression."""
     return f"regexp_full_match({text}, {quote_text(pattern)})"
 
 
-def folded(name: str) -> str:
-    """A name without what people do not see or mean: case, stray spaces, composed accents."""
-    return " ".join(unicodedata.normalize("NFKC", name).strip(SPACES).casefold().split())
-
-
 def clean_names(names: Iterable[object]) -> tuple[list[str], dict[str, list[str]]]:
-    """Distinct trimmed names, and for each name that was repeated, what its columns are called.
+    """Return distinct trimmed names, and for each repeated name the new names of its columns.
 
     SQL ignores case, so `Region` repeats `region`.
     """
-    texts = [_text(name) or f"column{place}" for place, name in enumerate(names, 1)]
+    texts = [_name_as_text(name) or f"column{place}" for place, name in enumerate(names, 1)]
     taken = {text.lower() for text in texts}
     cleaned: list[str] = []
     groups: dict[str, list[str]] = {}
@@ -84,13 +79,17 @@ def clean_names(names: Iterable[object]) -> tuple[list[str], dict[str, list[str]
         cleaned.append(name)
     for group in groups.values():
         if len(group) > 1:
-            first = next(name for name in _numbered(group[0]) if name.lower() not in taken)
+            first = next(name for name in _suffixed_names(group[0]) if name.lower() not in taken)
             cleaned[cleaned.index(group[0])] = group[0] = first
     return cleaned, {name: group for name, group in groups.items() if len(group) > 1}
 
 
 def find_name(name: object, columns: Sequence[str], repeated: dict[str, list[str]]) -> str:
-    text = _text(name)
+    """Return the column with exactly this name, or else the only one that matches it loosely.
+
+    `repeated` comes from `clean_names`; a name in it is ambiguous, and is refused.
+    """
+    text = _name_as_text(name)
     if text in columns:
         return text
     if text.lower() in repeated:
@@ -105,13 +104,19 @@ def find_name(name: object, columns: Sequence[str], repeated: dict[str, list[str
     return alike[0]
 
 
-def _numbered(name: str) -> Iterable[str]:
+def folded(name: str) -> str:
+    """Return a name's key for loose matching: NFKC, case-folded, with its spaces collapsed."""
+    return " ".join(unicodedata.normalize("NFKC", name).strip(SPACES).casefold().split())
+
+
+def _suffixed_names(name: str) -> Iterable[str]:
     while True:
         name += "_1"
         yield name
 
 
-def _text(name: object) -> str:
+def _name_as_text(name: object) -> str:
+    """Return a column label as trimmed text. The levels of a MultiIndex are joined with `_`."""
     if isinstance(name, tuple):
-        return "_".join(filter(None, map(_text, name)))
+        return "_".join(filter(None, map(_name_as_text, name)))
     return str(name).replace("\0", "").strip(SPACES)

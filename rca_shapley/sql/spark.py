@@ -1,4 +1,4 @@
-"""A Spark DataFrame as a table of the scan. Queries run in Spark and only their results return."""
+"""A Spark DataFrame as a `Table`. Queries run in Spark, and only their results come back."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -10,9 +10,10 @@ from uuid import uuid4
 import pyarrow as pa
 
 from rca_shapley.errors import RcaError
-from rca_shapley.sql.dialects import value_kind
+from rca_shapley.sql.column_types import value_kind
 from rca_shapley.sql.identifiers import clean_names, find_name
 
+# DuckDB's name for each Spark type that is named differently.
 _TYPE_NAMES = {
     "INT": "INTEGER",
     r"STRING.*|(VAR)?CHAR\(.*": "VARCHAR",
@@ -25,7 +26,37 @@ _PERIOD_KINDS = {"DATE": "date", "TIMESTAMP": "timestamp", "TIMESTAMP WITH TIME 
 _PAIR_COLUMN = "rca_period"
 
 
+@contextmanager
+def open_spark(data: Any, read: Mapping[str, Any] | None) -> Iterator["SparkTable"]:
+    """Open a DataFrame, or a (reference, target) pair of them, and drop its view afterwards."""
+    from pyspark.sql.functions import lit
+
+    if {key for key, value in (read or {}).items() if value is not None} - {"keep_totals"}:
+        raise RcaError("read= describes files: only keep_totals applies to a Spark DataFrame.")
+    sides = data if isinstance(data, tuple) else (data,)
+    if len(sides) != 1 + isinstance(data, tuple) or not all(map(_is_frame, sides)):
+        raise RcaError(
+            "On Spark, data is a pyspark.sql DataFrame or a (reference, target) pair of them; got "
+            f"{', '.join(type(side).__name__ for side in sides)}."
+        )
+    with _translate_errors():
+        if any(side.isStreaming for side in sides):
+            raise RcaError("A streaming DataFrame has no end to compare. Read it as a batch.")
+        pair_column = _PAIR_COLUMN if len(sides) == 2 else None
+        if pair_column:
+            reference = data[0].withColumn(pair_column, lit("reference"))
+            data = reference.unionByName(data[1].withColumn(pair_column, lit("target")))
+        table = SparkTable(data, pair_column, keeps_totals=bool((read or {}).get("keep_totals")))
+    try:
+        yield table
+    finally:
+        with _translate_errors():
+            table.close()
+
+
 class SparkTable:
+    """The `Table` protocol on a temporary view of a DataFrame."""
+
     is_text = False
     is_lazy = True
     has_statistics = False
@@ -39,7 +70,7 @@ class SparkTable:
         fields = [
             found
             for field, sql in zip(frame.schema.fields, numbered, strict=True)
-            for found in _flattened(field.name, sql, field.dataType)
+            for found in _flatten_column(field.name, sql, field.dataType)
         ]
         self.columns, self._repeated = clean_names(name for name, _, _ in fields)
         self._names = {name: field[1] for name, field in zip(self.columns, fields, strict=True)}
@@ -100,7 +131,7 @@ class SparkTable:
         return self.label(column), _PERIOD_KINDS.get(kind, other)
 
     def _text_period(self, column: str) -> tuple[str, str]:
-        """ISO dates, the usual partition key, are dates. Other text is a label."""
+        """Read a text column as dates if its first 1,000 values are ISO dates, else as labels."""
         name = self._names[column]
         dated = f"{name} RLIKE '^[0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}$'"
         rows = f"SELECT {name} FROM {self.sql} WHERE {name} IS NOT NULL LIMIT 1000"
@@ -117,55 +148,29 @@ class SparkTable:
         return values
 
     def query(self, sql: str) -> pa.Table:
-        with _errors_told():
+        with _translate_errors():
             # Spark expands ${…} even inside quotes, and only string literals hold a dollar sign.
-            return _collected(self._session.sql(sql.replace("$", r"\u0024")))
-
-
-@contextmanager
-def open_spark(data: Any, read: Mapping[str, Any] | None) -> Iterator[SparkTable]:
-    from pyspark.sql.functions import lit
-
-    if {key for key, value in (read or {}).items() if value is not None} - {"keep_totals"}:
-        raise RcaError("read= describes files: only keep_totals applies to a Spark DataFrame.")
-    sides = data if isinstance(data, tuple) else (data,)
-    if len(sides) != 1 + isinstance(data, tuple) or not all(map(_is_frame, sides)):
-        raise RcaError(
-            "On Spark, data is a pyspark.sql DataFrame or a (reference, target) pair of them; got "
-            f"{', '.join(type(side).__name__ for side in sides)}."
-        )
-    with _errors_told():
-        if any(side.isStreaming for side in sides):
-            raise RcaError("A streaming DataFrame has no end to compare. Read it as a batch.")
-        pair_column = _PAIR_COLUMN if len(sides) == 2 else None
-        if pair_column:
-            reference = data[0].withColumn(pair_column, lit("reference"))
-            data = reference.unionByName(data[1].withColumn(pair_column, lit("target")))
-        table = SparkTable(data, pair_column, keeps_totals=bool((read or {}).get("keep_totals")))
-    try:
-        yield table
-    finally:
-        with _errors_told():
-            table.close()
+            return _collect_arrow(self._session.sql(sql.replace("$", r"\u0024")))
 
 
 def _is_frame(data: Any) -> bool:
     return hasattr(type(data), "createOrReplaceTempView")
 
 
-def _flattened(name: str, sql: str, kind: Any) -> Iterator[tuple[str, str, str]]:
-    """A column's name, SQL and type; for a struct, those of its fields, named with dots."""
+def _flatten_column(name: str, sql: str, kind: Any) -> Iterator[tuple[str, str, str]]:
+    """Yield a column's name, SQL and type; for a struct, those of its fields, named with dots."""
     if kind.typeName() == "struct":
         for field in kind.fields:
             quoted = "`" + field.name.replace("`", "``") + "`"
-            yield from _flattened(f"{name}.{field.name}", f"{sql}.{quoted}", field.dataType)
+            yield from _flatten_column(f"{name}.{field.name}", f"{sql}.{quoted}", field.dataType)
         return
-    spelt = kind.simpleString().upper()
-    ours = (ours for theirs, ours in _TYPE_NAMES.items() if re.fullmatch(theirs, spelt))
-    yield name, sql, next(ours, spelt)
+    spark_type = kind.simpleString().upper()
+    ours = (ours for theirs, ours in _TYPE_NAMES.items() if re.fullmatch(theirs, spark_type))
+    yield name, sql, next(ours, spark_type)
 
 
-def _collected(result: Any) -> pa.Table:
+def _collect_arrow(result: Any) -> pa.Table:
+    """Fetch a DataFrame's rows as an Arrow table."""
     if hasattr(type(result), "toArrow"):
         return result.toArrow()
     if not hasattr(type(result), "_collect_as_arrow"):
@@ -179,7 +184,8 @@ def _collected(result: Any) -> pa.Table:
 
 
 @contextmanager
-def _errors_told() -> Iterator[None]:
+def _translate_errors() -> Iterator[None]:
+    """Raise any failure in Spark as an `RcaError` that names its root cause."""
     from py4j.protocol import Py4JError
     from pyspark.errors import PySparkException
 

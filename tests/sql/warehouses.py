@@ -1,4 +1,4 @@
-"""Real engines behind one face: load a table, then fetch a query as a frame or as a CSV file."""
+"""Real engines with one interface: load a table, then fetch a query as a frame or as CSV."""
 
 import os
 import shutil

@@ -1,0 +1,44 @@
+"""What a column's type, named as in DuckDB, says about its values and their units."""
+
+from typing import Any, Literal
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from rca_shapley.errors import RcaError
+
+ValueKind = Literal["number", "flag", "time", "text"]
+"""The four ways in which an expression can read a value. A "flag" is a boolean."""
+
+
+def value_kind(type_name: str) -> ValueKind:
+    """Return the kind of value that a type holds. An interval is a number of seconds."""
+    if type_name == "BOOLEAN":
+        return "flag"
+    if type_name.startswith(("DATE", "TIMESTAMP")):
+        return "time"
+    numeric = is_integer(type_name) or is_fractional(type_name) or type_name == "INTERVAL"
+    return "number" if numeric else "text"
+
+
+def is_integer(type_name: str) -> bool:
+    return type_name.endswith(("INT", "INTEGER")) and "(" not in type_name
+
+
+def is_fractional(type_name: str) -> bool:
+    """Return True for a floating-point or decimal type."""
+    return type_name.startswith(("DOUBLE", "FLOAT", "DECIMAL"))
+
+
+def unix_unit(number: Any) -> int:
+    """Return the ticks per second of a Unix time: 1, 10³, 10⁶ or 10⁹.
+
+    It is the unit in which the number falls between the years 1973 and 5138.
+    """
+    return next((unit for unit in (1, 10**3, 10**6) if abs(number) < 1e11 * unit), 10**9)
+
+
+def time_zone(name: str | None) -> ZoneInfo:
+    """Return the time zone with an IANA name, or UTC for None."""
+    try:
+        return ZoneInfo(name or "UTC")
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise RcaError(f"Unknown timezone {name!r}. Use a name such as Europe/Berlin.") from None
