@@ -16,19 +16,19 @@ def divide(numerator: ArrayLike, denominator: ArrayLike, otherwise: float = 0.0)
 
 
 def read_only(array: ArrayLike, dtype: type | None = None) -> NDArray:
-    """A view that cannot be written through. The caller's own array stays writable."""
+    """Return a view that cannot be written through. The caller's own array stays writable."""
     view: NDArray = np.asarray(array, dtype).view()
     view.flags.writeable = False
     return view
 
 
 def total_by(groups: Ints, values: ArrayLike, size: int = 0) -> Floats:
-    """The sum of the values in each numbered group."""
+    """Return the sum of the values in each numbered group, for at least `size` groups."""
     return np.asarray(np.bincount(groups, np.asarray(values), size), float)
 
 
 def count_bits(words: NDArray[np.unsignedinteger]) -> NDArray[np.uint8]:
-    """The number of set bits in each word. NumPy has this only from version 2."""
+    """Return the number of set bits in each word. NumPy has this only from version 2."""
     if hasattr(np, "bitwise_count"):
         return np.bitwise_count(words)
     octets = np.ascontiguousarray(words).view(np.uint8).reshape(*words.shape, words.itemsize)
@@ -36,7 +36,7 @@ def count_bits(words: NDArray[np.unsignedinteger]) -> NDArray[np.uint8]:
 
 
 def weighted_quantile(values: Floats, levels: ArrayLike, weights: Floats) -> Floats:
-    """The least value at which the running weight reaches each level (the inverted CDF)."""
+    """Return the least value whose cumulative weight reaches each level (the inverted CDF)."""
     order = np.argsort(values)
     running = np.cumsum(weights[order], dtype=float)
     reached = np.searchsorted(running / running[-1], levels)
@@ -44,5 +44,5 @@ def weighted_quantile(values: Floats, levels: ArrayLike, weights: Floats) -> Flo
 
 
 def is_negligible(change: float, *levels: float) -> bool:
-    """Whether a change between some levels is only rounding error."""
+    """Return True if a change is only rounding error: at most 1e-12 of the levels' total size."""
     return abs(change) <= 1e-12 * sum(map(abs, levels))

@@ -1,10 +1,10 @@
-"""The one error and the one warning that a user's input can cause."""
+"""The one error and the one warning that a user's input can cause, and their common messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
 from numbers import Integral
 
-_MOST_LISTED = 12
+_MAX_LISTED = 12
 
 
 class RcaError(ValueError):
@@ -36,34 +36,36 @@ class RcaWarning(UserWarning):
 
 
 def listing(names: Iterable[object]) -> str:
-    """Names joined for a message, with the middle of a long list left out."""
+    """Join names for a message, leaving out the middle of a long list."""
     texts = [str(name) for name in names]
-    if len(texts) <= _MOST_LISTED:
+    if len(texts) <= _MAX_LISTED:
         return ", ".join(texts)
-    half = _MOST_LISTED // 2
+    half = _MAX_LISTED // 2
     return f"{', '.join(texts[:half])}, … {', '.join(texts[-half:])} ({len(texts):,} in all)"
 
 
 def did_you_mean(name: object, known: Iterable[object]) -> str:
-    """A question to append to a message, or nothing if no known name is near."""
+    """Return a suggestion to append to a message, or "" if no known name is near."""
     by_folded = {text.casefold(): text for text in map(str, known)}
     nearest = get_close_matches(str(name).casefold(), by_folded, n=1)
     return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
 
 
 def unknown_name(kind: str, name: object, known: Iterable[object]) -> RcaError:
-    """The error for a name that is not among the known ones, with the nearest that is."""
+    """Return the error for an unknown name, which suggests the nearest and lists the choices."""
     texts = [str(each) for each in known]
     choices = f" Choose from: {listing(texts)}." if texts else ""
     return RcaError(f"Unknown {kind} {name!r}.{did_you_mean(name, texts)}{choices}")
 
 
 def check_choice(kind: str, name: object, known: Iterable[str]) -> None:
+    """Raise `RcaError` unless the name is among the known ones."""
     known = list(known)
     if name not in known:
         raise unknown_name(kind, name, known)
 
 
 def check_whole(name: str, value: object, *, least: int) -> None:
+    """Raise `RcaError` unless the value is an integer, not a boolean, of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise RcaError(f"{name} must be a whole number of at least {least}; got {value!r}.")

@@ -1,4 +1,4 @@
-"""Getting text out safely: whole files, inert CSV cells, and plain terminal text."""
+"""Safe output: atomic writes, CSV with formulas escaped, and text without control characters."""
 
 import os
 import re
@@ -48,14 +48,15 @@ def write_bytes(path: Destination, content: bytes) -> None:
         if given.exists() and not given.is_file():
             given.write_bytes(content)  # A pipe or a device must not be replaced by a file.
         else:
-            _replace(Path(os.path.realpath(given)), content)
+            _replace_atomically(Path(os.path.realpath(given)), content)
     except OSError as error:
         raise RcaError(
             f"Cannot write {path}: {error.strerror or error}. Choose another place."
         ) from error
 
 
-def _replace(path: Path, content: bytes) -> None:
+def _replace_atomically(path: Path, content: bytes) -> None:
+    """Write a temporary file beside the path, then rename it over the path, keeping its mode."""
     draft = path.with_name(f".{secrets.token_hex(8)}.part")
     try:
         with draft.open("xb") as file:
@@ -77,18 +78,19 @@ def inert(cell: object) -> object:
 
 
 def csv_text(table: "pd.DataFrame") -> str:
-    """A table as CSV without its index, with every header and text cell inert."""
+    """Return a table as CSV without its index, with formulas escaped in headers and cells."""
     safe = table.set_axis([inert(name) for name in table.columns], axis=1)
     for position, dtype in enumerate(table.dtypes):
         if dtype.kind == "O":
-            safe.isetitem(position, _inert_column(table.iloc[:, position]))
+            safe.isetitem(position, _escape_column(table.iloc[:, position]))
     # The writer quotes a carriage return in a cell only if lines end with one too.
     pieces = safe.to_csv(index=False, lineterminator="\r\n").split('"')
     pieces[::2] = [unquoted.replace("\r\n", "\n") for unquoted in pieces[::2]]
     return '"'.join(pieces)
 
 
-def _inert_column(column: "pd.Series") -> "pd.Series":
+def _escape_column(column: "pd.Series") -> "pd.Series":
+    """Apply `inert` to a column, once for each distinct value."""
     changed = {cell: safe for cell in column.unique() if (safe := inert(cell)) is not cell}
     if not changed:
         return column
@@ -96,12 +98,12 @@ def _inert_column(column: "pd.Series") -> "pd.Series":
 
 
 def printable(text: object) -> str:
-    r"""Text on one line, with control characters spelt out, as in `\x1b` and `\n`."""
+    """Return text on one line, with each control character written as its Python escape."""
     return UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], str(text))
 
 
 def terminal_text(text: object, style: str = "") -> "Text":
-    """Text that rich prints as it is, so that `[red]` and `:smile:` are not read as markup."""
+    """Return text that rich prints as it is, without reading `[red]` or `:smile:` as markup."""
     from rich.text import Text
 
     return Text(printable(text), style)

@@ -31,34 +31,10 @@ _BUILT_IN = {
 }
 
 
-@cache
-def _entries(group: str) -> dict[str, EntryPoint]:
-    own = {name: EntryPoint(name, path, group) for name, path in _BUILT_IN.get(group, {}).items()}
-    installed = sorted(entry_points(group=group), key=lambda entry: entry.name)
-    return own | {entry.name: entry for entry in installed if entry.name not in own}
-
-
-def names(group: str) -> list[str]:
-    """The names in an entry-point group. Nothing is imported, so a broken plug-in does no harm."""
-    return list(_entries(group))
-
-
-def load(group: str, kind: str, name: str) -> Any:
-    entries = _entries(group)
-    if name not in entries:
-        raise unknown_name(kind, name, entries)
-    try:
-        return entries[name].load()
-    except (Exception, SystemExit) as error:
-        raise RcaError(
-            f"The {kind} {name!r} ({entries[name].value}) failed to load: {error!r}."
-        ) from error
-
-
 def get_attributor(
     method: str | Attributor | type, *, budget: int | None = None, seed: int = 0
 ) -> Attributor:
-    """An attributor from its name or class. An object is used as it is."""
+    """Return an attributor from its name or class. An object is used as it is."""
     found = load(ATTRIBUTORS, "method", method) if isinstance(method, str) else method
     if isinstance(found, type):
         offered = {"seed": seed} | ({} if budget is None else {"budget": budget})
@@ -75,7 +51,7 @@ def get_search(
     params: Mapping[str, Any] | None = None,
     seed: int = 0,
 ) -> Search:
-    """A search from its name, class or object, with its scoring module swapped for `scorer`."""
+    """Return a search from its name, class or object, with `scorer` as its scoring module."""
     found = load(SEARCHES, "search", search) if isinstance(search, str) else search
     if isinstance(found, type):
         found = _build(found, params or {}, {"seed": seed})
@@ -88,7 +64,37 @@ def get_search(
     return _with_scorer(found, scorer, seed)
 
 
+def names(group: str) -> list[str]:
+    """Return the names in an entry-point group. No plug-in is imported, so none can fail."""
+    return list(_entries(group))
+
+
+def load(group: str, kind: str, name: str) -> Any:
+    """Import the plug-in with a name in a group. `kind` is what errors call it."""
+    entries = _entries(group)
+    if name not in entries:
+        raise unknown_name(kind, name, entries)
+    try:
+        return entries[name].load()
+    except (Exception, SystemExit) as error:
+        raise RcaError(
+            f"The {kind} {name!r} ({entries[name].value}) failed to load: {error!r}."
+        ) from error
+
+
+@cache
+def _entries(group: str) -> dict[str, EntryPoint]:
+    """Return a group's entry points by name. A built-in one wins over an installed one."""
+    own = {name: EntryPoint(name, path, group) for name, path in _BUILT_IN.get(group, {}).items()}
+    installed = sorted(entry_points(group=group), key=lambda entry: entry.name)
+    return own | {entry.name: entry for entry in installed if entry.name not in own}
+
+
 def _with_scorer(search: Search, scorer: Any, seed: int) -> Search:
+    """Return a copy of the search with another scoring module.
+
+    An attributor is wrapped in the adapter for the kind of module that it replaces.
+    """
     if isinstance(scorer, str) and scorer not in names(ATTRIBUTORS):
         raise unknown_name("scorer", scorer, ["original", *names(ATTRIBUTORS)])
     published = getattr(search, "scoring", None)
@@ -107,15 +113,15 @@ def _with_scorer(search: Search, scorer: Any, seed: int) -> Search:
     return swapped
 
 
-@cache
-def _parameters(factory: type) -> tuple[str, ...]:
-    return tuple(inspect.signature(factory).parameters)
-
-
 def _build(factory: type, params: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
-    """Construct with `params`, which must all be known, and those of `offered` that are."""
+    """Call a class with all of `params`, and with those of `offered` that it accepts."""
     accepted = _parameters(factory)
     for name in params:
         if name not in accepted:
             raise unknown_name(f"parameter of {factory.__name__}:", name, accepted)
     return factory(**{k: v for k, v in offered.items() if k in accepted} | dict(params))
+
+
+@cache
+def _parameters(factory: type) -> tuple[str, ...]:
+    return tuple(inspect.signature(factory).parameters)

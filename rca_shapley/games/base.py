@@ -1,11 +1,8 @@
-"""The seam between measures and attributors.
+"""`Game`, the interface between measures and attributors, and what its subclasses share.
 
-Who plays: a table of players, with a row for each segment and a column for each sub-measure.
-
-The sub-measures of a bundle share one column. A variance's count, sum and sum of squares are one:
-a coalition that took one without the others would be no set of rows.
-
-The rounding error of totals that are reached by adding up players' moves.
+Players form a table, with a row for each segment and a column for each sub-measure. The
+sub-measures of a bundle, such as a variance's count, sum and sum of squares, share one column: a
+coalition that took one without the others would describe no set of rows.
 """
 
 from abc import ABC, abstractmethod
@@ -22,6 +19,9 @@ Players = Literal["both", "segments", "submeasures"]
 
 # Batches are cut to about this many cells, which bounds memory whatever the budget.
 BATCH_CELLS = 1 << 21
+
+ROUNDING = 1e-12
+"""A sum is trusted to this fraction of the size of its terms."""
 
 
 class Game(ABC):
@@ -83,7 +83,7 @@ class Game(ABC):
 
 
 def walk_by_coalitions(value: Callable[[Mask], Floats], orders: Ints, n_players: int) -> Floats:
-    """Walk orders by evaluating each prefix as a coalition of its own."""
+    """Return the value after each player of each order joins, evaluating each prefix afresh."""
     count, length = orders.shape
     values = np.empty(count * length)
     step = max(1, BATCH_CELLS // max(n_players, length, 1))
@@ -96,7 +96,7 @@ def walk_by_coalitions(value: Callable[[Mask], Floats], orders: Ints, n_players:
 
 
 def player_shape(players: str, segments: int, submeasures: int) -> tuple[int, int]:
-    """The table in which players are numbered row by row."""
+    """Return the shape of the table of players, who are numbered row by row."""
     shapes = {
         "both": (segments, submeasures),
         "segments": (segments, 1),
@@ -107,36 +107,37 @@ def player_shape(players: str, segments: int, submeasures: int) -> tuple[int, in
 
 
 def player_columns(formula: Formula) -> tuple[str, ...]:
-    """The names of the columns of players, in formula order."""
+    """Return the names of the columns of players, in formula order."""
     return tuple(name for name, _ in _columns(formula))
 
 
 def column_members(formula: Formula) -> Mask:
-    """Which sub-measures each column of players moves: (columns, sub-measures)."""
-    everyone = range(len(formula.names))
-    return np.array([[each in members for each in everyone] for _, members in _columns(formula)])
+    """Return a (columns, sub-measures) mask of the sub-measures that each column moves."""
+    positions = range(len(formula.names))
+    return np.array([[each in members for each in positions] for _, members in _columns(formula)])
 
 
 def _columns(formula: Formula) -> list[tuple[str, tuple[int, ...]]]:
+    """Return each column of players as its name and the positions of its sub-measures."""
     bundled = {each for members in formula.bundles.values() for each in members}
     single = [(name, (each,)) for each, name in enumerate(formula.names) if each not in bundled]
     return sorted([*single, *formula.bundles.items()], key=lambda column: min(column[1]))
 
 
-ROUNDING = 1e-12
-"""A sum is trusted to this fraction of the size of its terms."""
+def snap_to_target(totals: Floats, target: Floats, sizes: Floats) -> Floats:
+    """Replace the grand coalition's totals by the target's, where they differ only by rounding.
 
-
-def arrived(totals: Floats, target: Floats, sizes: Floats) -> Floats:
-    """The totals with every player in: the target's own, where they miss it only by rounding.
-
-    A step or a square root would magnify that miss. A larger one is a fault, and is left to show.
+    A step or a square root would magnify that difference. A larger one is a fault, and is left to
+    show.
     """
     return np.where(np.abs(totals - target) <= ROUNDING * sizes, target, totals)
 
 
 def cancelling_terms(formula: Formula, ends: Floats, sizes: Floats) -> float:
-    """The size, in the measure's units, of the terms in both periods' totals `ends`."""
+    """Return the scale of the measure's rounding error: Σ |∂f/∂xⱼ| · sizeⱼ over both periods.
+
+    `ends` holds the reference and target totals, and `sizes` the absolute size of their terms.
+    """
     if not formula.differentiable:
         return 0.0
     slopes = np.abs(formula.gradient(ends))

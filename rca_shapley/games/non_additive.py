@@ -10,17 +10,20 @@ from rca_shapley.arrays import Floats, Ints, Mask
 from rca_shapley.games.base import (
     Game,
     Players,
-    arrived,
     cancelling_terms,
     column_members,
     player_shape,
+    snap_to_target,
 )
-from rca_shapley.games.summaries import Cells
+from rca_shapley.games.cells import Cells
 from rca_shapley.measures.formula import Formula, Linear
 
 
 class CellGame(Game):
-    """A sub-measure that a coalition leaves without a value keeps its reference value."""
+    """The game of a formula whose sub-measures are recomputed from cell summaries.
+
+    A sub-measure that a coalition leaves without rows keeps its reference value.
+    """
 
     def __init__(self, cells: Sequence[Cells], formula: Formula, players: Players) -> None:
         self._cells = cells
@@ -31,7 +34,7 @@ class CellGame(Game):
         self.n_players = self._shape[0] * self._shape[1]
         self.costly = any(part.costly for part in cells)
         self._ends = np.stack([part.ends() for part in cells], axis=1)
-        self._sizes = np.fmax(np.abs(self._ends), np.transpose([c.cancelling() for c in cells]))
+        self._sizes = np.fmax(np.abs(self._ends), np.transpose([c.term_sizes() for c in cells]))
         self._moving = self._by_player(np.stack([part.changed for part in cells], axis=1)) > 0
 
     def __call__(self, coalitions: Mask) -> Floats:
@@ -67,6 +70,7 @@ class CellGame(Game):
 
     @cached_property
     def _closed_form(self) -> Floats | None:
+        """The Shapley values by linearity, if the formula is linear and each part has its own."""
         if not isinstance(self._formula, Linear):
             return None
         if self._players == "submeasures":
@@ -78,6 +82,7 @@ class CellGame(Game):
         return self._by_player(np.stack(solved, axis=1) * self._formula.weights)
 
     def _by_cell(self, by_player: np.ndarray) -> np.ndarray:
+        """Spread an array over players into one over (segments, sub-measures)."""
         batch = by_player.shape[:-1]
         table = by_player.reshape(*batch, *self._shape)
         if self._players != "segments":
@@ -85,13 +90,17 @@ class CellGame(Game):
         return np.broadcast_to(table, (*batch, self._cells[0].size, len(self._cells)))
 
     def _by_player(self, table: np.ndarray) -> np.ndarray:
+        """Sum a (segments, sub-measures) table into one value for each player."""
         table = table @ self._members.T
         if self._players == "both":
             return table.ravel()
         return table.sum(axis=1 if self._players == "segments" else 0)
 
-    def _measure(self, totals: Floats, everyone: Mask | tuple[slice, slice]) -> Floats:
-        totals[everyone] = arrived(totals[everyone], self._ends[1], self._sizes.sum(axis=0))
+    def _measure(self, totals: Floats, is_grand_coalition: Mask | tuple[slice, slice]) -> Floats:
+        """Return the formula of the totals, with the reference value for any that is NaN."""
+        totals[is_grand_coalition] = snap_to_target(
+            totals[is_grand_coalition], self._ends[1], self._sizes.sum(axis=0)
+        )
         return self._formula(np.where(np.isnan(totals), self._ends[0], totals))
 
 
@@ -135,13 +144,16 @@ class CellSummaries:
     formula: Formula
 
     def games(self, players: Players) -> list[Game]:
+        """Return one game for each reference period."""
         return [CellGame(parts, self.formula, players) for parts in self.cells]
 
     def game(self, players: Players) -> Game:
+        """Return the game against all reference periods, which is the mean of their games."""
         games = self.games(players)
         return games[0] if len(games) == 1 else MeanGame(games)
 
     def series(self, leaves: Mask) -> Floats:
+        """Return the measure of some leaves in each reference period, and then in the target."""
         chosen = np.kron(np.eye(2, dtype=bool), leaves)
         totals = [[part.value(chosen) for part in parts] for parts in self.cells]
         pairs = self.formula(np.transpose(totals, (0, 2, 1)))

@@ -1,18 +1,8 @@
-"""What the game of a non-additive measure asks of each sub-measure.
+"""A `Cells` summary for each kind of aggregate, so that no coalition reads the rows again.
 
-Sub-measures that need one number for each cell: sums, minima and maxima.
-
-Count distinct, from the patterns of cells in which ids appear.
-
-Quantiles, from each cell's value counts.
-
-The sorted entries are cut into blocks. Each cell's running count at the block ends says
-which block holds a mix's k-th value, so only that block is read.
-
-Any Python aggregator, by the general game: rows are aggregated afresh for each mix.
+Only a Python aggregator, of which nothing is known, keeps its rows.
 """
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from copy import copy
 from fractions import Fraction
@@ -24,77 +14,20 @@ import pandas as pd
 from rca_shapley.arrays import Floats, Ints, Mask, total_by
 from rca_shapley.errors import RcaError
 from rca_shapley.games.base import BATCH_CELLS
+from rca_shapley.games.cells import Cells, any_of_share, contents_differ
 
+Rows: TypeAlias = pd.DataFrame | pd.Series
+# Given the numbers of some mixes and some cells for each: are those cells in those mixes?
+_Membership = Callable[[Ints, Ints], Mask]
 
-class Cells(ABC):
-    """One sub-measure on `size` segments: all their reference cells, then their target cells."""
-
-    size: int
-    changed: Mask
-    """The segments whose two cells differ."""
-    can_be_empty: bool = False
-    """Whether some mix of the periods has no rows, and so no value."""
-    costly: bool = False
-    degree: int | None = None
-    """The power of a weight on all rows by which the aggregate grows; None if it takes none."""
-    rows: Floats | None = None
-    """How many rows the reference and the target hold, if the summary counts them."""
-
-    @abstractmethod
-    def value(self, chosen: Mask) -> Floats:
-        """The aggregate of the cells in each row of a (mixes, 2 × size) array; NaN if undefined."""
-
-    def mixed(self, switched: Mask) -> Floats:
-        """The aggregate with some segments at their target, for each row of (mixes, size)."""
-        return self.value(np.hstack([~switched, switched]))
-
-    def ends(self) -> Floats:
-        return self.mixed(np.repeat([[False], [True]], self.size, axis=1))
-
-    def cancelling(self) -> Floats:
-        """The size of the terms that are added up in the reference, and in the target."""
-        return np.zeros(2)
-
-    def walk(self, times: Ints, steps: int) -> Floats:
-        """The aggregate after each step, given the step at which each segment switches.
-
-        A segment that never switches has the time `steps`.
-        """
-        moments = np.unique(np.append(times[times < steps], 0))
-        pieces = np.array_split(moments, 1 + len(moments) * self.size // BATCH_CELLS)
-        values = np.concatenate([self.mixed(times <= piece[:, None]) for piece in pieces])
-        return values[np.searchsorted(moments, np.arange(steps), "right") - 1]
-
-    def shapley(self) -> Floats | None:
-        """Each segment's Shapley value, if there is a closed form."""
-        return None
-
-    def rescaled(self, weight: float) -> "Cells":
-        """The cells in which each row of the target counts `weight` times. It needs a `degree`."""
-        return self
-
-
-def any_of_share(own: Ints, other: Ints) -> Floats:
-    """The Shapley value of a player in a game that is worth 1 while any holder is present.
-
-    `own` players hold it in this player's period, itself included, and `other` in the other:
-    1 / (own · C(own + other, own)).
-    """
-    from scipy.special import beta
-
-    return np.where(own > 0, beta(np.maximum(own, 1), other + 1), 0.0)
-
-
-def contents_differ(cells: Ints, items: np.ndarray, counts: Ints | int, size: int) -> Mask:
-    """Which segments' two cells hold different multisets, by a sum of 64-bit hashes."""
-    # Odd hashes, so that no item (0.0 hashes to 0) and no number of copies can add up to nothing.
-    hashes = pd.util.hash_array(items) | np.uint64(1)
-    totals = np.zeros(2 * size, np.uint64)
-    np.add.at(totals, cells, hashes * np.asarray(counts, np.uint64))
-    return totals[:size] != totals[size:]
+_MAX_RUNNING_COUNTS = 1 << 24
+# Weights are whole numbers up to this, so that running totals stay exact.
+_MAX_ROW_WEIGHT = 100_000
 
 
 class SumCells(Cells):
+    """A sum or a count, from each cell's total."""
+
     degree = 1
 
     def __init__(self, reference: Floats, target: Floats) -> None:
@@ -106,7 +39,7 @@ class SumCells(Cells):
     def value(self, chosen: Mask) -> Floats:
         return chosen @ self._totals
 
-    def cancelling(self) -> Floats:
+    def term_sizes(self) -> Floats:
         return np.abs(self._totals).reshape(2, -1).sum(axis=1)
 
     def walk(self, times: Ints, steps: int) -> Floats:
@@ -136,7 +69,7 @@ class ExtremeCells(Cells):
 
     def value(self, chosen: Mask) -> Floats:
         peaks = np.where(chosen, np.concatenate([self._before, self._after]), -np.inf)
-        return self._signed(peaks.max(axis=1))
+        return self._restore_sign(peaks.max(axis=1))
 
     def walk(self, times: Ints, steps: int) -> Floats:
         arriving, leaving = np.full((2, steps + 1), -np.inf)
@@ -144,10 +77,14 @@ class ExtremeCells(Cells):
         np.maximum.at(leaving, times, self._before)
         arrived = np.maximum.accumulate(arriving)[:-1]
         staying = np.maximum.accumulate(leaving[::-1])[::-1][1:]
-        return self._signed(np.maximum(arrived, staying))
+        return self._restore_sign(np.maximum(arrived, staying))
 
     def shapley(self) -> Floats | None:
-        """A maximum is the integral, over thresholds, of "does any cell reach this?"."""
+        """Return the exact Shapley values; None if a period has no rows.
+
+        Up to a constant, max = ∫ [some cell reaches t] dt. By linearity, a segment's value is the
+        integral of its `any_of_share` over the thresholds t.
+        """
         sides = self._before, self._after
         if any(np.isinf(side).all() for side in sides):
             return None
@@ -167,12 +104,16 @@ class ExtremeCells(Cells):
         gained = integral(self._after, gainers, losers)
         return self._sign * (gained - integral(self._before, losers, gainers))
 
-    def _signed(self, peaks: Floats) -> Floats:
+    def _restore_sign(self, peaks: Floats) -> Floats:
         return np.where(np.isinf(peaks), np.nan, self._sign * peaks)
 
 
 class DistinctCells(Cells):
-    """`reference` and `target` are sparse (patterns, segments) arrays; `ids` counts each row."""
+    """A count distinct, from the patterns of cells in which ids appear.
+
+    `reference` and `target` are sparse (patterns, segments) arrays, and `ids` is the number of ids
+    with each pattern.
+    """
 
     def __init__(self, reference: Any, target: Any, ids: Floats) -> None:
         from scipy.sparse import hstack
@@ -194,20 +135,21 @@ class DistinctCells(Cells):
         return np.concatenate(counts)
 
     def walk(self, times: Ints, steps: int) -> Floats:
-        lost = _over_rows(np.maximum, self._before, times, 0)
-        regained = _over_rows(np.minimum, self._after, times, steps)
+        lost = _extreme_time(np.maximum, self._before, times, 0)
+        regained = _extreme_time(np.minimum, self._after, times, steps)
         missing = self._ids * (lost < regained)
         moves = np.bincount(regained, missing, steps + 1) - np.bincount(lost, missing, steps + 1)
         return self._steady + self._ids.sum() + np.cumsum(moves[:steps])
 
     def shapley(self) -> Floats:
+        """Return the exact Shapley values: the sum over ids of `any_of_share`, with its sign."""
         losers, gainers = np.diff(self._before.indptr), np.diff(self._after.indptr)
         gained = self._after.T @ (self._ids * any_of_share(gainers, losers))
         return gained - self._before.T @ (self._ids * any_of_share(losers, gainers))
 
 
-def _over_rows(extreme: np.ufunc, holders: Any, times: Ints, if_none: int) -> Ints:
-    """The earliest or latest time among each pattern's segments."""
+def _extreme_time(extreme: np.ufunc, holders: Any, times: Ints, if_none: int) -> Ints:
+    """Return the earliest or latest time among each pattern's segments, or `if_none`."""
     result = np.full(holders.shape[0], if_none)
     held = np.diff(holders.indptr) > 0
     result[held] = extreme.reduceat(times[holders.indices], holders.indptr[:-1][held])
@@ -233,18 +175,12 @@ class SolvedCells(Cells):
         return self._contributions
 
 
-_MOST_RUNNING_COUNTS = 1 << 24
-# Weights are whole numbers up to this, so that running totals stay exact.
-_HEAVIEST_ROW = 100_000
-
-# Given the numbers of some mixes and some cells for each: are those cells in those mixes?
-_Membership = Callable[[Ints, Ints], Mask]
-
-
 class QuantileCells(Cells):
-    """An entry is a cell, a value, and how many of the cell's rows have that value.
+    """A quantile, from each cell's value counts.
 
-    Entries come in rising order of value.
+    An entry is a cell, a value, and how many of the cell's rows have that value. Entries come in
+    rising order of value, and are cut into blocks. Each cell's running count at the block ends says
+    which block holds a mix's k-th value, so only that block is read.
     """
 
     costly = True
@@ -254,7 +190,7 @@ class QuantileCells(Cells):
         self.size = size
         self._level = level
         self.changed = contents_differ(cells, values, counts, size)
-        blocks = max(1, min(int(2 * len(values) ** 0.5), _MOST_RUNNING_COUNTS // (2 * size)))
+        blocks = max(1, min(int(2 * len(values) ** 0.5), _MAX_RUNNING_COUNTS // (2 * size)))
         width = max(1, -(-len(values) // blocks))
         self._values, self._cells, self._counts = (
             np.pad(column, (0, blocks * width - len(values))).reshape(blocks, width)
@@ -268,8 +204,11 @@ class QuantileCells(Cells):
         self.can_be_empty = not self._cell_rows.reshape(2, size).all(axis=0).any()
 
     def rescaled(self, weight: float) -> "QuantileCells":
-        lighter = Fraction(min(weight, 1 / weight)).limit_denominator(_HEAVIEST_ROW)
-        light, heavy = max(lighter.numerator, 1), lighter.denominator if lighter else _HEAVIEST_ROW
+        lighter = Fraction(min(weight, 1 / weight)).limit_denominator(_MAX_ROW_WEIGHT)
+        light, heavy = (
+            max(lighter.numerator, 1),
+            lighter.denominator if lighter else _MAX_ROW_WEIGHT,
+        )
         if light == heavy:
             return self
         weights = np.repeat([heavy, light] if weight < 1 else [light, heavy], self.size)
@@ -311,9 +250,11 @@ class QuantileCells(Cells):
         return values[np.searchsorted(times[order], np.arange(steps), "right")]
 
     def _batches(self, mixes: Ints) -> list[Ints]:
+        """Split the mixes into batches that bound memory."""
         return np.array_split(mixes, 1 + len(mixes) * max(self._values.shape) // BATCH_CELLS)
 
     def _of_batch(self, chosen: Mask) -> Floats:
+        """Return the quantile of each mix in one batch."""
         taken = chosen.astype(float)
         return self._quantiles(
             taken @ self._running,
@@ -322,22 +263,26 @@ class QuantileCells(Cells):
         )
 
     def _quantiles(self, running: Floats, rows: Floats, holds: _Membership) -> Floats:
-        """Interpolate linearly between the two values around each mix's rank.
+        """Return each mix's quantile, interpolated linearly around the rank level · (n − 1).
 
-        The k-th of n values lies at the middle of the k-th of n equal parts of the weight. Where
-        all rows weigh the same, as in either period alone, that is the k-th row.
+        `running` is each mix's weight up to each block's end, and `rows` its number of rows, n. The
+        k-th value lies at the middle of the k-th of n equal parts of the weight. Where all rows
+        weigh the same, as in either period alone, that is the k-th row.
         """
         mixes = np.flatnonzero(rows)
         rank, part = self._level * (rows[mixes] - 1), running[mixes, -1] / rows[mixes]
         low, high = (
-            self._kth(running, holds, mixes, np.floor((k + 0.5) * part))
+            self._value_at_rank(running, holds, mixes, np.floor((k + 0.5) * part))
             for k in (np.floor(rank), np.ceil(rank))
         )
         result = np.full(len(running), np.nan)
         result[mixes] = low + (high - low) * (rank - np.floor(rank))
         return result
 
-    def _kth(self, running: Floats, holds: _Membership, mixes: Ints, rank: Floats) -> Floats:
+    def _value_at_rank(
+        self, running: Floats, holds: _Membership, mixes: Ints, rank: Floats
+    ) -> Floats:
+        """Return for each mix the first value at which its running weight exceeds `rank`."""
         block = np.count_nonzero(running[mixes] <= rank[:, None], axis=1) - 1
         counts = self._counts[block] * holds(mixes, self._cells[block])
         left = (rank - running[mixes, block]).astype(np.int64)
@@ -345,7 +290,7 @@ class QuantileCells(Cells):
 
 
 def quantile_by_cell(size: int, cells: Ints, values: Floats, counts: Ints, level: float) -> Floats:
-    """Each cell's own quantile, from entries in rising order of value; NaN if it has none."""
+    """Return each cell's own quantile, from entries in rising order of value; NaN if empty."""
     order = np.argsort(cells.astype(np.min_scalar_type(size)), kind="stable")
     running = np.cumsum(counts[order])
     rows = np.bincount(cells, counts, size)
@@ -361,10 +306,9 @@ def quantile_by_cell(size: int, cells: Ints, values: Floats, counts: Ints, level
     return result
 
 
-Rows: TypeAlias = pd.DataFrame | pd.Series
-
-
 class RowCells(Cells):
+    """A Python aggregator, which is called afresh on the rows of each mix."""
+
     costly = True
 
     def __init__(
@@ -383,7 +327,7 @@ class RowCells(Cells):
 
 
 def aggregate(name: str, function: Callable[..., Any], rows: Rows) -> float:
-    """Call a user's aggregator. It is never given no rows, on which it counts as undefined."""
+    """Call a user's aggregator on some rows. With no rows, return NaN without calling it."""
     if not len(rows):
         return np.nan
     try:

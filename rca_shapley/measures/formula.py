@@ -25,6 +25,7 @@ class Formula(ABC):
 
     @property
     def differentiable(self) -> bool:
+        """Whether it has no steps, such as rounding, that its gradient would miss."""
         return True
 
     @property
@@ -34,14 +35,14 @@ class Formula(ABC):
 
     @abstractmethod
     def __call__(self, totals: Floats) -> Floats:
-        """The measure; NaN where it is undefined."""
+        """Return the measure for each row of totals; NaN where it is undefined."""
 
     @abstractmethod
     def gradient(self, totals: Floats) -> Floats:
-        """Partial derivatives, in the shape of `totals`."""
+        """Return the partial derivatives, in the shape of `totals`."""
 
     def denominators(self, totals: Floats) -> list[Floats]:
-        """Each quantity that the formula divides by."""
+        """Return the value of each quantity that the formula divides by."""
         return []
 
     def __repr__(self) -> str:
@@ -94,12 +95,14 @@ class Ratio(Formula):
         self.denominator = np.asarray(denominator, float)
 
     def parts(self, totals: Floats) -> tuple[Floats, Floats]:
+        """Return the numerator and the denominator."""
         return totals @ self.numerator, totals @ self.denominator
 
     def __call__(self, totals: Floats) -> Floats:
         return divide(*self.parts(totals), otherwise=np.nan)
 
     def gradient(self, totals: Floats) -> Floats:
+        """Return the gradient of f = (n·x) / (d·x), which is (n − f d) / (d·x)."""
         slope = self.numerator - self(totals)[..., None] * self.denominator
         return divide(slope, self.parts(totals)[1][..., None], otherwise=np.nan)
 

@@ -14,7 +14,7 @@ from rca_shapley.attributors.base import Attribution, Attributor
 from rca_shapley.errors import RcaError
 from rca_shapley.games.additive import AdditiveGame
 from rca_shapley.measures.formula import Formula, Linear, Ratio
-from rca_shapley.testing.probes import expect, without_global_chance
+from rca_shapley.testing.probes import expect, expect_no_global_rng
 
 _NAMES = ("a", "b", "c")
 _SEGMENTS = 4
@@ -29,7 +29,8 @@ _FAMILIES: dict[str, _Family] = {
 
 
 def completeness(attributor: Attributor) -> None:
-    for name, family in _accepted(attributor):
+    """Check the efficiency axiom: contributions add up to the change."""
+    for name, family in _accepted_families(attributor):
         game = AdditiveGame(*_tables(), family(1, 2))
         before, after = game.ends()
         total = _attribute(attributor, game).values.sum()
@@ -40,7 +41,8 @@ def completeness(attributor: Attributor) -> None:
 
 
 def dummy(attributor: Attributor) -> None:
-    for name, family in _accepted(attributor):
+    """Check the dummy axiom: a player that does not change gets nothing."""
+    for name, family in _accepted_families(attributor):
         reference, target = _tables()
         target[1] = reference[1]
         if getattr(attributor, "fixed_volume", False):
@@ -52,7 +54,8 @@ def dummy(attributor: Attributor) -> None:
 
 
 def symmetry(attributor: Attributor) -> None:
-    for name, family in _accepted(attributor):
+    """Check the symmetry axiom: two equal players get equal contributions."""
+    for name, family in _accepted_families(attributor):
         reference, target = _tables()
         reference[-1], target[-1] = reference[0], target[0]
         result = _attribute(attributor, AdditiveGame(reference, target, family(1, 2)))
@@ -62,7 +65,8 @@ def symmetry(attributor: Attributor) -> None:
 
 
 def linearity(attributor: Attributor) -> None:
-    for name, family in _accepted(attributor):
+    """Check the linearity axiom: φ(2f + 3g) = 2φ(f) + 3φ(g)."""
+    for name, family in _accepted_families(attributor):
         formulas = family(1, 2), family(4, -1), family(2 * 1 + 3 * 4, 2 * 2 - 3 * 1)
         results = [_attribute(attributor, AdditiveGame(*_tables(), each)) for each in formulas]
         (f, f_error), (g, g_error), (both, error) = map(_by_segment, results)
@@ -71,8 +75,9 @@ def linearity(attributor: Attributor) -> None:
 
 
 def row_order(attributor: Attributor) -> None:
+    """Check that reordering the segments only reorders their contributions."""
     order = np.roll(np.arange(_SEGMENTS), 1)[::-1]
-    for name, family in _accepted(attributor):
+    for name, family in _accepted_families(attributor):
         reference, target = _tables()
         (values, errors), (moved, moved_errors) = (
             _by_segment(_attribute(attributor, AdditiveGame(*tables, family(1, 2))))
@@ -83,14 +88,16 @@ def row_order(attributor: Attributor) -> None:
 
 
 def determinism(attributor: Attributor) -> None:
-    for name, family in _accepted(attributor):
+    """Check that two runs agree, and use no global random generator."""
+    for name, family in _accepted_families(attributor):
         run = partial(_attribute, attributor, AdditiveGame(*_tables(), family(1, 2)))
-        first, second = run(), without_global_chance(run)
+        first, second = run(), expect_no_global_rng(run)
         expect(np.array_equal(first.values, second.values), f"On {name}, two runs differ.")
 
 
 def untouched_input(attributor: Attributor) -> None:
-    for name, family in _accepted(attributor):
+    """Check that the game's arrays are left as they were."""
+    for name, family in _accepted_families(attributor):
         game, copy = (AdditiveGame(*_tables(), family(1, 2)) for _ in range(2))
         _attribute(attributor, game)
         for part in ("reference", "target", "moves", "reference_totals", "target_totals"):
@@ -99,7 +106,8 @@ def untouched_input(attributor: Attributor) -> None:
 
 
 def degenerate(attributor: Attributor) -> None:
-    for name, family in _accepted(attributor):
+    """Check for finite results with one player, no change, changes that cancel, and zeros."""
+    for name, family in _accepted_families(attributor):
         reference, target = _tables()
         zeros = reference * [0, 0, name == "a ratio"]
         games = {
@@ -128,12 +136,14 @@ CHECKS: dict[str, Callable[[Attributor], None]] = {
 
 
 def _tables() -> tuple[Floats, Floats]:
+    """Return a reference and a target table, which are the same on every call."""
     generator = np.random.default_rng(0)
     shape = _SEGMENTS, len(_NAMES)
     return generator.uniform(50, 150, shape), generator.uniform(50, 250, shape)
 
 
-def _accepted(attributor: Attributor) -> Iterator[tuple[str, _Family]]:
+def _accepted_families(attributor: Attributor) -> Iterator[tuple[str, _Family]]:
+    """Yield each family of formulas that the attributor accepts, and fail if there is none."""
     refusals = []
     for name, family in _FAMILIES.items():
         try:
@@ -146,6 +156,7 @@ def _accepted(attributor: Attributor) -> Iterator[tuple[str, _Family]]:
 
 
 def _attribute(attributor: Attributor, game: AdditiveGame) -> Attribution:
+    """Run the attributor, and check that it gives one finite value for each player."""
     result = attributor.attribute(game)
     expect(isinstance(result, Attribution), f"It gave {result!r:.80}, not an Attribution.")
     values = np.array(result.values, float)
@@ -155,10 +166,12 @@ def _attribute(attributor: Attributor, game: AdditiveGame) -> Attribution:
 
 
 def _by_segment(result: Attribution) -> tuple[Floats, Floats]:
+    """Return the contributions and their standard errors, with a row for each segment."""
     errors = np.zeros_like(result.values) if result.stderr is None else np.asarray(result.stderr)
     return result.values.reshape(_SEGMENTS, -1), np.nan_to_num(errors).reshape(_SEGMENTS, -1)
 
 
 def _expect_zero(gaps: Floats, errors: Floats, scale: Floats, message: str) -> None:
+    """Fail unless the gaps are within sampling error, plus rounding error relative to `scale`."""
     allowed = _STANDARD_ERRORS * errors + _TOLERANCE * np.abs(scale).sum()
     expect((np.abs(gaps) <= allowed).all(), f"{message} (off by {np.abs(gaps).max():.3g}).")

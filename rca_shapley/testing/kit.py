@@ -115,6 +115,7 @@ def parametrize_with_checks(plugins: Iterable[Any]) -> Any:
 
 
 def _resolve(plugin: Any) -> tuple[Any, _Checks]:
+    """Return a search or an attributor as an object, with the checks of its kind."""
     methods = plugins.names(plugins.ATTRIBUTORS)
     if isinstance(plugin, str):
         known = [*plugins.names(plugins.SEARCHES), *methods]
@@ -126,6 +127,7 @@ def _resolve(plugin: Any) -> tuple[Any, _Checks]:
 
 
 def _run_all(plugin: Any, checks: _Checks, given: Mapping[str, str] | None) -> dict[str, str]:
+    """Run every check and return the outcomes, or raise `ConformanceError` with all failures."""
     excepted = _exceptions(plugin, checks, given)
     outcomes, failures, cause = {}, {}, None
     for name, check in checks.items():
@@ -149,6 +151,7 @@ def _run_all(plugin: Any, checks: _Checks, given: Mapping[str, str] | None) -> d
 
 
 def _exceptions(plugin: Any, checks: _Checks, given: Mapping[str, str] | None) -> dict[str, str]:
+    """Return the checks that may fail, with their reasons: the plug-in's own and those given."""
     excepted = {**getattr(plugin, "conformance_exceptions", {}), **(given or {})}
     if "completeness" in checks and not getattr(plugin, "complete", True):
         excepted.setdefault("completeness", "It sets complete = False, and reports its residual.")

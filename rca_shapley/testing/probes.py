@@ -1,4 +1,4 @@
-"""What the checks of searches and of attributors share."""
+"""The assertions that the checks of searches and of attributors share."""
 
 import pickle
 import random
@@ -11,13 +11,13 @@ _Result = TypeVar("_Result")
 
 
 def expect(condition: Any, message: str) -> None:
-    """Like `assert`, but not switched off by `python -O`."""
+    """Raise AssertionError unless the condition holds. `python -O` does not switch it off."""
     if not condition:
         raise AssertionError(message)
 
 
-def without_global_chance(work: Callable[[], _Result]) -> _Result:
-    """Do some work, and fail if it used or reseeded a global random generator."""
+def expect_no_global_rng(work: Callable[[], _Result]) -> _Result:
+    """Return the result of `work()`, and fail if it used or reseeded a global random generator."""
     saved = random.getstate(), np.random.get_state()  # noqa: NPY002
     try:
         # A state that no seed gives, so that reseeding always shows.

@@ -6,7 +6,8 @@ from sqlglot.dialects.duckdb import DuckDB
 
 import rca_shapley as rca
 from rca_shapley.measures.measure import build_measure
-from rca_shapley.measures.parser import FUNCTIONS, SYNONYMS, parse, show
+from rca_shapley.measures.parser import parse, show
+from rca_shapley.measures.signatures import FUNCTIONS, SYNONYMS
 
 PARSER = DuckDB.parser_class
 
