@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rca_baselines.base import Baseline, deviation, parameter, without_refinements
+from rca_baselines.base import DeviationSearch, deviation, parameter, without_refinements
 from rca_baselines.curves import gaussian_density
 from rca_baselines.scores import ResidualScorer
 from rca_shapley.arrays import Floats, Ints, Mask, divide
@@ -27,13 +27,14 @@ class NewPotentialScore(SetScore):
 
 
 @dataclass(frozen=True, kw_only=True)
-class AutoRoot(Baseline):
+class AutoRoot(DeviationSearch):
     """Clusters the deviating leaves by density, and names one segment for each cluster.
 
     Jing et al., "AutoRoot: A Novel Fault Localization Schema of Multi-dimensional Root Causes",
     IEEE WCNC 2021.
 
     Args:
+        complement: Whether to search 1 − rate when the measure is a rate below one half.
         deviation_threshold: Only leaves that deviate by more are clustered.
         overlap_threshold: A segment must hold more than this fraction of a cluster, and the cluster
             of the segment.

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import field, fields
+from dataclasses import dataclass, field, fields, replace
 from math import comb, inf, isfinite
 from numbers import Real
 from typing import Any, ClassVar
@@ -10,10 +10,18 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rca_shapley.arrays import Floats, divide
-from rca_shapley.cube import Cube
+from rca_shapley.cube import Cube, Direction
 from rca_shapley.cube.segment import Segment
 from rca_shapley.errors import RcaError, check_whole
+from rca_shapley.measures.formula import Ratio
 from rca_shapley.search import Alternative, Search, check_sum_or_ratio
+
+MEMORY_GB = 2.0
+# Most answers lie in these layers. A search that passes them seldom stops before the last.
+_SHALLOW_LAYERS = 3
+# Few enough that the memory stays in proportion to the cube's own.
+_ALWAYS_ALLOWED_CUBOIDS = 127
+_OPPOSITE: dict[Direction, Direction] = {"up": "down", "down": "up", "any": "any"}
 
 
 def parameter(default: Any, least: float = -inf, most: float = inf) -> Any:
@@ -47,11 +55,61 @@ class Baseline(Search):
         cube = cube.simplified()
         if not cube.dimensions or np.array_equal(cube.reference, cube.target):
             return []
-        return [answer for answer in self._search(cube) if answer]
+        cube = self._prepare(cube)
+        return [answer for answer in self._search(cube) if answer] if len(cube) else []
+
+    def _prepare(self, cube: Cube) -> Cube:
+        """Return the leaves to search. One of a ratio has no rate if its denominator is 0."""
+        # No search here reads the earlier periods, which would only slow `take`.
+        cube = replace(cube, history=None, rows=None, past=None)
+        return cube.take(cube.target[:, 1] != 0) if cube.kind == "ratio" else cube
 
     @abstractmethod
     def _search(self, cube: Cube) -> list[Alternative]:
         """Search a simplified cube that has a dimension and a leaf that changed."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeviationSearch(Baseline):
+    """The base class of a search that compares each leaf's own value with its forecast.
+
+    A new leaf of a ratio has no forecast rate, so it is left out too.
+
+    The deviation of a rate near 0 is ±2 whenever one event comes or goes. These searches were
+    published on sums and success rates, and `complement` turns a failure rate into one.
+    """
+
+    complement: bool = parameter(False)
+
+    def _prepare(self, cube: Cube) -> Cube:
+        cube = super()._prepare(cube)
+        if cube.kind != "ratio":
+            return cube
+        if cube.given_forecast is None:
+            cube = cube.take(cube.reference[:, 1] != 0)
+        return complement_of(cube) if self.complement and _is_low_rate(cube) else cube
+
+
+def complement_of(cube: Cube) -> Cube:
+    """Turn a simplified cube of a / b into one of (b − a) / b, without its long history."""
+    turn = np.array([[-1.0, 0.0], [1.0, 1.0]])
+    a, b = cube.formula.names
+    return replace(
+        cube,
+        formula=Ratio([f"({b} - {a})", b]),
+        reference=cube.reference @ turn,
+        target=cube.target @ turn,
+        history=None if cube.history is None else cube.history @ turn,
+        given_forecast=None if cube.given_forecast is None else 1 - cube.given_forecast,
+        past=None,
+        direction=_OPPOSITE[cube.direction],
+    )
+
+
+def _is_low_rate(cube: Cube) -> bool:
+    """Return True if every leaf's actual ratio is in [0, 1], and the whole's forecast under ½."""
+    events, trials = cube.reference.sum(axis=0)
+    return bool(((cube.actual >= 0) & (cube.actual <= 1)).all() and 0 <= 2 * events < trials)
 
 
 def _check(name: str, value: Any, default: Any, least: float, most: float) -> None:
@@ -98,13 +156,6 @@ def without_refinements(segments: Iterable[Segment]) -> tuple[Segment, ...]:
 def deviation(actual: Floats, forecast: Floats) -> Floats:
     """Return the deviation score 2(f − v) / (|f| + |v|) of actual v from forecast f, in ±2."""
     return divide(2 * (forecast - actual), np.abs(forecast) + np.abs(actual))
-
-
-MEMORY_GB = 2.0
-# Most answers lie in these layers. A search that passes them seldom stops before the last.
-_SHALLOW_LAYERS = 3
-# Few enough that the memory stays in proportion to the cube's own.
-_ALWAYS_ALLOWED_CUBOIDS = 127
 
 
 def layers(cube: Cube, search: object, memory_gb: float) -> Iterator[int]:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rca_baselines.base import MEMORY_GB, Baseline, layers, parameter
+from rca_baselines.base import MEMORY_GB, DeviationSearch, layers, parameter
 from rca_baselines.scores import GeneralisedPotentialScore, ripple
 from rca_shapley.arrays import Floats, Mask
 from rca_shapley.cube import Cube
@@ -45,13 +45,14 @@ class _PotentialScorer(SummedScorer):
 
 
 @dataclass(frozen=True, kw_only=True)
-class HotSpot(Baseline):
+class HotSpot(DeviationSearch):
     """Runs a Monte Carlo tree search over the sets of each cuboid's segments.
 
     Sun et al., "HotSpot: Anomaly Localization for Additive KPIs with Multi-Dimensional Attributes",
     IEEE Access, 2018.
 
     Args:
+        complement: Whether to search 1 − rate when the measure is a rate below one half.
         iterations: The most steps of the tree search in one cuboid.
         score_threshold: The first set that scores this much is the answer.
         exploration: The constant of the upper confidence bound.

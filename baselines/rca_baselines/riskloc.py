@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rca_baselines.base import Baseline, deviation, parameter
+from rca_baselines.base import DeviationSearch, deviation, parameter
 from rca_baselines.scores import OneStepEffect, ripple, scaled_to_one
 from rca_shapley.arrays import Floats, Mask, divide
 from rca_shapley.cube import Cube
@@ -14,13 +14,14 @@ from rca_shapley.search import Alternative
 
 
 @dataclass(frozen=True, kw_only=True)
-class RiskLoc(Baseline):
+class RiskLoc(DeviationSearch):
     """Takes out the riskiest segment of the shallowest layer, and looks again.
 
     Kalander, "RiskLoc: Localization of Multi-dimensional Root Causes by Weighted Risk",
     arXiv:2205.10004, 2022.
 
     Args:
+        complement: Whether to search 1 − rate when the measure is a rate below one half.
         risk_threshold: The least risk of a cause.
         power_threshold: The fraction of the abnormal leaves' power that a cause must pass.
         outliers: The distinct deviations at each end that do not count in setting the cut.

@@ -8,7 +8,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from rca_baselines.base import MEMORY_GB, Baseline, deviation, grouped, layers, parameter
+from rca_baselines.base import (
+    MEMORY_GB,
+    DeviationSearch,
+    deviation,
+    grouped,
+    layers,
+    parameter,
+)
 from rca_baselines.curves import gaussian_density, knee
 from rca_baselines.scores import potential
 from rca_shapley.arrays import Floats, Ints, Mask, divide
@@ -28,10 +35,12 @@ class ClusterPotentialScore(SetScore):
     """The generalised potential score with one ripple factor for the whole set."""
 
     def prepare(self, cube: Cube) -> SetScorer:
-        return _ClusterScorer(cube)
+        return ClusterScorer(cube)
 
 
-class _ClusterScorer(SetScorer):
+class ClusterScorer(SetScorer):
+    """Computes `ClusterPotentialScore` on one cube."""
+
     def __init__(self, cube: Cube) -> None:
         self._cube = cube
         self._residuals = np.abs(cube.actual - cube.forecast)
@@ -48,21 +57,26 @@ class _ClusterScorer(SetScorer):
         leaves = counted[place < len(order)]
         inside = (place[place < len(order)] <= np.arange(len(order))[:, None]).astype(float)
         before, after = (cube.formula(inside @ t[leaves]) for t in (cube.reference, cube.target))
-        deduced = divide(after, before)[:, None] * cube.forecast[leaves]
+        deduced = self.deduce(cube.forecast[leaves], before[:, None], after[:, None])
         left = (np.abs(cube.actual[leaves] - deduced) * inside).sum(axis=1)
         total = self._residuals[counted].sum()
         return potential(
             inside.sum(axis=1), inside @ self._residuals[leaves], left, len(counted), total
         )
 
+    def deduce(self, forecast: Floats, before: Floats, after: Floats) -> Floats:
+        """Return the leaves' values if each had changed as its set did, from before to after."""
+        return divide(after, before) * forecast
+
 
 @dataclass(frozen=True, kw_only=True)
-class Squeeze(Baseline):
+class Squeeze(DeviationSearch):
     """Clusters the leaves by deviation, then finds each cluster's segments.
 
     Li et al., "Generic and Robust Localization of Multi-Dimensional Root Causes", ISSRE 2019.
 
     Args:
+        complement: Whether to search 1 − rate when the measure is a rate below one half.
         max_normal_deviation: Clusters with a smaller mean absolute deviation are dropped.
         max_segments: The most segments in one cluster's answer.
         score_threshold: No deeper layer is searched once a score passes this.
@@ -106,36 +120,39 @@ class Squeeze(Baseline):
             return []
         clustered = deviations[np.logical_or.reduce(clusters)]
         normal = np.abs(deviations) < clustered[np.argmin(np.abs(clustered))]
-        weight = self.score_weight or _score_weight(cube, clusters)
-        locator = _Locator(self, cube, normal, weight)
+        weight = self.score_weight or score_weight(cube, len(clusters), len(clustered) / len(cube))
+        locator = Locator(self, cube, normal, weight)
         return grouped(filter(None, map(locator.locate, clusters)))
 
     def _clusters(self, deviations: Floats, amplitudes: Floats) -> Iterator[Mask]:
         """Yield a mask of the leaves for each peak of the deviations that is far enough from 0."""
-        sample = deviations[_above_knee(amplitudes)] if self.amplitude_filter else deviations
+        sample = deviations[above_knee(amplitudes)] if self.amplitude_filter else deviations
         for low, high in _modes(sample, self.smoothing) if sample.size else []:
             members = sample[(sample >= low) & (sample <= high)]
             if members.size and np.abs(members).mean() >= self.max_normal_deviation:
                 yield (deviations >= members.min()) & (deviations <= members.max())
 
 
-class _Locator:
+class Locator:
     """Finds the best prefix of the best cuboid for each cluster of one cube."""
+
+    layer_exponent = 1
 
     def __init__(self, search: Squeeze, cube: Cube, normal: Mask, weight: float) -> None:
         self._search, self._cube, self._normal, self._weight = search, cube, normal, weight
         self._scorer = search.scoring.prepare(cube)
-        self._text_ranks = [
-            np.argsort(np.argsort([str(value) for value in levels])) for levels in cube.levels
-        ]
+        self._text_ranks = text_ranks(cube)
 
-    def locate(self, cluster: Mask) -> list[Segment]:
-        """Return the segments that maximise score · weight − segments · layer for a cluster."""
-        cube, members, among = self._cube, np.flatnonzero(cluster), cluster | self._normal
+    def locate(self, cluster: Mask | Floats) -> list[Segment]:
+        """Return the segments that maximise score · weight − segments · layer for a cluster.
+
+        `cluster` gives each leaf's membership, from 0 to 1.
+        """
+        cube, members, among = self._cube, np.flatnonzero(cluster), (cluster > 0) | self._normal
         candidates = []
         for layer in layers(cube, self._search, self._search.memory_gb):
             for cuboid in map(cube.cuboid, combinations(sorted(cube.dimensions), layer)):
-                order = self._order(cuboid, members)
+                order = self._order(cuboid, members, cluster[members])
                 if order.size:
                     scores = self._scorer.prefixes(cuboid, order, among=among).round(12)
                     length = len(order) - int(np.argmax(scores[::-1]))
@@ -145,22 +162,32 @@ class _Locator:
         if not candidates:
             return []
         ranks = [
-            score * self._weight - len(best) * cuboid.layer for score, cuboid, best in candidates
+            score * self._weight - len(best) * cuboid.layer**self.layer_exponent
+            for score, cuboid, best in candidates
         ]
         _, cuboid, best = candidates[int(np.argmax(ranks))]
         return [cuboid.segment(number) for number in best]
 
-    def _order(self, cuboid: Cuboid, members: Ints) -> Ints:
+    def _order(self, cuboid: Cuboid, members: Ints, weights: Mask | Floats) -> Ints:
         """Return the segments that touch the cluster, by falling fraction of their leaves in it."""
-        hits = np.bincount(cuboid.index[members], minlength=len(cuboid))
+        hits = np.bincount(cuboid.index[members], weights, len(cuboid))
         touched = np.flatnonzero(hits)
-        columns = zip(cuboid.axes, cuboid.codes[touched].T, strict=True)
-        texts = [self._text_ranks[axis][codes] for axis, codes in columns]
-        rising = np.lexsort([*texts[::-1], hits[touched] / cuboid.counts[touched]])
+        fractions = (hits[touched] / cuboid.counts[touched]).round(12)
+        rising = np.lexsort([*self.tie_breakers(cuboid, members, touched), fractions])
         return touched[rising[::-1][: min(self._search.max_segments, len(cuboid) - 1)]]
 
+    def tie_breakers(self, cuboid: Cuboid, members: Ints, touched: Ints) -> list[Ints]:
+        """Return keys for `np.lexsort` that order the touched segments by their values as text."""
+        columns = zip(cuboid.axes, cuboid.codes[touched].T, strict=True)
+        return [self._text_ranks[axis][codes] for axis, codes in columns][::-1]
 
-def _above_knee(amplitudes: Floats) -> Mask:
+
+def text_ranks(cube: Cube) -> list[Ints]:
+    """Return, for each dimension, the rank of each of its values when they are sorted as text."""
+    return [np.argsort(np.argsort([str(value) for value in levels])) for levels in cube.levels]
+
+
+def above_knee(amplitudes: Floats) -> Mask:
     """Return a mask of the amplitudes above the knee of their smoothed distribution."""
     if not amplitudes.size or np.ptp(amplitudes) == 0:
         return np.zeros(len(amplitudes), bool)
@@ -172,36 +199,45 @@ def _above_knee(amplitudes: Floats) -> Mask:
 
 def _modes(sample: Floats, smoothing: int) -> list[tuple[float, float]]:
     """Return the nearest troughs on either side of each peak of the smoothed histogram."""
-    edges = _bin_edges(sample)
+    edges = bin_edges(sample, sample)
     edges = np.append(edges, edges[-1] + 0.1 * np.arange(1, 6))
-    heights = np.histogram(sample, edges, density=True)[0]
-    window = min(smoothing or max(int(np.count_nonzero(heights)) // 10, 1), len(heights))
-    heights[window - 1 :] = np.convolve(heights, np.ones(window), "valid") / window
+    centres, heights = smoothed_histogram(sample, edges, smoothing)
     left, right = np.roll(heights, 1), np.roll(heights, -1)
-    centres = (edges[:-1] + edges[1:]) / 2
     troughs = np.concatenate([[-np.inf], centres[(heights <= left) & (heights <= right)], [np.inf]])
     above = np.searchsorted(troughs, centres[(heights > left) & (heights > right)])
     return list(zip(troughs[above - 1], troughs[above], strict=True))
 
 
-def _bin_edges(sample: Floats) -> Floats:
-    """Return equal bins by the narrower of Sturges' and the Freedman–Diaconis rules."""
-    low, span = sample.min(), np.ptp(sample)
+def smoothed_histogram(
+    sample: Floats, edges: Floats, smoothing: int, weights: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Return the bins' centres, and their densities after a trailing mean."""
+    heights = np.histogram(sample, edges, density=True, weights=weights)[0]
+    window = min(smoothing or max(int(np.count_nonzero(heights)) // 10, 1), len(heights))
+    heights[window - 1 :] = np.convolve(heights, np.ones(window), "valid") / window
+    return (edges[:-1] + edges[1:]) / 2, heights
+
+
+def bin_edges(covered: Floats, sample: Floats) -> Floats:
+    """Return equal bins across `covered`, whose width suits `sample`.
+
+    The width is the narrower of those by Sturges' and the Freedman–Diaconis rules.
+    """
+    low, span = covered.min(), np.ptp(covered)
     # Deviations lie within ±1, so a span this small is rounding error.
     if span < 1e-9:
         return np.array([low - 0.5, low + 0.5])
-    width = span / (log2(len(sample)) + 1)
+    width = np.ptp(sample) / (log2(len(sample)) + 1) if np.ptp(sample) >= 1e-9 else span
     quartiles = np.percentile(sample, [25, 75])
     if quartiles[1] - quartiles[0] > 1e-12:
         width = min(width, 2 * (quartiles[1] - quartiles[0]) * len(sample) ** (-1 / 3))
-    return np.linspace(low, sample.max(), min(ceil(span / width), _MAX_BINS) + 1)
+    return np.linspace(low, covered.max(), min(ceil(span / width), _MAX_BINS) + 1)
 
 
-def _score_weight(cube: Cube, clusters: list[Mask]) -> float:
+def score_weight(cube: Cube, clusters: int, clustered: float) -> float:
     """Return C = ln(k + 1) / k · n / ln(n + 1) · (−ln p), the weight of the score.
 
-    There are k clusters and n dimension values in all, and p is the clustered fraction of leaves.
+    There are k `clusters` and n dimension values in all, and p is the `clustered` fraction.
     """
-    count, values = len(clusters), sum(len(cuboid) for cuboid in cube.cuboids(layer=1))
-    clustered = np.logical_or.reduce(clusters).mean()
-    return log(count + 1) / count * values / log(values + 1) * -log(clustered)
+    values = sum(len(cuboid) for cuboid in cube.cuboids(layer=1))
+    return log(clusters + 1) / clusters * values / log(values + 1) * -log(clustered)

@@ -12,6 +12,7 @@ from rca_baselines.scores import OneStepEffect
 from rca_shapley.arrays import Floats, divide, weighted_quantile
 from rca_shapley.cube import Cube
 from rca_shapley.cube.segment import Segment
+from rca_shapley.errors import RcaError
 from rca_shapley.scoring import LeafPower
 from rca_shapley.search import Alternative
 
@@ -50,7 +51,12 @@ class Tree(Baseline):
     def __post_init__(self) -> None:
         super().__post_init__()
         # The import takes seconds: neither the other searches nor this one's first case should pay.
-        import_module("sklearn.tree")
+        try:
+            import_module("sklearn.tree")
+        except ModuleNotFoundError as error:
+            raise RcaError(
+                "The search tree needs scikit-learn: pip install scikit-learn"
+            ) from error
 
     def _search(self, cube: Cube) -> list[Alternative]:
         deviations = deviation(cube.actual, cube.forecast)

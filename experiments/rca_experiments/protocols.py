@@ -8,14 +8,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from rca_baselines.base import complement_of
 from rca_shapley.arrays import divide
-from rca_shapley.cube import Cube, Direction
+from rca_shapley.cube import Cube
 from rca_shapley.cube.segment import Segment, format_causes
 from rca_shapley.errors import RcaError
-from rca_shapley.measures.formula import Ratio
 from rca_shapley.search import Alternative
-
-_OPPOSITE: dict[Direction, Direction] = {"up": "down", "down": "up", "any": "any"}
 
 
 class Protocol:
@@ -42,16 +40,15 @@ class PaperProtocol(Protocol):
         cube = replace(cube, past=None).simplified()  # That harness reads four minutes.
         cube = cube.take(cube.target[:, 1] > 0)
         if search != "robustspot":
-            cube = _complement(cube)
+            cube = complement_of(cube)
         assert cube.history is not None
         numerators, denominators = np.moveaxis(cube.history, 2, 0)
         minutes = np.count_nonzero(denominators, axis=0)
         mean_ratio = divide(divide(numerators, denominators).sum(axis=0), minutes)
-        return replace(
-            cube,
-            reference=divide(cube.history.sum(axis=0), minutes[:, None]),
-            given_forecast=None if search in ("squeeze", "robustspot") else mean_ratio,
-        )
+        cube = replace(cube, reference=divide(cube.history.sum(axis=0), minutes[:, None]))
+        # A forecast that is given counts even in a new leaf, where that harness makes it 0.
+        ratio_of_means = search in ("squeeze", "psqueeze", "robustspot")
+        return replace(cube, given_forecast=cube.forecast if ratio_of_means else mean_ratio)
 
     def answer(self, alternatives: Sequence[Alternative], search: str) -> list[Segment]:
         if search == "robustspot":
@@ -63,21 +60,6 @@ class PaperProtocol(Protocol):
 
 
 PROTOCOLS: dict[str, Protocol] = {"paper": PaperProtocol(), "corrected": Protocol()}
-
-
-def _complement(cube: Cube) -> Cube:
-    """From a / b to (b − a) / b."""
-    assert cube.history is not None
-    turn = np.array([[-1.0, 0.0], [1.0, 1.0]])
-    a, b = cube.formula.names
-    return replace(
-        cube,
-        formula=Ratio([f"({b} - {a})", b]),
-        reference=cube.reference @ turn,
-        target=cube.target @ turn,
-        history=cube.history @ turn,
-        direction=_OPPOSITE[cube.direction],
-    )
 
 
 def _one_for_each_cluster(answer: Alternative) -> list[Segment]:

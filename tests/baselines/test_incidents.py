@@ -47,6 +47,7 @@ def paper_f1(folder, name, scorer):
         ("robustspot", 0.85, 0.436, 0.02),
         ("adtributor", 0.95, 0.2737, 0.01),
         ("riskloc", 0.95, 0.0246, 0.01),
+        ("psqueeze", 0.95, 0.135, 0.01),
     ],
 )
 def test_the_original_matches_the_reference(data_folder, name, agreement, expected_f1, tolerance):
@@ -56,6 +57,7 @@ def test_the_original_matches_the_reference(data_folder, name, agreement, expect
         {segment.as_text() for answer in found[case] for segment in answer}
         == {Segment(segment) for group in groups for segment in group}
         for case, groups in reference.items()
+        if case in found
     ]
     print(f"{name} agrees with the reference in {sum(same)} cases")
     assert len(same) == 135
@@ -80,8 +82,22 @@ def test_aumann_reaches_the_papers_best_variant(data_folder, name, papers_best):
     assert swapped > paper_f1(data_folder, name, "original")
 
 
-def test_riskloc_has_its_known_f1_on_b0(data_folder):
+def corrected_f1(cases, name, **params):
+    search, corrected = get_search(name, params=params), PROTOCOLS["corrected"]
+    return f1((corrected.answer(run_search(search, cube), name), y) for cube, y in cases)
+
+
+def test_known_figures_on_b0(data_folder):
     cases = [case.load() for case in load_dataset(data_folder / "squeeze-b0")]
-    search, corrected = get_search("riskloc"), PROTOCOLS["corrected"]
-    graded = [(corrected.answer(run_search(search, cube), "riskloc"), y) for cube, y in cases]
-    assert f1(graded) == pytest.approx(0.971, abs=0.01)
+    assert corrected_f1(cases, "riskloc") == pytest.approx(0.971, abs=0.01)
+    assert corrected_f1(cases, "psqueeze") == pytest.approx(0.634, abs=0.03)
+
+
+@pytest.mark.parametrize("name", ["excess_share", "risk_ratio"])
+def test_a_plain_rule_is_a_strong_baseline(data_folder, name):
+    assert corrected_f1(incidents(data_folder).values(), name) >= 0.65
+
+
+def test_autoroot_finds_the_faults_in_shop_as_a_success_rate(data_folder):
+    faulty = [case.load() for case in load_dataset("shop", root=data_folder)[::2]]
+    assert corrected_f1(faulty, "autoroot", complement=True) >= 0.65

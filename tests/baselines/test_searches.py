@@ -14,7 +14,8 @@ from rca_shapley.plugins import get_search
 from rca_shapley.search import run_search
 
 SEARCHES = ["adtributor", "autoroot", "hotspot", "r_adtributor", "riskloc", "robustspot"]
-SEARCHES += ["squeeze", "tree"]
+SEARCHES += ["squeeze", "psqueeze", "tree"]
+PLAIN_RULES = ["excess_share", "risk_ratio"]
 FAULT = {"cdn": "b"}
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -61,7 +62,7 @@ def test_powers_for_each_dimension_pass_a_threshold_that_stacked_ones_cannot():
     assert Adtributor(value_threshold=0.5, stacked=False).search(cube)[0].segments[0] == FAULT
 
 
-@pytest.mark.parametrize("name", SEARCHES)
+@pytest.mark.parametrize("name", SEARCHES + PLAIN_RULES)
 def test_no_change_has_no_cause(name):
     cube = planted("ratio", 3)
     assert get_search(name).search(replace(cube, target=cube.reference)) == []
@@ -79,7 +80,7 @@ def test_tiny_cubes_full_of_ties_and_zeros_are_searched(name, seed, rows, column
             assert all(cube.mask(segment).any() for segment in answer)
 
 
-@pytest.mark.parametrize("name", SEARCHES)
+@pytest.mark.parametrize("name", SEARCHES + PLAIN_RULES)
 def test_every_parameter_is_checked(name):
     for field, wrong in product(fields(get_search(name)), ["many", None, float("nan")]):
         with pytest.raises(rca.RcaError, match=f"{field.name} must be"):
@@ -89,3 +90,40 @@ def test_every_parameter_is_checked(name):
 def test_a_parameter_out_of_range_names_the_range():
     with pytest.raises(rca.RcaError, match=r"from 0 to 1; got 1\.5"):
         RobustSpot(confidence=1.5)
+
+
+@pytest.mark.parametrize("name", SEARCHES + PLAIN_RULES)
+def test_a_leaf_with_no_denominator_has_no_rate(name):
+    """Most traffic of os=w has gone, at an unchanged rate. Only cdn=b is faulty."""
+    cube = planted("ratio", 3 if name == "robustspot" else 0.3)
+    gone = cube.mask({"os": "w"}) & ~cube.mask({"isp": 0})
+    leaves = cube.labels()
+    leaves[["predict_a", "predict_b"]] = cube.reference
+    leaves[["real_a", "real_b"]] = cube.target * ~gone[:, None]
+    found, without = (rca.localize(t, search=name).causes for t in (leaves, leaves[~gone]))
+    assert {cause.segment for cause in found} == {cause.segment for cause in without}
+    assert FAULT in [cause.segment for cause in found]
+
+
+@pytest.mark.parametrize("name", ["autoroot", "hotspot", "psqueeze", "riskloc", "squeeze"])
+def test_a_new_leaf_has_no_forecast_rate(name):
+    cube = planted("ratio", 0.3)
+    new = cube.mask({"os": "w"})
+    cube = replace(cube, reference=cube.reference * ~new[:, None])
+    assert get_search(name).search(cube)[0].segments == (FAULT,)
+
+
+@pytest.mark.parametrize("name", ["autoroot", "psqueeze", "riskloc", "squeeze"])
+def test_the_complement_shows_a_fault_among_rare_failures(name):
+    rng, cube = np.random.default_rng(0), planted("ratio", 1)
+    trials = rng.integers(20, 60, len(cube))
+    failures = rng.binomial(trials, np.where(cube.mask(FAULT), 0.6, 0.01))
+    reference, target = np.c_[0.01 * trials, trials], np.c_[failures, trials]
+    failing = replace(cube, reference=reference, target=target)
+    succeeding = replace(
+        cube, reference=np.c_[0.99 * trials, trials], target=np.c_[trials - failures, trials]
+    )
+    plain, turning = get_search(name), get_search(name, params={"complement": True})
+    assert turning.search(failing) == plain.search(succeeding) == turning.search(succeeding)
+    assert turning.search(failing)[0].segments == (FAULT,)
+    assert turning.search(failing) != plain.search(failing)
