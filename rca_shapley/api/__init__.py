@@ -1,1 +1,1 @@
-"""The front door: one function a file, each joining the steps from a source to a result."""
+"""The public functions, one to a file. Each joins the steps from a source to a result."""

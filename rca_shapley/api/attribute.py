@@ -93,10 +93,12 @@ def attribute(
 
 
 def _holds_frames(tables: Sequence[Any]) -> bool:
+    """Return True if a list holds data frames, rather than the rows of one table."""
     return bool(tables) and all(hasattr(table, "columns") for table in tables)
 
 
 def _read_formula(formula: MeasureLike, columns: list[Any] | None, count: int) -> Formula:
+    """Parse a formula given as text or as a function, for tables with `count` columns."""
     if isinstance(formula, str):
         return formula_of_totals(formula)
     if not callable(formula):
@@ -110,6 +112,7 @@ def _read_formula(formula: MeasureLike, columns: list[Any] | None, count: int) -
 def _from_arrays(
     reference: Any, target: Any, formula: MeasureLike
 ) -> tuple[Formula, Floats, Floats]:
+    """Return the formula, the stacked references and the target, with columns in its order."""
     references, after = _numbers(reference, "reference"), _numbers(target, "target")
     if references.ndim == after.ndim:
         references = references[None]
@@ -138,6 +141,10 @@ def _from_arrays(
 def _from_frames(
     given: Sequence[Any], formula: MeasureLike
 ) -> tuple[Formula, pd.Index, Floats, Floats]:
+    """Align frames, the last of which is the target, on the union of their indexes.
+
+    Return the formula, that index, the stacked references and the target.
+    """
     if not all(isinstance(table, pd.DataFrame | pd.Series) for table in given):
         raise RcaError("Give reference and target both as frames, or both as arrays.")
     frames = [pd.DataFrame(table).rename(columns=str) for table in given]
@@ -161,7 +168,7 @@ def _from_frames(
 
 
 def _by_position(formula: MeasureLike, frames: Sequence[pd.DataFrame]) -> bool:
-    """Whether the frames' columns have no names, or the formula calls them a, b, c…"""
+    """Return True if the frames' columns have no names, or the formula calls them a, b, c…"""
     columns = list(frames[-1].columns)
     if any(list(frame.columns) != columns for frame in frames):
         return False
@@ -171,6 +178,7 @@ def _by_position(formula: MeasureLike, frames: Sequence[pd.DataFrame]) -> bool:
 
 
 def _numbers(table: Any, name: str) -> Floats:
+    """Return a table as an array of floats, or raise an RcaError that names it."""
     try:
         return np.asarray(table, float)
     except (TypeError, ValueError) as error:
@@ -178,6 +186,7 @@ def _numbers(table: Any, name: str) -> Floats:
 
 
 def _leaves(index: pd.Index) -> dict[str, Any]:
+    """Return the `dimensions`, `levels` and `codes` of a cube with a leaf for each index entry."""
     if isinstance(index, pd.RangeIndex):
         levels: Any = range(index.start, index.stop, index.step)
         name = str(index.name or "segment")
@@ -192,6 +201,7 @@ def _leaves(index: pd.Index) -> dict[str, Any]:
 
 
 def _check_finite(table: Floats, period: str, index: pd.Index, formula: Formula) -> None:
+    """Raise an RcaError that names the first cell that is NaN or infinite, if there is one."""
     if not np.isfinite(table).all():
         row, column = np.argwhere(~np.isfinite(table))[0]
         raise RcaError(

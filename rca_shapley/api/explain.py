@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rca_shapley.analysis.attribution import explain_references
-from rca_shapley.api.load import check_defined, labelled, scan_source
+from rca_shapley.api.load import check_defined, scan_source, with_context
 from rca_shapley.attributors.auto import Auto
 from rca_shapley.attributors.base import Attributor
 from rca_shapley.attributors.exact import Exact
@@ -12,7 +12,7 @@ from rca_shapley.games.base import Players, player_shape
 from rca_shapley.measures.measure import Aggregator, MeasureLike
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.plugins import get_attributor
-from rca_shapley.query.request import Selection, WhereLike
+from rca_shapley.query.request import CubeSettings, Selection, WhereLike
 from rca_shapley.results.explanation import Explanation
 
 
@@ -104,8 +104,14 @@ def explain(
         ),
         where=where,
         bins=bins,
-        closed_form_suffices=type(attributor) in (Auto, Exact),
+        settings=CubeSettings(
+            match_target_length=False,
+            pools_ratios=False,
+            drop_retired_leaves=True,
+            drop_empty_leaves=True,
+            closed_form_suffices=type(attributor) in (Auto, Exact),
+        ),
     )
-    scanned = scan_source(data, read, selection)
-    check_defined(scanned, each_reference=True)
-    return labelled(explain_references(scanned.cube, attributor, players=players), scanned)
+    loaded = scan_source(data, read, selection)
+    check_defined(loaded, each_reference=True)
+    return with_context(explain_references(loaded.cube, attributor, players=players), loaded)

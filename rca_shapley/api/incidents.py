@@ -6,15 +6,16 @@ from typing import Any
 
 from rca_shapley.analysis.attribution import explain_leaves
 from rca_shapley.analysis.chronicling import find_incidents
-from rca_shapley.api.load import check_defined, labelled, scan_source
+from rca_shapley.api.load import check_defined, scan_source, with_context
 from rca_shapley.cube import DIRECTION_SIGNS, Direction
 from rca_shapley.errors import RcaError, check_choice
 from rca_shapley.measures.measure import Aggregator, MeasureLike
 from rca_shapley.periods.request import PeriodRequest
-from rca_shapley.query.request import Selection, WhereLike
+from rca_shapley.query.auto_dimensions import MANY_VALUES
+from rca_shapley.query.request import CubeSettings, Selection, WhereLike
 from rca_shapley.results.incidents import Incidents
 
-_LEAST_PERIODS = 10
+_MIN_PERIODS = 10
 
 
 def incidents(
@@ -76,7 +77,9 @@ def incidents(
         timezone=timezone,
         week_start=week_start,
         fiscal_start=fiscal_start,
-        question="incidents",
+        default_reference="expected",
+        history="all",
+        skip_partial_last=True,
     )
     selection = Selection(
         measure=measure,
@@ -86,14 +89,14 @@ def incidents(
         periods=periods,
         where=where,
         bins=bins,
-        for_search=True,
+        settings=CubeSettings(max_dimension_values=MANY_VALUES),
     )
-    scanned = scan_source(data, read, selection)
-    cube = replace(scanned.cube, direction=direction)
-    if (count := 1 + len(cube.past or ())) < _LEAST_PERIODS:
+    loaded = scan_source(data, read, selection)
+    cube = replace(loaded.cube, direction=direction)
+    if (count := 1 + len(cube.past or ())) < _MIN_PERIODS:
         raise RcaError(
-            f"Finding incidents needs a history of at least {_LEAST_PERIODS} periods, and there "
+            f"Finding incidents needs a history of at least {_MIN_PERIODS} periods, and there "
             f"are {count}. Use a finer grain, or ask localize about one period."
         )
-    check_defined(scanned, each_reference=False)
-    return find_incidents(cube, labelled(explain_leaves(cube), scanned))
+    check_defined(loaded, each_reference=False)
+    return find_incidents(cube, with_context(explain_leaves(cube), loaded))

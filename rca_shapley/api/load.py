@@ -1,4 +1,4 @@
-"""The steps that every question shares: scan, check, and label the result."""
+"""The steps that `explain`, `localize` and `incidents` share around `load_cube`."""
 
 import warnings
 from collections.abc import Mapping
@@ -9,28 +9,26 @@ import numpy as np
 
 from rca_shapley.errors import RcaError, RcaWarning
 from rca_shapley.games.non_additive import CellSummaries
-from rca_shapley.measures.measure import build_measure
-from rca_shapley.query.request import Scanned, Selection
-from rca_shapley.query.source import open_source
-from rca_shapley.query.subtotals import scan_details
+from rca_shapley.query.pipeline import load_cube
+from rca_shapley.query.request import QueryResult, Selection
 from rca_shapley.results.explanation import Explanation
 
 
-def scan_source(data: Any, read: Mapping[str, Any] | None, selection: Selection) -> Scanned:
-    measure = None
-    if selection.measure is not None:
-        measure = build_measure(selection.measure, selection.submeasures)
-    with open_source(data, read) as (table, dialect):
-        scanned = scan_details(table, dialect, selection, measure)
-        scanned = replace(scanned, where=selection.kept_rows(table).text)
-    for message in scanned.warnings:
+def scan_source(data: Any, read: Mapping[str, Any] | None, selection: Selection) -> QueryResult:
+    """Load the cube, and issue its warnings at the line that called the public function."""
+    loaded = load_cube(data, read, selection)
+    for message in loaded.warnings:
         warnings.warn(message, RcaWarning, stacklevel=3)
-    return scanned
+    return loaded
 
 
-def check_defined(scanned: Scanned, *, each_reference: bool) -> None:
-    cube, everything = scanned.cube, np.ones(len(scanned.cube), bool)
-    names = [*scanned.references, scanned.target]
+def check_defined(loaded: QueryResult, *, each_reference: bool) -> None:
+    """Raise an RcaError if the measure is not finite in the target or the reference.
+
+    With `each_reference`, every reference is checked on its own; otherwise their pooled totals are.
+    """
+    cube, everything = loaded.cube, np.ones(len(loaded.cube), bool)
+    names = [*loaded.references, loaded.target]
     if isinstance(cube.summaries, CellSummaries):
         ends = np.array([game.ends() for game in cube.summaries.games("submeasures")])
         values = [*ends[:, 0], ends[0, 1]]
@@ -47,13 +45,14 @@ def check_defined(scanned: Scanned, *, each_reference: bool) -> None:
             )
 
 
-def labelled(explanation: Explanation, scanned: Scanned) -> Explanation:
+def with_context(explanation: Explanation, loaded: QueryResult) -> Explanation:
+    """Return the explanation with the query's period labels, notes, filter and comparison."""
     return replace(
         explanation,
-        reference_periods=scanned.references,
-        target_period=scanned.target,
-        notes=(*scanned.notes, *scanned.warnings, *explanation.notes),
-        exact=explanation.exact and scanned.exact,
-        where=scanned.where,
-        comparison=scanned.comparison,
+        reference_periods=loaded.references,
+        target_period=loaded.target,
+        notes=(*loaded.notes, *loaded.warnings, *explanation.notes),
+        exact=explanation.exact and loaded.exact,
+        where=loaded.where,
+        comparison=loaded.comparison,
     )

@@ -6,14 +6,15 @@ from typing import Any
 
 from rca_shapley.analysis.attribution import explain_leaves
 from rca_shapley.analysis.causes import describe
-from rca_shapley.api.load import check_defined, labelled, scan_source
+from rca_shapley.api.load import check_defined, scan_source, with_context
 from rca_shapley.attributors.base import Attributor
 from rca_shapley.cube import DIRECTION_SIGNS, Direction
 from rca_shapley.errors import check_choice
 from rca_shapley.measures.measure import Aggregator, MeasureLike
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.plugins import get_search
-from rca_shapley.query.request import Selection, WhereLike
+from rca_shapley.query.auto_dimensions import MANY_VALUES
+from rca_shapley.query.request import CubeSettings, Selection, WhereLike
 from rca_shapley.results.localization import Localization
 from rca_shapley.search import Search, run_search
 
@@ -103,7 +104,8 @@ def localize(
         week_start,
         fiscal_start,
         like_for_like,
-        question="localize",
+        default_reference="expected",
+        history="recent",
     )
     selection = Selection(
         measure=measure,
@@ -113,17 +115,18 @@ def localize(
         periods=periods,
         where=where,
         bins=bins,
-        for_search=True,
+        settings=CubeSettings(max_dimension_values=MANY_VALUES, drop_retired_leaves=True),
     )
-    scanned = scan_source(data, read, selection)
-    check_defined(scanned, each_reference=False)
-    cube = replace(scanned.cube, direction=direction)
+    loaded = scan_source(data, read, selection)
+    check_defined(loaded, each_reference=False)
+    cube = replace(loaded.cube, direction=direction)
     answers = run_search(finder, cube)
-    explanation = labelled(explain_leaves(cube, seed), scanned)
+    explanation = with_context(explain_leaves(cube, seed), loaded)
     return describe(cube, explanation, answers, search=_name(search), scorer=_name(scorer))
 
 
 def _name(given: Any) -> str:
+    """Return the name to record for a search or a scorer, given as a name, class or instance."""
     if isinstance(given, str):
         return given
     return given.__name__ if isinstance(given, type) else type(given).__name__

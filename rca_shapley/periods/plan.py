@@ -1,7 +1,4 @@
-"""Choosing the target, its references, and the history before it.
-
-Earlier occasions like the target: the Saturdays before a Saturday, each with its Friday.
-"""
+"""Choosing the periods to read: the target, its references, and the history before it."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -22,25 +19,33 @@ from rca_shapley.periods.timeline import ClockTimeline, Span, Timeline
 MAX_REFERENCES = 2_000
 MAX_HISTORY = 100_000
 FEW_PERIODS = 4
-"""Up to this many earlier periods, what is expected is their mean."""
+"""With a history of up to this many periods, the forecast is simply their mean."""
 
-_LEAST_WINDOWS = 12
+_MIN_WINDOWS = 12
+_MIN_OCCASIONS = 2
+_MAX_OCCASIONS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
+    """The periods to read, and the timeline that they lie on."""
+
     timeline: Timeline
     coverage: Coverage
     closures: Closures
     target: Span
     references: list[Span]
-    """Empty if the reference is to be forecast from the past."""
+    """This is empty if the reference is to be forecast from the history."""
     past: list[Span]
-    """Oldest first, each as many periods long as the target."""
+    """This is the history, oldest first. Each span has as many periods as the target."""
 
 
 def make_plan(timeline: Timeline, request: PeriodRequest, *, zero_if_empty: bool) -> Plan:
-    """`zero_if_empty` says whether the measure has a value in a period with no rows."""
+    """Resolve a request into the spans of its target, its references and its history.
+
+    `zero_if_empty` says that the measure is 0, rather than undefined, in a period with no rows.
+    Only then can such a period be a default reference.
+    """
     relative = [v for v in request.references if is_relative(v) and not timeline.has_label(v)]
     expected = any(value.strip().lower() == EXPECTED for value in relative)
     if expected and len(request.references) > 1:
@@ -48,20 +53,20 @@ def make_plan(timeline: Timeline, request: PeriodRequest, *, zero_if_empty: bool
     offsets = {value: offset for value in relative if (offset := Offset.parse(value))}
     given = [] if expected else request.references
     named = [None if str(value) in offsets else timeline.span(value) for value in given]
-    target = _target(timeline, request, [span for span in named if span])
+    target = _choose_target(timeline, request, [span for span in named if span])
     references = [
         span or timeline.shifted(target, offsets[value])
         for span, value in zip(named, given, strict=True)
     ]
-    _check(timeline, references, target)
+    _check_spans(timeline, references, target)
     coverage = Coverage.of(timeline, target)
     closures = coverage.closures
     if coverage.units is not timeline:
         closures = Closures.find(timeline.present, timeline.cycles(), target.last)
-    earlier = _Earlier(timeline, closures, target)
-    searching = request.question != "explain"
-    expected |= searching and not references and request.previous is None
-    past = earlier.history(request, coverage) if searching or expected else []
+    earlier = _EarlierSpans(timeline, closures, target)
+    if not references and request.previous is None:
+        expected |= request.default_reference == EXPECTED
+    past = earlier.history(request, coverage) if expected or request.history != "if_needed" else []
     if not references and (not expected or len(past) <= FEW_PERIODS):
         count = len(past) if expected else request.previous or 1
         references = earlier.references(count, expected, zero_if_empty)
@@ -75,13 +80,14 @@ def make_plan(timeline: Timeline, request: PeriodRequest, *, zero_if_empty: bool
     )
 
 
-def _target(timeline: Timeline, request: PeriodRequest, references: list[Span]) -> Span:
+def _choose_target(timeline: Timeline, request: PeriodRequest, references: list[Span]) -> Span:
+    """Return the target that was named, or else the default, which is usually the last period."""
     if request.target is not None:
         if is_relative(request.target) and not timeline.has_label(request.target):
             raise RcaError(f"Only a reference can be {request.target!r}. Name the target's period.")
         return timeline.span(request.target)
     spans = timeline.spans(*[timeline.present[-2:]] * 2)
-    if request.question == "incidents" and len(spans) > 1:
+    if request.skip_partial_last and len(spans) > 1:
         # Cutting every period to match an unfinished one would hide most of the history.
         return spans[0] if Coverage.of(timeline, spans[1]).ends_early(spans[1]) else spans[1]
     if not any((each.first, each.last) == (spans[-1].first,) * 2 for each in references):
@@ -94,7 +100,8 @@ def _target(timeline: Timeline, request: PeriodRequest, references: list[Span]) 
     )
 
 
-def _check(timeline: Timeline, references: list[Span], target: Span) -> None:
+def _check_spans(timeline: Timeline, references: list[Span], target: Span) -> None:
+    """Raise an RcaError if the spans are too many, overlap, or have no rows and are no gap."""
     _check_count(len(references))
     distinct = {(span.first, span.last): span for span in [*references, target]}
     for one, other in pairwise(distinct[key] for key in sorted(distinct)):
@@ -115,20 +122,24 @@ def _check_count(references: int) -> None:
 
 
 @dataclass(frozen=True)
-class _Earlier:
-    """The spans before a target, each as long as it is."""
+class _EarlierSpans:
+    """Finds the spans before a target that are as long as it is."""
 
     timeline: Timeline
     closures: Closures
     target: Span
 
-    def references(self, count: int, at_most: bool, zero_if_empty: bool) -> list[Span]:
+    def references(self, count: int, allow_fewer: bool, zero_if_empty: bool) -> list[Span]:
+        """Return the `count` spans before the target, or with `allow_fewer` at least one.
+
+        Of two periods whose order is in doubt, the reference is the one that is not the target.
+        """
         timeline, target = self.timeline, self.target
         pair = len(timeline.present) == 2 and target.periods == 1 and count <= 1
         if pair and timeline.doubt is not None:
             return [timeline.between(1 - target.first, 1 - target.first)]
         spans = self._spans(max(count, 1), gaps=zero_if_empty)
-        if len(spans) < (1 if at_most else count):
+        if len(spans) < (1 if allow_fewer else count):
             raise RcaError(
                 f"The target {target.label} has {len(spans)} earlier period(s) in the column "
                 f"{timeline.column.name!r}, and {max(count, 1)} are needed. Periods present: "
@@ -138,8 +149,9 @@ class _Earlier:
         return spans
 
     def history(self, request: PeriodRequest, coverage: Coverage) -> list[Span]:
-        count = max(self.timeline.horizon // self.target.periods, _LEAST_WINDOWS)
-        if request.question == "incidents":
+        """Return the spans of the history, without empty ones or a partial one at its start."""
+        count = max(self.timeline.horizon // self.target.periods, _MIN_WINDOWS)
+        if request.history == "all":
             count = MAX_HISTORY
         if self.timeline.doubt == NO_ORDER:
             count = 0 if request.references else FEW_PERIODS
@@ -149,6 +161,7 @@ class _Earlier:
         return spans[1:] if len(spans) > 1 and coverage.begins_late(spans[0]) else spans
 
     def _spans(self, count: int, *, gaps: bool) -> list[Span]:
+        """Return up to `count` spans, oldest first. With `gaps`, empty periods count too."""
         timeline, first, length = self.timeline, self.target.first, self.target.periods
         if length == 1:
             ordinals = timeline.present[timeline.present < first][-count:]
@@ -169,7 +182,10 @@ class _Earlier:
         return timeline.spans(firsts, firsts + length - 1)
 
     def _working_windows(self, firsts: Ints) -> list[Span]:
-        """Monday to Friday is compared with five open days, where five calendar days have fewer."""
+        """Return windows with as many open periods as the target, or [] if calendar ones have.
+
+        Monday to Friday is thus compared with five open days, where five calendar days have fewer.
+        """
         target = self.target
         ordinals = np.r_[firsts, target.first][:, None] + np.arange(target.periods)
         opened = np.sum(~self.closures.hold(ordinals.ravel()).reshape(ordinals.shape), axis=1)
@@ -180,34 +196,40 @@ class _Earlier:
         return self.timeline.spans(windows[:, 0], windows[:, -1])
 
     def _open_before(self, count: int) -> Ints:
+        """Return the ordinals of the last `count` periods before the target that are not closed."""
         reach = count * 8 + 20_000 if self.closures.closed else count
         start = max(self.timeline.present[0], self.target.first - reach)
         ordinals = np.arange(start, self.target.first)
         return ordinals[~self.closures.hold(ordinals)][-count:]
 
 
-_MOST = 3
-_LEAST = 2
-
-
 class Occasions(NamedTuple):
+    """Earlier pairs of periods in the same seasons as the reference and the target."""
+
     name: str
+    """This names the target's season, such as "a Saturday"."""
     cycle: float
-    """How many times the step from the reference to the target fits in the season's cycle."""
+    """This is the length of the seasonal cycle, in steps from the reference to the target."""
     pairs: list[tuple[Span, Span]]
-    """References and their targets, the latest first."""
+    """These are the earlier references, each with its target, the latest first."""
 
 
 def earlier_occasions(plan: Plan) -> Occasions | None:
-    """None unless one whole period is compared with another in a different season."""
+    """Return the same comparison in earlier cycles, such as earlier Fridays and Saturdays.
+
+    Return None unless one whole period is compared with one in another season, and at least two
+    earlier pairs have rows.
+    """
     timeline, target, coverage = plan.timeline, plan.target, plan.coverage
     if not isinstance(timeline, ClockTimeline) or len(plan.references) != 1:
         return None
     reference, grain = plan.references[0], timeline.grain
     if max(reference.periods, target.periods) > 1 or coverage.ends_early(target):
         return None
-    for count, unit, name in _seasons(timeline, target):
-        offsets = [Offset("", grain.with_unit(unit, count * n)) for n in range(1, _MOST + 1)]
+    for count, unit, name in _seasonal_offsets(timeline, target):
+        offsets = [
+            Offset("", grain.with_unit(unit, count * n)) for n in range(1, _MAX_OCCASIONS + 1)
+        ]
         cycle = offsets[0].length.width / grain.width / ((target.first - reference.first) or 1)
         pairs = [(timeline.shifted(reference, o), timeline.shifted(target, o)) for o in offsets]
         pairs = [
@@ -215,13 +237,13 @@ def earlier_occasions(plan: Plan) -> Occasions | None:
             for pair in pairs
             if all(map(timeline.has_rows, pair)) and not coverage.begins_late(pair[0])
         ]
-        if cycle >= 2 and len(pairs) >= _LEAST:
+        if cycle >= 2 and len(pairs) >= _MIN_OCCASIONS:
             return Occasions(name, cycle, pairs)
     return None
 
 
-def _seasons(timeline: ClockTimeline, target: Span) -> list[tuple[int, str, str]]:
-    """Each cycle's length, and the target's place in it; the most telling first."""
+def _seasonal_offsets(timeline: ClockTimeline, target: Span) -> list[tuple[int, str, str]]:
+    """Return (count, unit, name of the target's season) for each cycle, the longest first."""
     grain = timeline.grain
     start = grain.index(grain.edges([target.first]))[0]
     weekday = f"a {WEEKDAYS.split()[start.weekday()].title()}"

@@ -1,4 +1,4 @@
-"""What the user said about periods."""
+"""The period options of a call, checked but not yet matched to any table."""
 
 import re
 from dataclasses import dataclass, replace
@@ -18,6 +18,8 @@ EXPECTED = "expected"
 
 @dataclass(frozen=True)
 class PeriodRequest:
+    """The user's period options, as `explain` documents them, and the caller's defaults."""
+
     reference: Any = None
     target: Any = None
     previous: int | None = None
@@ -26,10 +28,20 @@ class PeriodRequest:
     week_start: str | None = None
     fiscal_start: str | int | None = None
     like_for_like: bool = False
-    question: Literal["explain", "localize", "incidents"] = "explain"
-    """Decides the default reference, and how much of the past is read."""
+    default_reference: Literal["previous", "expected"] = "previous"
+    """The reference if none is given: the period before the target, or a forecast."""
+    history: Literal["if_needed", "recent", "all"] = "if_needed"
+    """How much to read before the target: only for a forecast, always as much, or everything."""
+    skip_partial_last: bool = False
+    """Whether the default target is the last complete period, rather than the last period."""
+    question: str = "explain"
+    """Stands for the three settings above, in callers that do not use them."""
 
     def __post_init__(self) -> None:
+        if self.question == "incidents":
+            vars(self).update(default_reference="expected", history="all", skip_partial_last=True)
+        elif self.history != "if_needed":
+            vars(self).update(question="localize")
         if self.previous is not None:
             check_whole("previous", self.previous, least=1)
             if self.reference is not None:
@@ -44,28 +56,33 @@ class PeriodRequest:
 
     @property
     def references(self) -> list[Any]:
+        """Return the given references as a list, which is empty if there are none."""
         if self.reference is None:
             return []
         return list(self.reference) if _is_list(self.reference) else [self.reference]
 
     @property
     def values(self) -> list[Any]:
-        """Everything given, the target first and ranges by their ends."""
-        given = [self.target] * (self.target is not None) + self.references
+        """Return the target and then the references, with each range replaced by its two ends."""
+        given = ([] if self.target is None else [self.target]) + self.references
         return [end for value in given for end in range_ends(value)]
 
     @property
     def named(self) -> list[Any]:
-        """The values that name a period outright."""
+        """Return the values that name a period outright, leaving out offsets and "expected"."""
         return [value for value in self.values if not is_relative(value)]
 
     @property
     def names_both(self) -> bool:
+        """Whether the target and every reference are named outright."""
         given = self.target is not None and self.reference is not None
         return given and not any(map(is_relative, self.references))
 
     def calendar(self, *, zoned: bool) -> Grain:
-        """Days, in the calendar asked for."""
+        """Return a daily grain with the requested week start and fiscal year.
+
+        It has the requested time zone only if `zoned`.
+        """
         return Grain(
             "day",
             week_start=0 if self.week_start is None else weekday_number(self.week_start),
@@ -74,7 +91,10 @@ class PeriodRequest:
         )
 
     def bucket(self, *, zoned: bool) -> Grain | None:
-        """The grain given, or else implied: naming whole days or months makes those the periods."""
+        """Return the grain that was given or implied, or None if there is neither.
+
+        Naming only whole days or months implies the finest of the units named.
+        """
         grains = [named_grain(value) for value in self.named]
         if self.grain is not None:
             grains = [Grain.parse(self.grain)]
@@ -84,7 +104,7 @@ class PeriodRequest:
         return self.calendar(zoned=zoned).with_unit(finest.unit, finest.count)
 
     def in_iso(self, table: Table, column: str) -> "PeriodRequest":
-        """The same request, with times spelt as the column spells them turned into ISO 8601."""
+        """Return the request with times written in the column's own format turned into ISO 8601."""
 
         def respelt(value: Any) -> Any:
             if not isinstance(value, str) or re.match(r"\s*\d{4}(\d*$|-)", value):
@@ -99,7 +119,7 @@ class PeriodRequest:
 
 
 def is_relative(value: Any) -> bool:
-    """Whether a reference is an offset or "expected", which mean nothing without a target."""
+    """Return True for an offset such as "-7d" or for "expected", which depend on the target."""
     form = rf"[-−]\s*\d+\s*[a-z]+|{EXPECTED}"
     return isinstance(value, str) and bool(re.fullmatch(form, value.strip().lower()))
 

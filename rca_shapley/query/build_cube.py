@@ -1,4 +1,4 @@
-"""Reading the long history, and building the cube that holds it."""
+"""Building the cube of a long table: its history, its compared periods and its reference."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,51 +6,111 @@ from itertools import pairwise
 
 import numpy as np
 
-from rca_shapley.arrays import Mask, divide
+from rca_shapley.arrays import Floats, Mask, divide
 from rca_shapley.cube import Cube, Past
-from rca_shapley.forecast import choose_forecast
+from rca_shapley.forecast import Forecast
 from rca_shapley.games.non_additive import CellSummaries
+from rca_shapley.measures.formula import Linear
+from rca_shapley.measures.measure import Measure
 from rca_shapley.periods.plan import FEW_PERIODS, Plan
 from rca_shapley.periods.timeline import Span
 from rca_shapley.query.group_by import TooManyValues
-from rca_shapley.query.like_for_like import scaled
-from rca_shapley.query.panel import Panel, Reader
+from rca_shapley.query.like_for_like import scale_panel
+from rca_shapley.query.long_format import PeriodScan
+from rca_shapley.query.panel import Panel, PanelReader
 
 MAX_HISTORY_VALUES = 24_000_000
-"""Periods × leaves × sub-measures. The history shortens rather than pass this."""
+"""The history is shortened to keep periods × leaves × sub-measures within this limit."""
 
 # Each of these cells costs a list of values, or a call of the user's function.
-_MOST_VALUES = {"quantile": 200_000, "python": 10_000}
-_MOST_RAW_ROWS = 2_000_000
-_LEAST_ABSENCE = 8
-_BY_CHANCE = 1e-3
+_MAX_VALUES_BY_OPERATION = {"quantile": 200_000, "python": 10_000}
+_MAX_RAW_ROWS = 2_000_000
+_MIN_ABSENCE = 8
+_RETIREMENT_P_VALUE = 1e-3
+# A variance from raw sums loses twice as many digits as its mean has beyond its spread.
+_MIN_VARIANCE_TO_SQUARE = 1e-5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Built:
+class CubeResult:
+    """A cube of a long table, and what it was built from."""
+
     cube: Cube
+    measure: Measure
     plan: Plan
-    """With the past that was read, and any references that were chosen from it."""
+    """The plan has the history that was really read, and any references chosen from it."""
     panel: Panel
-    """As read, before any scaling."""
-    forecast: str | None
-    notes: list[str]
-    approximations: list[str]
+    """The panel has the aggregates as they were read, before any scaling."""
+    notes: tuple[str, ...]
+    approximations: tuple[str, ...] = ()
+    """There is a warning here for each sub-measure whose values were rounded."""
+    forecast: str | None = None
+    """This describes the forecast, if the reference is one."""
+
+    @property
+    def needs_forecast(self) -> bool:
+        """Whether the cube's reference is still a placeholder, for `apply_forecast` to fill."""
+        return not self.plan.references and self.forecast is None
+
+    @property
+    def variance_centres(self) -> dict[str, float]:
+        """Return the target's mean of each variance's argument, where E[x²] - E[x]² cancels."""
+        compared = self.panel.slots([*self.plan.references, self.plan.target])
+        by_period, centres = self.panel.values[compared].sum(axis=1), {}
+        for key, positions in self.measure.moments.items():
+            count, total, squares = by_period[:, list(positions)].T
+            mean, mean_square = divide(total, count), divide(squares, count)
+            cancels = mean_square - mean**2 < _MIN_VARIANCE_TO_SQUARE * mean_square
+            if np.any((count > 1) & cancels):
+                centres[key] = float(f"{mean[-1]:.12g}")
+        return centres
 
 
-def build_cube(reader: Reader, plan: Plan, *, evenly: bool, solvable: bool) -> Built:
-    """`evenly` says to scale periods to one length."""
-    measure, question = reader.measure, reader.source.request.question
-    plan, history, notes = _read_history(reader, plan)
-    summaries, forecast = None, None
+def aggregate_periods(scan: PeriodScan) -> CubeResult:
+    """Aggregate the history and the compared periods by leaf, and return them as a cube."""
+    reader, measure = scan.reader, scan.reader.measure
+    plan, history, notes = _read_history(reader, scan.plan)
+    if measure.additive or plan.references:
+        return _aggregate_compared(scan, plan, history, notes)
+    # The cell summaries have to wait until the forecast has chosen the references.
+    assert history is not None
+    cube = _make_cube(reader, plan, history, CellSummaries([], measure.formula))
+    return CubeResult(cube=cube, measure=measure, plan=plan, panel=history, notes=tuple(notes))
+
+
+def apply_forecast(scan: PeriodScan, built: CubeResult, forecast: Forecast) -> CubeResult:
+    """Make the forecast the cube's reference.
+
+    Forecasts of a non-additive measure cannot be combined over leaves. The few real periods that
+    the forecast weights most become its references instead, and are aggregated here.
+    """
+    if not built.measure.additive:
+        references = _top_weighted_periods(built.plan.past, built.panel, forecast.weights)
+        plan = replace(built.plan, references=references)
+        names = ", ".join(span.label for span in references)
+        description = f"the mean of {names}" if len(references) > 1 else names
+        built = _aggregate_compared(scan, plan, built.panel, built.notes)
+        return replace(built, forecast=description)
+    assert built.cube.rows is not None and forecast.rows is not None
+    rows = np.stack([forecast.rows, built.cube.rows[-1]])
+    cube = replace(built.cube, reference=forecast.values, rows=rows)
+    if scan.settings.drop_empty_leaves:
+        cube = cube.take(cube.reference.any(axis=1) | (rows[-1] > 0))
+    return replace(built, cube=cube, forecast=forecast.description)
+
+
+def _aggregate_compared(
+    scan: PeriodScan, plan: Plan, history: Panel | None, notes: Sequence[str]
+) -> CubeResult:
+    """Build the cube, reading the references and the target unless `history` will serve."""
+    reader, measure, settings = scan.reader, scan.reader.measure, scan.settings
+    compared, summaries = [*plan.references, plan.target], None
     approximations: list[str] = []
-    if not measure.additive and not plan.references:
-        assert history is not None
-        plan, forecast = _weightiest(reader, plan, history)
-    compared = [*plan.references, plan.target]
     if not measure.additive:
+        sampled = any(part.operation in ("quantile", "python") for part in measure.submeasures)
+        linear = isinstance(measure.formula, Linear) and not sampled
         panel, summaries, approximations = reader.summarised(
-            plan.references, plan.target, solvable=solvable
+            plan.references, plan.target, closed_form=settings.closed_form_suffices and linear
         )
     elif history is not None and set(compared) <= set(history.spans):
         panel = history
@@ -59,55 +119,61 @@ def build_cube(reader: Reader, plan: Plan, *, evenly: bool, solvable: bool) -> B
     if history is not None and panel is not history:
         counted = [p.additive or p.operation == "distinct" for p in measure.submeasures]
         panel = panel.joined(history, np.where(counted, 0, np.nan))
+
     current = panel.rows[panel.slots(compared)].sum(axis=0) > 0
     if not measure.additive:
         panel = panel.keep(current)
-    elif plan.past and question != "incidents":
-        panel = panel.keep(current | ~_retired(plan, panel))
+    elif plan.past and settings.drop_retired_leaves:
+        panel = panel.keep(current | ~_retired_leaves(plan, panel))
     if not (current.any() if plan.references else panel.rows.size):
         raise reader.no_rows([*(plan.references or plan.past[-1:]), plan.target])
-    per_unit = question == "explain" and bool(plan.references)
-    even = scaled(panel, plan, measure, per_unit=per_unit) if evenly else panel
-    cube = _cube(reader, plan, even, summaries)
-    if not plan.references:
-        cube, forecast = _foretold(cube, prune=question == "explain")
-        if even is not panel:
-            notes.append("Earlier periods of another length were scaled to the target's.")
-    return Built(
-        cube=cube,
+
+    per_unit = bool(plan.references) and not settings.match_target_length
+    rescaled = scale_panel(panel, plan, measure, per_unit=per_unit) if scan.equal_lengths else panel
+    if rescaled is not panel and not plan.references:
+        notes = [*notes, "Earlier periods of another length were scaled to the target's."]
+    return CubeResult(
+        cube=_make_cube(reader, plan, rescaled, summaries),
+        measure=measure,
         plan=plan,
         panel=panel,
-        forecast=forecast,
-        notes=notes,
-        approximations=approximations,
+        notes=tuple(notes),
+        approximations=tuple(approximations),
     )
 
 
-def _read_history(reader: Reader, plan: Plan) -> tuple[Plan, Panel | None, list[str]]:
-    """As much of the past as fits, with the target, and with the references if they lie apart."""
+def _read_history(reader: PanelReader, plan: Plan) -> tuple[Plan, Panel | None, list[str]]:
+    """Aggregate as much of the history as fits within the limits.
+
+    Return the plan with the history that was read, its panel, and a note if it was shortened. The
+    panel also holds the target and, where one query can read both, the references. It is None if no
+    history was read. A history too short to forecast from becomes the plan's references.
+    """
     measure, compared = reader.measure, [*plan.references, plan.target]
     if set(plan.past) <= set(compared):
         return plan, None, []
     operations = [part.operation for part in measure.submeasures]
-    limit = min(_MOST_VALUES.get(operation, MAX_HISTORY_VALUES) for operation in operations)
-    least = 0 if plan.references else FEW_PERIODS
+    limit = min(
+        _MAX_VALUES_BY_OPERATION.get(operation, MAX_HISTORY_VALUES) for operation in operations
+    )
+    min_count = 0 if plan.references else FEW_PERIODS
     count = len(plan.past)
     if "python" in operations:
         rows = plan.timeline.row_counts[-count:].mean() * plan.target.periods
-        count = min(count, max(least, int(_MOST_RAW_ROWS / rows)))
+        count = min(count, max(min_count, int(_MAX_RAW_ROWS / rows)))
     panel = None
     while count and panel is None:
         spans = [*plan.past[-count:], *compared]
         if not (measure.additive and _disjoint(spans)):
             spans = [*plan.past[-count:], plan.target]
         try:
-            panel = reader.panel(spans, limit if count > least else None)
+            panel = reader.panel(spans, limit if count > min_count else None)
         except TooManyValues as error:
-            if count <= least:
+            if count <= min_count:
                 raise
             size = (error.leaves or 0) * len(operations)
             fits = limit // size - len(compared) if size else count // 4
-            count = max(least, min(fits, count - 1))
+            count = max(min_count, min(fits, count - 1))
     past, notes = plan.past[len(plan.past) - count :], []
     if count < len(plan.past):
         notes.append(
@@ -119,61 +185,58 @@ def _read_history(reader: Reader, plan: Plan) -> tuple[Plan, Panel | None, list[
         filled = panel.filled(past)
         past = past[filled.argmax() :] if filled.any() else past[-FEW_PERIODS:]
         if not plan.references and len(past) <= FEW_PERIODS:
-            plan = replace(plan, references=_with_values(reader, panel, past))
+            plan = replace(plan, references=_usable_references(reader, panel, past))
     return replace(plan, past=past), panel, notes
 
 
 def _disjoint(spans: Sequence[Span]) -> bool:
+    """Return True if no two different spans share a period."""
     ordered = sorted(set(spans), key=lambda span: span.first)
     return all(one.last < other.first for one, other in pairwise(ordered))
 
 
-def _with_values(reader: Reader, panel: Panel, spans: list[Span]) -> list[Span]:
-    """Leave out periods with no rows, unless the measure's totals can be averaged over them."""
+def _usable_references(reader: PanelReader, panel: Panel, spans: list[Span]) -> list[Span]:
+    """Return the spans that can be references: for a non-additive measure, those with rows."""
     filled = panel.filled(spans)
     if reader.measure.additive or not filled.any():
         return spans
     return [span for span, kept in zip(spans, filled, strict=True) if kept]
 
 
-def _retired(plan: Plan, panel: Panel) -> Mask:
-    """The leaves that used to come regularly, and have been gone for longer than any cycle."""
+def _retired_leaves(plan: Plan, panel: Panel) -> Mask:
+    """Return a mask of the leaves that used to appear regularly, and have long been gone.
+
+    A leaf that had rows in a share p of the periods, and then none for k, is retired if k is at
+    least a quarter of the history and a whole seasonal cycle, and (1 - p)^k is under 0.001. A leaf
+    with no rows in the history counts as retired too.
+    """
     seen = panel.rows[panel.slots(plan.past)] > 0
     periods, times = len(seen), seen.sum(axis=0)
     absence = seen[::-1].argmax(axis=0)
     cycles = [c.length for c in plan.timeline.cycles() if 3 * c.length <= periods]
-    long_gone = absence >= max([_LEAST_ABSENCE, periods // 4, *cycles])
+    long_gone = absence >= max([_MIN_ABSENCE, periods // 4, *cycles])
     # Rare leaves stay: without them, the past of a sparse table would seem smaller than it was.
-    unlikely = (1 - times / (periods - absence)) ** absence < _BY_CHANCE
+    unlikely = (1 - times / (periods - absence)) ** absence < _RETIREMENT_P_VALUE
     return (times == 0) | (long_gone & unlikely & (times >= 3))
 
 
-def _weightiest(reader: Reader, plan: Plan, history: Panel) -> tuple[Plan, str]:
-    """A non-additive measure has no forecast totals, so a few real periods stand for them."""
-    stand_in = CellSummaries([], reader.measure.formula)
-    weights = choose_forecast(_cube(reader, plan, history, stand_in)).weights
-    weights = np.where(history.filled(plan.past), weights, -1)
+def _top_weighted_periods(past: list[Span], history: Panel, weights: Floats) -> list[Span]:
+    """Return the few periods with rows that have the largest weights, oldest first.
+
+    A period with under a quarter of the largest weight is left out.
+    """
+    weights = np.where(history.filled(past), weights, -1)
     ranked = np.argsort(weights, kind="stable")[-FEW_PERIODS:]
-    chosen = np.sort(ranked[weights[ranked] >= weights.max() / 4])
-    references = [plan.past[position] for position in chosen]
-    names = ", ".join(span.label for span in references)
-    return replace(plan, references=references), f"the mean of {names}" if len(
-        chosen
-    ) > 1 else names
+    return [past[n] for n in np.sort(ranked[weights[ranked] >= weights.max() / 4])]
 
 
-def _foretold(cube: Cube, *, prune: bool) -> tuple[Cube, str]:
-    forecast = choose_forecast(cube)
-    assert cube.rows is not None and forecast.rows is not None
-    rows = np.stack([forecast.rows, cube.rows[-1]])
-    cube = replace(cube, reference=forecast.values, rows=rows)
-    if prune:
-        cube = cube.take(cube.reference.any(axis=1) | (rows[-1] > 0))
-    return cube, forecast.description
+def _make_cube(
+    reader: PanelReader, plan: Plan, panel: Panel, summaries: CellSummaries | None
+) -> Cube:
+    """Arrange a panel as a cube whose reference is the mean of the plan's references.
 
-
-def _cube(reader: Reader, plan: Plan, panel: Panel, summaries: CellSummaries | None) -> Cube:
-    """Without references, the cube's reference is a placeholder."""
+    If the plan has none, the target stands in as a placeholder.
+    """
     *references, target = panel.slots([*(plan.references or [plan.target]), plan.target])
     history = panel.values[references]
     known = ~np.isnan(history)
@@ -187,11 +250,12 @@ def _cube(reader: Reader, plan: Plan, panel: Panel, summaries: CellSummaries | N
         formula=reader.measure.formula,
         rows=panel.rows[[*references, target]],
         summaries=summaries,
-        past=_past(plan, panel) if plan.past else None,
+        past=_make_past(plan, panel) if plan.past else None,
     )
 
 
-def _past(plan: Plan, panel: Panel) -> Past:
+def _make_past(plan: Plan, panel: Panel) -> Past:
+    """Return the history's values, with each span's age, label and position in the seasons."""
     timeline, target, slots = plan.timeline, plan.target, panel.slots(plan.past)
     firsts = np.array([span.first for span in [*plan.past, target]])
     ages = np.ceil((target.first - firsts[:-1]) / target.periods).astype(int)

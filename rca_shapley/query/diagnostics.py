@@ -1,7 +1,4 @@
-"""What a user should know about the periods that were compared.
-
-What a user should know about the values that were compared.
-"""
+"""The notes, warnings and comparison that tell a user how far to trust a long table's cube."""
 
 from collections.abc import Iterator, Sequence
 
@@ -14,16 +11,82 @@ from rca_shapley.errors import listing
 from rca_shapley.measures.measure import Measure
 from rca_shapley.periods.grain import time_label
 from rca_shapley.periods.plan import MAX_HISTORY, Plan, earlier_occasions
-from rca_shapley.periods.request import PeriodRequest
+from rca_shapley.periods.request import EXPECTED, PeriodRequest
 from rca_shapley.periods.timeline import ClockTimeline, Span
-from rca_shapley.query.panel import Panel, Reader
-from rca_shapley.results.base import Usual
+from rca_shapley.query.build_cube import CubeResult
+from rca_shapley.query.like_for_like import like_for_like
+from rca_shapley.query.long_format import LongQuery, PeriodScan
+from rca_shapley.query.panel import Panel, PanelReader
+from rca_shapley.query.partial_aggregates import is_partial
+from rca_shapley.query.request import QueryResult
+from rca_shapley.results.base import Combination, Comparison, Usual
 
-_FEW_ROWS = 0.6
+_MIN_ROW_SHARE = 0.6
 _COMPARED_PERIODS = 8
+_MIN_SEASONAL_CHANGE = 0.02
+_RELATIVE_TOLERANCE = 0.25
+
+
+def add_diagnostics(query: LongQuery, scan: PeriodScan, built: CubeResult) -> QueryResult:
+    """Return the cube with its period labels, notes, warnings and description of the comparison."""
+    request, table = query.source.request, query.source.column.table
+    used, panel = built.plan, built.panel
+    pooled = scan.settings.pools_ratios and built.cube.kind in ("ratio", "differentiable")
+    warnings = [
+        *period_warnings(scan.requested, request),
+        *selection_warnings(used, panel, scan.reader.where),
+        *empty_sum_warnings(used, panel, built.measure),
+        *pooling_warnings(built.cube, pooled=pooled),
+        *built.approximations,
+    ]
+    if is_partial(table) and (imprecise := built.variance_centres):
+        warnings.append(
+            f"The variance of {listing(imprecise)} is tiny beside its mean, so it has lost digits. "
+            "Subtract a typical value inside the measure."
+        )
+    comparison = _comparison(scan, built, pooled=pooled)
+    notes = [*query.notes, *table.notes, *period_notes(scan.requested, request)]
+    return QueryResult(
+        cube=built.cube,
+        references=tuple(span.label for span in used.references) or (EXPECTED,),
+        target=used.target.label,
+        notes=tuple(dict.fromkeys([*notes, *history_notes(used), *built.notes])),
+        warnings=tuple(warnings),
+        exact=not built.approximations,
+        comparison=comparison,
+    )
+
+
+def _comparison(scan: PeriodScan, built: CubeResult, *, pooled: bool) -> Comparison:
+    """Describe how the references were combined, and how the periods' lengths were treated."""
+    plan, used, reader, applied = scan.requested, built.plan, scan.reader, scan.equal_lengths
+    combination: Combination = "pooled" if pooled else "averaged"
+    if built.forecast:
+        combination = "expected"
+    elif len(used.references) == 1:
+        combination = "pooled" if used.references[0].periods > used.target.periods else "single"
+    equalised = None
+    if used.references:
+        truncated = used if applied else scan.truncated
+        equalised = like_for_like(plan, truncated, reader, built.panel, applied=applied)
+    partial_spans = [
+        span.label
+        for span in dict.fromkeys([*plan.references, plan.target])
+        if plan.coverage.begins_late(span) or plan.coverage.ends_early(span)
+    ]
+    return Comparison(
+        column=plan.timeline.column.name,
+        unit=plan.timeline.unit,
+        combination=combination,
+        forecast=built.forecast,
+        partial=tuple(partial_spans),
+        like_for_like=equalised,
+        usual=None if applied else usual_change(plan, reader, built.panel),
+    )
 
 
 def period_notes(plan: Plan, request: PeriodRequest) -> Iterator[str]:
+    """Yield notes on how the periods were read, and on any that were skipped or left out."""
     timeline, target = plan.timeline, plan.target
     yield from timeline.notes
     fiscal = target.label.startswith("FY") and request.fiscal_start is not None
@@ -32,7 +95,7 @@ def period_notes(plan: Plan, request: PeriodRequest) -> Iterator[str]:
         starts, ends = timeline.bounds([target])
         first, last = days.labels(days.ordinals([starts[0], ends[0] - 1]))
         yield f"{target.label} runs from {first} to {last}."
-    closed, others = _passed_over(plan, request)
+    closed, others = _skipped_periods(plan, request)
     if len(closed):
         yield f"Passed over, as such periods never have rows: {listing(timeline.labels(closed))}."
     if len(others) and not timeline.counts_gaps and len(timeline.present) > 2:
@@ -41,7 +104,7 @@ def period_notes(plan: Plan, request: PeriodRequest) -> Iterator[str]:
             "Give a grain to count the empty ones too."
         )
     left_out = request.target is None and target.last < timeline.present[-1]
-    if left_out and request.question == "incidents":
+    if left_out and request.skip_partial_last:
         (last,) = timeline.labels(timeline.present[-1:])
         yield f"The last period, {last}, is partial and was left out."
     if len(plan.past) >= MAX_HISTORY - 1:
@@ -49,7 +112,7 @@ def period_notes(plan: Plan, request: PeriodRequest) -> Iterator[str]:
 
 
 def history_notes(plan: Plan) -> Iterator[str]:
-    """What a forecast's history was made of."""
+    """Yield notes on the empty or truncated periods in a forecast's history."""
     if plan.references or not plan.past:
         return
     timeline = plan.timeline
@@ -60,28 +123,34 @@ def history_notes(plan: Plan) -> Iterator[str]:
 
 
 def period_warnings(plan: Plan, request: PeriodRequest) -> Iterator[str]:
+    """Yield warnings of undated rows, and of periods that are empty, partial or unordered."""
     timeline = plan.timeline
     if timeline.survey.undated:
         yield f"Rows with no {timeline.column.name} were left out: {timeline.survey.undated:,}."
     compared = sorted({*plan.references, plan.target}, key=lambda span: span.first)
     if holes := [label for span in compared for label in plan.coverage.holes(span)]:
-        yield f"{_lack_rows(holes, plan.coverage.units.unit)}, so the sums there are 0."
+        yield f"{_no_rows_phrase(holes, plan.coverage.units.unit)}, so the sums there are 0."
     elif empty := [span.label for span in compared if not timeline.has_rows(span)]:
-        yield f"{_lack_rows(empty, timeline.unit)}, so the sums there are 0."
-    if timeline.counts_gaps and len(others := _passed_over(plan, request)[1]):
-        yield f"{_lack_rows(timeline.labels(others), timeline.unit)}, so an earlier one stands in."
+        yield f"{_no_rows_phrase(empty, timeline.unit)}, so the sums there are 0."
+    if timeline.counts_gaps and len(others := _skipped_periods(plan, request)[1]):
+        skipped = timeline.labels(others)
+        yield f"{_no_rows_phrase(skipped, timeline.unit)}, so an earlier one stands in."
     yield from _partial_warnings(plan, compared)
     yield from _order_warnings(plan, request)
 
 
-def _lack_rows(labels: Sequence[str], unit: str) -> str:
+def _no_rows_phrase(labels: Sequence[str], unit: str) -> str:
+    """Return the start of a sentence that says that these periods have no rows."""
     if len(labels) == 1:
         return f"The {unit} {labels[0]} has no rows"
     return f"{len(labels):,} {unit}s have no rows ({listing(labels)})"
 
 
-def _passed_over(plan: Plan, request: PeriodRequest) -> tuple[np.ndarray, np.ndarray]:
-    """The periods among references chosen for the user: those always empty, and the others."""
+def _skipped_periods(plan: Plan, request: PeriodRequest) -> tuple[np.ndarray, np.ndarray]:
+    """Return the ordinals of the empty periods that default references skipped.
+
+    The first array has the regular closures, and the second has the others.
+    """
     none, timeline = np.zeros(0, int), plan.timeline
     if request.references or not plan.references or plan.target.periods > 1:
         return none, none
@@ -93,6 +162,7 @@ def _passed_over(plan: Plan, request: PeriodRequest) -> tuple[np.ndarray, np.nda
 
 
 def _partial_warnings(plan: Plan, compared: Sequence[Span]) -> Iterator[str]:
+    """Yield a warning for each compared period that looks incomplete, by times or row count."""
     timeline, target, coverage = plan.timeline, plan.target, plan.coverage
     if isinstance(timeline, ClockTimeline):
         ends = timeline.grain.index([timeline.times.first.min(), timeline.times.last.max()])
@@ -107,7 +177,7 @@ def _partial_warnings(plan: Plan, compared: Sequence[Span]) -> Iterator[str]:
     # A Sunday is short of rows only if it has fewer than the last Sunday.
     reach = max([_COMPARED_PERIODS, *(cycle.length for cycle in timeline.cycles()[:1])])
     rows, earlier = timeline.row_counts[-1], timeline.row_counts[-reach - 1 : -1]
-    if len(earlier) and rows < _FEW_ROWS * earlier.min():
+    if len(earlier) and rows < _MIN_ROW_SHARE * earlier.min():
         yield (
             f"The last period, {target.label}, looks incomplete: its row count is {rows:,.0f}, "
             f"against {earlier.mean():,.0f} before."
@@ -115,7 +185,7 @@ def _partial_warnings(plan: Plan, compared: Sequence[Span]) -> Iterator[str]:
 
 
 def _order_warnings(plan: Plan, request: PeriodRequest) -> Iterator[str]:
-    """Says so if the choice of periods rested on an order that the labels do not show."""
+    """Yield a warning if the choice of periods rested on an order that the labels do not show."""
     timeline, references = plan.timeline, plan.references or plan.past
     if timeline.doubt is None:
         return
@@ -129,11 +199,8 @@ def _order_warnings(plan: Plan, request: PeriodRequest) -> Iterator[str]:
         )
 
 
-_LEAST_SEASONAL_CHANGE = 0.02
-_NEAR = 0.25
-
-
 def selection_warnings(plan: Plan, panel: Panel, where: str | None) -> Iterator[str]:
+    """Yield a warning if `where` leaves no rows in a compared period that has some."""
     spans = list(dict.fromkeys([*plan.references, plan.target]))
     pairs = zip(spans, panel.filled(spans), strict=True)
     if empty := [span.label for span, kept in pairs if not kept and plan.timeline.has_rows(span)]:
@@ -141,20 +208,23 @@ def selection_warnings(plan: Plan, panel: Panel, where: str | None) -> Iterator[
 
 
 def empty_sum_warnings(plan: Plan, panel: Panel, measure: Measure) -> Iterator[str]:
-    """A sum of nothing is 0, which is expected only of one that picks its rows."""
+    """Yield a warning for each sum whose argument is NULL on every row of a compared period.
+
+    A sum with its own condition is exempt, since it is expected to match nothing at times.
+    """
     slots = sorted(set(panel.slots([*plan.references, plan.target])))
     for position, part in enumerate(measure.submeasures):
         summed = part.operation == "sum" or part.timed
         if not summed or part.condition or part.arguments[0].find(exp.Case, exp.If):
             continue
-        blank = [s for s in slots if panel.rows[s].any() and not panel.valued[s, position]]
+        blank = [s for s in slots if panel.rows[s].any() and not panel.has_values[s, position]]
         if blank:
             names = listing(panel.spans[slot].label for slot in blank)
             yield f"{part.name} has no value on any row of {names}, and was taken as 0."
 
 
 def pooling_warnings(cube: Cube, *, pooled: bool) -> Iterator[str]:
-    """Says so if the sign of the change depends on whether references are averaged or pooled."""
+    """Yield a warning if averaging and pooling the references give changes of opposite sign."""
     if cube.history is None or cube.summaries is not None:
         return
     everything = np.ones(len(cube), bool)
@@ -172,8 +242,13 @@ def pooling_warnings(cube: Cube, *, pooled: bool) -> Iterator[str]:
         )
 
 
-def usual_change(plan: Plan, reader: Reader, panel: Panel) -> Usual | None:
-    """The typical change on such an occasion, if this change is about the same."""
+def usual_change(plan: Plan, reader: PanelReader, panel: Panel) -> Usual | None:
+    """Return the usual seasonal change, such as from Friday to Saturday, if this one matches it.
+
+    The usual change is the median over earlier occasions, each rescaled to this reference's level.
+    Return None unless the occasions agree, the change is over 2% of the reference, and the observed
+    change is within 25% of it.
+    """
     occasions = earlier_occasions(plan)
     if occasions is None:
         return None
@@ -181,7 +256,7 @@ def usual_change(plan: Plan, reader: Reader, panel: Panel) -> Usual | None:
     spans = [span for each in occasions.pairs for span in each]
     if reader.measure.additive:
         before, after = reader.measure.formula(panel.values[panel.slots(pair)].sum(axis=1))
-        if not abs(after - before) > _LEAST_SEASONAL_CHANGE * abs(before):
+        if not abs(after - before) > _MIN_SEASONAL_CHANGE * abs(before):
             return None
     else:
         spans = pair + spans
@@ -195,10 +270,10 @@ def usual_change(plan: Plan, reader: Reader, panel: Panel) -> Usual | None:
     if before > 0 and (values[:, 0] > 0).all():
         changes *= before / values[:, 0]
     change, typical = after - before, float(np.median(changes))
-    steady = np.all(np.abs(changes - typical) < 2 * _NEAR * abs(typical))
+    steady = np.all(np.abs(changes - typical) < 2 * _RELATIVE_TOLERANCE * abs(typical))
     # Steady growth also repeats its step, but does not come back to where it was.
     returns = abs(after - values[0, 1]) < abs(change) * occasions.cycle / 2
-    large = abs(typical) > _LEAST_SEASONAL_CHANGE * abs(before)
-    if steady and returns and large and abs(change - typical) <= _NEAR * abs(typical):
+    large = abs(typical) > _MIN_SEASONAL_CHANGE * abs(before)
+    if steady and returns and large and abs(change - typical) <= _RELATIVE_TOLERANCE * abs(typical):
         return Usual(occasion=occasions.name, change=typical)
     return None

@@ -1,4 +1,4 @@
-"""Dimensions as SQL: plain, derived and binned ones, and the test for some of their values."""
+"""The SQL of plain, derived and binned dimensions, and of the filters on their values."""
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
@@ -24,7 +24,7 @@ from rca_shapley.measures.parser import (
 from rca_shapley.periods.parse import as_number
 from rca_shapley.periods.timeline import match_label
 from rca_shapley.query.partial_aggregates import is_partial
-from rca_shapley.query.value_counts import coarsened
+from rca_shapley.query.value_counts import round_logarithm
 from rca_shapley.sql.dialects import Dialect, Table, value_kind
 from rca_shapley.sql.expressions import RowSql
 
@@ -35,19 +35,23 @@ _EDGE_PRECISION = 1e-4
 
 @dataclass(frozen=True)
 class Dimension:
+    """A dimension's name, and the SQL that gives its value for a row."""
+
     name: str
     sql: str
     restore: Callable[[list[Any]], list[Any]] = list
-    """Turns the distinct values that the engine returns into the values shown."""
+    """This turns the distinct values that the engine returns into the values shown."""
     respell: Callable[[Any], Any] = lambda value: value
-    """Turns a value that the user typed into the one shown."""
+    """This turns a value that the user typed into the one shown."""
 
 
 def as_list(by: Any) -> list[Any]:
+    """Return a collection as a list, and a text or any other single value as a list of one."""
     return list(by) if isinstance(by, Collection) and not isinstance(by, str) else [by]
 
 
 def has_column(table: Table, name: Any) -> bool:
+    """Return True if `table.find` resolves the name to a column."""
     try:
         table.find(name)
     except RcaError:
@@ -56,7 +60,7 @@ def has_column(table: Table, name: Any) -> bool:
 
 
 def find_columns(table: Table, by: Any) -> list[str]:
-    """For each of `by`, the column that it names, or else the text of what it derives."""
+    """Resolve each item of `by` to its column's name, leaving expressions as they are."""
     names = [
         name if not has_column(table, name) and read_dimension(name) else table.find(name)
         for name in as_list(by)
@@ -66,6 +70,7 @@ def find_columns(table: Table, by: Any) -> list[str]:
 
 
 def check_names(names: list[str]) -> None:
+    """Raise an RcaError if a dimension is named twice, or there are too many."""
     if len(set(names)) < len(names):
         raise RcaError(f"A dimension is named twice in {names}.")
     if len(names) > MAX_DIMENSIONS:
@@ -73,16 +78,19 @@ def check_names(names: list[str]) -> None:
 
 
 def is_nested(type_name: str) -> bool:
+    """Return True if a SQL type holds lists, maps or records."""
     return type_name.endswith("]") or type_name.startswith(("STRUCT", "MAP", "ARRAY"))
 
 
 def plain_dimension(table: Table, column: str) -> Dimension:
+    """Return the dimension whose values are those of a column."""
     if is_nested(table.types[column]):
         raise RcaError(f"The column {column!r} holds lists or records, and cannot be a dimension.")
     return Dimension(column, table.label(column), partial(table.restore_labels, column))
 
 
 def derived_dimension(table: Table, sql: RowSql, derived: Derived) -> Dimension:
+    """Return the dimension whose values are those of an expression, such as weekday(date)."""
     node = derived.node.unnest()
     if is_partial(table) and has_column(table, derived.name):  # The warehouse has derived it.
         dimension = plain_dimension(table, table.find(derived.name))
@@ -100,6 +108,7 @@ def _weekday_names(values: list[Any]) -> list[Any]:
 
 
 def _weekday_name(value: Any) -> str:
+    """Return a weekday's name, as a text that sorts in the order of the week."""
     number = weekday_number(value)
     return Ranked(WEEKDAYS[number - 1], number)
 
@@ -107,10 +116,13 @@ def _weekday_name(value: Any) -> str:
 def binned_dimension(
     table: Table, dialect: Dialect, column: str, bins: Any, weight: str
 ) -> Dimension:
-    """A numeric column cut at given edges, or into a number of bins with about equal rows."""
+    """Return a numeric column cut at given edges, or into a number of bins of about equal rows.
+
+    `weight` is the SQL for how many rows each row stands for.
+    """
     number = table.number(column)
     if isinstance(bins, Integral) and 2 <= int(bins) <= MAX_BINS:
-        edges = _even_edges(table, number, int(bins), weight)
+        edges = _quantile_edges(table, number, int(bins), weight)
     else:
         edges = _given_edges(column, bins)
     texts = [np.format_float_positional(edge, trim="-") for edge in edges]
@@ -126,6 +138,7 @@ def binned_dimension(
 
 
 def _given_edges(column: str, bins: Any) -> list[float]:
+    """Return the user's bin edges as floats, after checking that they are numbers that rise."""
     numbers = [as_number(edge) for edge in bins] if np.ndim(bins) == 1 else []
     edges = [float(number) for number in numbers if number is not None]
     if not 0 < len(edges) == len(numbers) < MAX_BINS or edges != sorted(set(edges)):
@@ -136,8 +149,9 @@ def _given_edges(column: str, bins: Any) -> list[float]:
     return edges
 
 
-def _even_edges(table: Table, number: str, bins: int, weight: str) -> list[float]:
-    value = coarsened(f"CAST({number} AS DOUBLE)", _EDGE_PRECISION)
+def _quantile_edges(table: Table, number: str, bins: int, weight: str) -> list[float]:
+    """Return rounded edges at equally spaced quantiles. Ties may leave fewer than `bins` bins."""
+    value = round_logarithm(f"CAST({number} AS DOUBLE)", _EDGE_PRECISION)
     counted = table.query(
         f"SELECT min(CAST({number} AS DOUBLE)) AS v, CAST(sum({weight}) AS DOUBLE) AS n "
         f"FROM {table.sql} WHERE {number} IS NOT NULL GROUP BY {value}"
@@ -156,12 +170,15 @@ def _even_edges(table: Table, number: str, bins: int, weight: str) -> list[float
 
 
 def sql_condition(table: Table, sql: RowSql, node: Node) -> str:
+    """Return the SQL of a parsed `where` condition, after checking that its columns exist."""
     for column in node.find_all(exp.Column):
         try:
             table.find(column.name)
         except RcaError as error:
             compared = isinstance(column.parent, exp.Predicate) and column.arg_key != "this"
-            hint = f" If it is a value, put it in single quotes: '{column.name}'." * compared
+            hint = (
+                f" If it is a value, put it in single quotes: '{column.name}'." if compared else ""
+            )
             raise RcaError(f"{error}{hint}") from None
     if isinstance(node, exp.Column) and value_kind(table.types[table.find(node.name)]) == "text":
         raise RcaError(f"where takes COLUMN=VALUE or a condition; got only {node.name!r}.")
@@ -169,7 +186,7 @@ def sql_condition(table: Table, sql: RowSql, node: Node) -> str:
 
 
 def where_condition(table: Table, dialect: Dialect, dimension: Dimension, values: list[Any]) -> str:
-    """The test for some values of a dimension, each of which must occur.
+    """Return the SQL that tests a dimension for some values, each of which must occur.
 
     A text that is not a value is read as values separated by commas.
     """

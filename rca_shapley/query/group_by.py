@@ -1,4 +1,4 @@
-"""The selected rows as SQL, and their totals for each leaf and period."""
+"""The main GROUP BY, which totals the selected rows for each leaf and period."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,34 +23,37 @@ MAX_CELLS = 200_000_000
 
 @dataclass(frozen=True, kw_only=True)
 class Rows:
-    """A slot is a period's number among those selected."""
+    """The pieces of SQL that select rows, and give each its leaf, its slot and its values."""
 
     table: Table
     dialect: Dialect
     source: str
-    """A FROM item: the table, with its period."""
+    """This is a FROM item: the table, with its period as a further column."""
     dimensions: Sequence[Dimension]
     arguments: Sequence[Sequence[str]]
-    """For each sub-measure, the SQL of what it aggregates."""
+    """For each sub-measure, this has the SQL of what it aggregates."""
     slot: str
+    """This is the SQL for the position of a row's span among those being read, or NULL."""
     slots: int
+    """This is the number of spans being read."""
     condition: str
     bucket: str | None = None
-    """What to group by in place of the slot, if that is cheaper and each slot has one value."""
+    """If set, this is cheaper to group by than the slot, and has one value in each slot."""
     moment: str | None = None
-    """SQL that puts rows in time order, if a sub-measure needs that."""
+    """This is the SQL that puts rows in time order, if a sub-measure needs that."""
     weight: str | None = None
-    """In a table of partial aggregates, how many rows each row stands for."""
+    """In partial aggregates, this is the SQL for how many rows each row stands for."""
 
     def cell(self, slot: str | None = None) -> str:
-        """A key for a row's slot and leaf."""
+        """Return the SQL of a 64-bit hash of a row's slot and leaf."""
         return self.dialect.hash([slot or self.slot, *(d.sql for d in self.dimensions)])
 
     def select(self, *columns: str) -> str:
+        """Return a subquery of some SQL expressions over the selected rows."""
         return f"(SELECT {', '.join(columns)} FROM {self.source} WHERE {self.condition})"
 
     def of_submeasure(self, position: int, *, key: str | None = None) -> str:
-        """Rows of `slot`, `cell`, `weight`, and a sub-measure's arguments as `x0`, `x1`…"""
+        """Return a subquery of `slot`, `cell`, `weight`, and a sub-measure's arguments `x0`…"""
         arguments = [f"{sql} AS x{n}" for n, sql in enumerate(self.arguments[position])]
         common = f"{self.slot} AS slot, {key or self.cell()} AS cell, {self.weight or 1} AS weight"
         return f"(SELECT * FROM {self.select(common, *arguments)} WHERE slot IS NOT NULL)"
@@ -58,19 +61,21 @@ class Rows:
 
 @dataclass(frozen=True, kw_only=True)
 class Totals:
+    """The result of the GROUP BY, as dense arrays and as the engine returned it."""
+
     levels: tuple[tuple[Any, ...], ...]
     codes: tuple[Ints, ...]
     values: Floats
-    """(slots, leaves, sub-measures). Those that need more than one number are NaN so far."""
+    """The shape is (slots, leaves, sub-measures). Those that need a further query are NaN."""
     rows: Floats
-    """(slots, leaves)."""
+    """These are the row counts, of shape (slots, leaves)."""
     result: pa.Table
-    """A row for each cell that has rows; `slots` and `leaves` say which."""
+    """This has a row for each cell that has rows; `slots` and `leaves` say which cell."""
     slots: Ints
     leaves: Ints
 
     def place(self, keys: Any, column: str = "cell") -> tuple[Ints, Ints]:
-        """The slots and leaves that have the given keys."""
+        """Return the slot and the leaf of each hash key that a later query returned."""
         position = pc.index_in(keys, self.result[column].combine_chunks())
         if position.null_count:
             raise RcaError("The data changed while it was being read. Use a fixed snapshot.")
@@ -79,6 +84,8 @@ class Totals:
 
 
 class TooManyValues(RcaError):
+    """Leaves × periods × sub-measures is over the limit. `leaves` is their number, if known."""
+
     def __init__(self, leaves: int | None, slots: int, limit: int) -> None:
         counted = "The leaves" if leaves is None else f"{leaves:,} leaves"
         super().__init__(
@@ -88,14 +95,17 @@ class TooManyValues(RcaError):
         self.leaves = leaves
 
 
-def total_rows(rows: Rows, measure: Measure, limit: int | None = None) -> Totals:
-    """The one GROUP BY. `limit` lowers that on leaves × slots × sub-measures."""
+def group_totals(rows: Rows, measure: Measure, limit: int | None = None) -> Totals:
+    """Run the GROUP BY, and return each cell's row count, sums, minima and maxima.
+
+    Raise TooManyValues if leaves × slots × sub-measures is over `limit`, by default MAX_CELLS.
+    """
     limit = limit or MAX_CELLS
-    most_rows = min(MAX_LEAVES * rows.slots, limit // len(measure.submeasures))
-    result = rows.table.query(f"{_totals_query(rows, measure)} LIMIT {most_rows + 1}")
+    max_rows = min(MAX_LEAVES * rows.slots, limit // len(measure.submeasures))
+    result = rows.table.query(f"{_totals_query(rows, measure)} LIMIT {max_rows + 1}")
     if len(result) > MAX_LEAVES * rows.slots:
         raise _too_many_leaves()
-    if len(result) > most_rows:
+    if len(result) > max_rows:
         raise TooManyValues(None, rows.slots, limit)
     result = result.filter(result["slot"].is_valid()) if result["slot"].null_count else result
     levels, codes, leaves = code_leaves(result, rows.dimensions)
@@ -126,9 +136,15 @@ def total_rows(rows: Rows, measure: Measure, limit: int | None = None) -> Totals
 
 
 def _totals_query(rows: Rows, measure: Measure) -> str:
+    """Return the SQL of the GROUP BY, whose columns are `slot`, `d0`…, `n` and `v0`…
+
+    A measure with first() or last() is grouped by moment first. A non-additive one also gets the
+    hash keys `cell` and `leaf`, to which its further queries refer.
+    """
     names = [f"d{n}" for n in range(len(rows.dimensions))]
     keys = [f"{rows.slot} AS slot", *(f"{d.sql} AS d{n}" for n, d in enumerate(rows.dimensions))]
-    keys += [f"{rows.moment} AS moment"] * measure.timed
+    if measure.timed:
+        keys.append(f"{rows.moment} AS moment")
     counted = "count(*)" if rows.weight is None else f"sum({rows.weight})"
     figures, overall = [f"CAST({counted} AS DOUBLE) AS n"], ["sum(n) AS n"]
     for position, part in enumerate(measure.submeasures):
@@ -153,7 +169,7 @@ def _totals_query(rows: Rows, measure: Measure) -> str:
 
 
 def _over_time(part: SubMeasure, name: str) -> str:
-    """An aggregate of a cell's figures at each of its moments."""
+    """Return the SQL that combines a cell's values at each moment into one for the period."""
     if not part.timed:
         return f"{'sum' if part.additive else part.operation}({name})"
     function = "min_by" if part.operation == "first" else "max_by"
@@ -163,7 +179,10 @@ def _over_time(part: SubMeasure, name: str) -> str:
 def code_leaves(
     result: pa.Table, dimensions: Sequence[Dimension]
 ) -> tuple[tuple[tuple[Any, ...], ...], tuple[Ints, ...], Ints]:
-    """From columns d0, d1…: each dimension's levels, each leaf's codes, and each row's leaf."""
+    """Encode the columns d0, d1… of a query's result as leaves.
+
+    Return each dimension's sorted levels, each leaf's code in each dimension, and each row's leaf.
+    """
     levels, columns = [], []
     for number, dimension in enumerate(dimensions):
         column = result[f"d{number}"].combine_chunks()
@@ -181,7 +200,7 @@ def code_leaves(
 
 
 def finite(column: Any, name: str) -> Floats:
-    """An Arrow column of doubles, with NaN for NULL and nothing else that is not finite."""
+    """Return an Arrow column as floats with NaN for NULL. Any other NaN or infinity is an error."""
     values = column.to_numpy()
     if len(values) - np.count_nonzero(np.isfinite(values)) > column.null_count:
         raise RcaError(

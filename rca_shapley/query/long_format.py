@@ -1,74 +1,135 @@
-"""Scanning rows that have a period column."""
+"""Preparing the query of a long table: its period column, its dimensions and its periods."""
 
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rca_shapley.arrays import Floats, divide
 from rca_shapley.errors import RcaError, listing
 from rca_shapley.measures.formula import Linear
 from rca_shapley.measures.measure import Measure, build_measure
 from rca_shapley.periods.column import PeriodColumn
 from rca_shapley.periods.infer import open_timeline
 from rca_shapley.periods.plan import MAX_HISTORY, Plan, make_plan
-from rca_shapley.periods.request import EXPECTED, PeriodRequest
+from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.periods.timeline import Absent
 from rca_shapley.query import partial_aggregates
-from rca_shapley.query.build_cube import Built, build_cube
-from rca_shapley.query.diagnostics import (
-    empty_sum_warnings,
-    history_notes,
-    period_notes,
-    period_warnings,
-    pooling_warnings,
-    selection_warnings,
-    usual_change,
-)
 from rca_shapley.query.dimensions import as_list, has_column
-from rca_shapley.query.like_for_like import cut_to_match, like_for_like
-from rca_shapley.query.panel import Reader
-from rca_shapley.query.request import Scanned, Selection
-from rca_shapley.query.source import Source
+from rca_shapley.query.like_for_like import cut_to_match
+from rca_shapley.query.panel import PanelReader
+from rca_shapley.query.request import CubeSettings, Selection
+from rca_shapley.query.source import RowSource
 from rca_shapley.query.warehouse_result import open_result
-from rca_shapley.results.base import Combination, Comparison
 from rca_shapley.sql.dialects import Dialect, Table, value_kind
 
-# A variance from raw sums loses twice as many digits as its mean has beyond its spread.
-_WORST_VARIANCE_TO_SQUARE = 1e-5
+
+@dataclass(frozen=True, kw_only=True)
+class LongQuery:
+    """A selection whose names have been resolved against a long table."""
+
+    source: RowSource
+    measure: Measure
+    selection: Selection
+    notes: tuple[str, ...]
+    """These say how the table was read, and which columns were chosen for the user."""
+    is_centred: bool = False
+    """Whether the measure's variances have been centred on their means."""
 
 
-def scan_period_table(
+@dataclass(frozen=True, kw_only=True)
+class PeriodScan:
+    """The periods to aggregate, and the reader that aggregates them."""
+
+    reader: PanelReader
+    settings: CubeSettings
+    requested: Plan
+    """These are the periods as the user chose them."""
+    truncated: Plan
+    """These are the same periods, cut to equal lengths where scaling would not do."""
+
+    @property
+    def equal_lengths(self) -> bool:
+        """Whether the cube compares equal lengths of time, rather than the periods as they are."""
+        asked = self.settings.match_target_length or self.reader.source.request.like_for_like
+        return bool(asked or self.requested.past)
+
+    @property
+    def plan(self) -> Plan:
+        """Return the periods that the cube is built from."""
+        return self.truncated if self.equal_lengths else self.requested
+
+
+def prepare_query(
     table: Table, dialect: Dialect, selection: Selection, measure: Measure
-) -> Scanned:
+) -> LongQuery:
+    """Find the period column and the dimensions, and write the SQL for them and for `where`."""
     notes = list(table.notes)
     names = _period_columns(table, selection, notes)
     only = names[0] if len(names) == 1 else None
     table, request = open_result(table, dialect, only, selection.periods, measure)
     request = request.in_iso(table, only) if only else request
     column = _open_column(table, dialect, names, request)
-    columns = selection.columns(table, measure, names, lambda: _ticks(column, request), notes)
-    source = Source(column.around(request), *selection.slicing(table, dialect, columns), request)
-    try:
-        scanned, centres = _scan(source, selection, measure)
-    except Absent:
-        if source.column is column:
-            raise
-        # Only the whole column shows whether the period is a gap, and which are present.
-        source = replace(source, column=column)
-        scanned, centres = _scan(source, selection, measure)
-    if centres and not partial_aggregates.is_partial(table) and selection.measure is not None:
-        centred = build_measure(selection.measure, selection.submeasures, centres)
-        scanned, _ = _scan(source, selection, centred)
-    elif centres:
-        imprecise = (
-            f"The variance of {listing(centres)} is tiny beside its mean, so it has lost digits. "
-            "Subtract a typical value inside the measure."
-        )
-        scanned = replace(scanned, warnings=(*scanned.warnings, imprecise))
-    return replace(scanned, notes=tuple(dict.fromkeys([*notes, *table.notes, *scanned.notes])))
+    columns = selection.dimension_columns(
+        table, measure, names, lambda: _period_sql(column, request), notes
+    )
+    source = RowSource(column, *selection.dimensions_and_filter(table, dialect, columns), request)
+    return LongQuery(source=source, measure=measure, selection=selection, notes=tuple(notes))
+
+
+@contextmanager
+def plan_periods(query: LongQuery) -> Iterator[PeriodScan]:
+    """List the table's periods, and choose the target, the references and the history.
+
+    The scan may read from a temporary table of partial aggregates, which lasts until the context
+    is left.
+    """
+    column = query.source.column
+    nearby = column.around(query.source.request)
+    with ExitStack() as stack:
+        try:
+            scan = _plan_scan(query, replace(query.source, column=nearby), stack)
+        except Absent:
+            if nearby is column:
+                raise
+            # Only the whole column shows whether the period is a gap, and which are present.
+            stack.close()
+            scan = _plan_scan(query, query.source, stack)
+        yield scan
+
+
+def centre_variances(query: LongQuery, centres: Mapping[str, float]) -> LongQuery | None:
+    """Return the query with each variance's argument shifted by its centre, to keep its digits.
+
+    Return None if no variance needs it, if it has been done, or if a warehouse has already summed
+    the rows.
+    """
+    if not centres or query.is_centred or partial_aggregates.is_partial(query.source.column.table):
+        return None
+    assert query.selection.measure is not None
+    measure = build_measure(query.selection.measure, query.selection.submeasures, centres)
+    return replace(query, measure=measure, is_centred=True)
+
+
+def _plan_scan(query: LongQuery, raw: RowSource, stack: ExitStack) -> PeriodScan:
+    """Plan the periods among the rows of `raw`. Any temporary table is left open on `stack`."""
+    request, measure, settings = raw.request, query.measure, query.selection.settings
+    source = stack.enter_context(raw.preaggregated(measure))
+    survey = source.column.survey(request)
+    timeline = open_timeline(raw.column, survey, request, split=bool(raw.dimensions))
+    counted = all(part.additive or part.operation == "distinct" for part in measure.submeasures)
+    zero_if_empty = isinstance(measure.formula, Linear) and counted and not measure.timed
+    plan = make_plan(timeline, request, zero_if_empty=zero_if_empty)
+    reader = PanelReader(source, raw, timeline, measure, query.selection.where_text)
+    truncated = cut_to_match(plan, reader, match_target_length=settings.match_target_length)
+    return PeriodScan(reader=reader, settings=settings, requested=plan, truncated=truncated)
 
 
 def _period_columns(table: Table, selection: Selection, notes: list[str]) -> list[str]:
+    """Return the period columns: those named, or else the only time column or one called period.
+
+    A column that was chosen for the user is named in a note appended to `notes`.
+    """
     period, request = selection.period, selection.periods
     if table.pair_column is not None:
         if period or request.values or request.grain:
@@ -98,6 +159,7 @@ def _period_columns(table: Table, selection: Selection, notes: list[str]) -> lis
 def _open_column(
     table: Table, dialect: Dialect, names: list[str], request: PeriodRequest
 ) -> PeriodColumn:
+    """Open the period column, with the row weights and earliest times of partial aggregates."""
     column = PeriodColumn.open(table, dialect, names, request)
     earliest = partial_aggregates.own_column(table, partial_aggregates.EARLIEST)
     if earliest and column.kind not in ("label", "number"):
@@ -105,8 +167,8 @@ def _open_column(
     return replace(column, weight=partial_aggregates.weight(table))
 
 
-def _ticks(column: PeriodColumn, request: PeriodRequest) -> tuple[str, str]:
-    """A FROM item, and SQL that tells each row's period from the others."""
+def _period_sql(column: PeriodColumn, request: PeriodRequest) -> tuple[str, str]:
+    """Return a FROM item, and SQL that has one value for each period at the grain in use."""
     if column.kind in ("label", "date") and request.bucket(zoned=False) is None:
         return column.rows, column.sql
     survey = column.survey(request)
@@ -116,81 +178,3 @@ def _ticks(column: PeriodColumn, request: PeriodRequest) -> tuple[str, str]:
     last = timeline.present[-1]
     ordinals = np.arange(max(timeline.present[0], last - MAX_HISTORY), last + 1)
     return column.rows, timeline.slots(column, timeline.spans(ordinals, ordinals)).slot
-
-
-def _scan(
-    whole: Source, selection: Selection, measure: Measure
-) -> tuple[Scanned, dict[str, float]]:
-    """The cube, and a centre for each variance that needs one."""
-    request, linear = whole.request, isinstance(measure.formula, Linear)
-    searching = request.question != "explain"
-    with whole.shortened(measure) as source:
-        survey = source.column.survey(request)
-        timeline = open_timeline(whole.column, survey, request, split=bool(whole.dimensions))
-        counted = all(p.additive or p.operation == "distinct" for p in measure.submeasures)
-        plan = make_plan(timeline, request, zero_if_empty=linear and counted and not measure.timed)
-        reader = Reader(source, whole, timeline, measure, selection.where_text)
-        evenly = searching or request.like_for_like or bool(plan.past)
-        even = cut_to_match(plan, reader, searching=searching)
-        sampled = any(part.operation in ("quantile", "python") for part in measure.submeasures)
-        solvable = selection.closed_form_suffices and linear and not sampled
-        built = build_cube(reader, even if evenly else plan, evenly=evenly, solvable=solvable)
-        used, panel = built.plan, built.panel
-        pooled = searching and built.cube.kind in ("ratio", "differentiable")
-        warnings = (
-            *period_warnings(plan, request),
-            *selection_warnings(used, panel, selection.where_text),
-            *empty_sum_warnings(used, panel, measure),
-            *pooling_warnings(built.cube, pooled=pooled),
-            *built.approximations,
-        )
-        comparison = _comparison(plan, even, built, reader, pooled)
-    scanned = Scanned(
-        cube=built.cube,
-        references=tuple(span.label for span in used.references) or (EXPECTED,),
-        target=used.target.label,
-        notes=(*period_notes(plan, request), *history_notes(used), *built.notes),
-        warnings=warnings,
-        exact=not built.approximations,
-        comparison=comparison,
-    )
-    compared = panel.slots([*used.references, used.target])
-    return scanned, _centres(measure, panel.values[compared].sum(axis=1))
-
-
-def _comparison(plan: Plan, even: Plan, built: Built, reader: Reader, pooled: bool) -> Comparison:
-    request, coverage, used = reader.source.request, plan.coverage, built.plan
-    explaining = request.question == "explain" and not plan.past
-    applied = request.like_for_like or not explaining
-    combination: Combination = "pooled" if pooled else "averaged"
-    if built.forecast:
-        combination = "expected"
-    elif len(used.references) == 1:
-        combination = "pooled" if used.references[0].periods > used.target.periods else "single"
-    alike = None
-    if used.references:
-        alike = like_for_like(plan, used if applied else even, reader, built.panel, applied=applied)
-    partial_spans = [
-        span.label
-        for span in dict.fromkeys([*plan.references, plan.target])
-        if coverage.begins_late(span) or coverage.ends_early(span)
-    ]
-    return Comparison(
-        column=plan.timeline.column.name,
-        unit=plan.timeline.unit,
-        combination=combination,
-        forecast=built.forecast,
-        partial=tuple(partial_spans),
-        like_for_like=alike,
-        usual=usual_change(plan, reader, built.panel) if not applied else None,
-    )
-
-
-def _centres(measure: Measure, by_period: Floats) -> dict[str, float]:
-    centres = {}
-    for key, positions in measure.moments.items():
-        count, total, squares = by_period[:, list(positions)].T
-        mean, mean_square = divide(total, count), divide(squares, count)
-        if np.any((count > 1) & (mean_square - mean**2 < _WORST_VARIANCE_TO_SQUARE * mean_square)):
-            centres[key] = float(f"{mean[-1]:.12g}")
-    return centres

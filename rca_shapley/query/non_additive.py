@@ -1,8 +1,8 @@
-"""Count distinct in the engine: its closed form, or the patterns of cells that share an id.
+"""The further queries that non-additive sub-measures need.
 
-Either way, each cell's own count is filled into the totals.
-
-Fetching the cell summaries that non-additive sub-measures need.
+A count distinct, a quantile or a Python function cannot be combined from each cell's own value. Its
+game needs a summary of the cells instead: which of them share ids, their value counts, or their raw
+rows. `games.summaries` defines these summaries, and this module fetches them.
 """
 
 from collections.abc import Sequence
@@ -31,13 +31,13 @@ from rca_shapley.query.group_by import Rows, Totals, finite
 from rca_shapley.query.value_counts import count_values
 from rca_shapley.sql.dialects import DUCKDB, value_kind
 
-_MOST_WORDS = 16
-_MOST_ROWS_FOR_BITS = 20_000_000
+_MAX_WORDS = 16
+_MAX_ROWS_FOR_BITS = 20_000_000
 _BITS_OF_BYTE = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
 
 # For each id and leaf: whether the reference (r) and the target (t) have it there, how many leaves
 # hold the id in each, and whether any does in both.
-_JOINED = """
+_HOLDERS_BY_JOIN = """
     WITH held AS (
         SELECT {ids}, cell, max(CAST(slot = {reference} AS INT)) AS r,
             max(CAST(slot = {target} AS INT)) AS t
@@ -49,7 +49,7 @@ _JOINED = """
     )
     SELECT cell, r, t, losers, gainers, steady, count(*) AS n FROM held JOIN spread USING ({ids})"""
 # The same for Spark, where that join would shuffle the rows three times and this does so once.
-_GATHERED = """
+_HOLDERS_BY_ARRAYS = """
     WITH held AS (
         SELECT collect_set(if(slot = {reference}, cell, NULL)) AS lost,
             collect_set(if(slot = {target}, cell, NULL)) AS gained
@@ -66,6 +66,11 @@ _GATHERED = """
 
 
 class DistinctScan:
+    """Fetches the summaries of a count distinct, and writes each cell's own count into `totals`.
+
+    `position` is the sub-measure's index, and `target` is the target's slot.
+    """
+
     def __init__(self, rows: Rows, totals: Totals, position: int, target: int) -> None:
         self._rows, self._totals, self._position, self._target = rows, totals, position, target
         self._slots, self._size = totals.rows.shape
@@ -75,7 +80,11 @@ class DistinctScan:
         self._ids = ", ".join(self._names)
 
     def patterns(self, references: Sequence[int]) -> list[Cells]:
-        """Cells that can value any coalition."""
+        """Return, for each reference, a summary that can value any coalition.
+
+        Ids are grouped by the set of cells that hold them, so only those sets and their sizes come
+        back.
+        """
         from scipy.sparse import csr_array
 
         listed = self._rows.dialect.sorted_list.format("cell")
@@ -94,24 +103,27 @@ class DistinctScan:
 
         return [DistinctCells(holders(s), holders(self._target), counts) for s in references]
 
-    def solved(self, references: Sequence[int]) -> list[Cells]:
-        """Cells that know only their Shapley values."""
+    def shapley_values(self, references: Sequence[int]) -> list[Cells]:
+        """Return, for each reference, a summary that holds only the leaves' Shapley values.
+
+        Each id is a game that is worth 1 while any leaf holds it, and `any_of_share` is its closed
+        form. A leaf's value is the sum over the ids.
+        """
         words = -(-self._size // 64)
-        small = (
-            words * self._slots <= _MOST_WORDS and self._totals.rows.sum() <= _MOST_ROWS_FOR_BITS
-        )
+        small = words * self._slots <= _MAX_WORDS and self._totals.rows.sum() <= _MAX_ROWS_FOR_BITS
         if small and self._rows.dialect is DUCKDB:
             return self._by_bits(references, words)
         return [self._by_counts(reference) for reference in references]
 
     def _source(self, key: str | None = None) -> str:
+        """Return a subquery of the rows whose ids are not NULL."""
         known = " AND ".join(f"{name} IS NOT NULL" for name in self._names)
         return f"(SELECT * FROM {self._rows.of_submeasure(self._position, key=key)} WHERE {known})"
 
     def _by_counts(self, reference: int) -> Cells:
-        """Count each leaf's ids by how many leaves hold them in each period."""
+        """Compute the closed form by counting ids by how many leaves hold them in each period."""
         rows = f"{self._source(self._rows.cell('0'))} WHERE slot IN ({reference}, {self._target})"
-        holdings = _JOINED if self._rows.dialect is DUCKDB else _GATHERED
+        holdings = _HOLDERS_BY_JOIN if self._rows.dialect is DUCKDB else _HOLDERS_BY_ARRAYS
         query = holdings.format(ids=self._ids, rows=rows, reference=reference, target=self._target)
         result, target = self._rows.table.query(f"{query} GROUP BY 1, 2, 3, 4, 5, 6"), self._target
         _, leaves = self._totals.place(result["cell"], "leaf")
@@ -126,7 +138,10 @@ class DistinctScan:
         )
 
     def _by_bits(self, references: Sequence[int], words: int) -> list[Cells]:
-        """With few leaves, the cells of an id fit in a few words, and one GROUP BY finds them."""
+        """Compute the closed form from a bit mask of the cells that hold each id.
+
+        With few leaves a mask fits in a few 64-bit words, and one GROUP BY finds them all.
+        """
         totals, columns = self._totals, range(self._slots * words)
         cells = zip(totals.result["cell"].to_pylist(), totals.slots, totals.leaves, strict=True)
         bits = ", ".join(
@@ -144,6 +159,7 @@ class DistinctScan:
         return [self._from_bits(held[reference], held[self._target]) for reference in references]
 
     def _from_bits(self, before: np.ndarray, after: np.ndarray) -> Cells:
+        """Return the Shapley values, given each id's masks in one reference and in the target."""
         losers, gainers = (count_bits(side).sum(0, np.intp) for side in (before, after))
         counts = np.arange(max(losers.max(initial=0), gainers.max(initial=0)) + 1)
         shares = any_of_share(counts[:, None], counts)
@@ -153,7 +169,7 @@ class DistinctScan:
         return SolvedCells(gained - lost, float(np.sum(losers > 0)), float(np.sum(gainers > 0)))
 
     def _by_leaf(self, held: np.ndarray, weights: Floats | None = None) -> Floats:
-        """The total weight of the ids that each leaf holds, from a histogram of each byte."""
+        """Return the total weight of the ids that each leaf holds, from byte histograms."""
         octets = held.view(np.uint8).reshape(len(held), -1, 8)
         histograms = [
             np.bincount(octets[n // 8, :, n % 8], weights, 256) for n in range(-(-self._size // 8))
@@ -162,18 +178,19 @@ class DistinctScan:
 
 
 @dataclass
-class Summariser:
-    """Gives a sub-measure's cells for each reference, and fills in its `totals.values`."""
+class CellSummariser:
+    """Fetches each sub-measure's cell summaries. `references` and `target` are slots."""
 
     rows: Rows
     totals: Totals
     references: Sequence[int]
     target: int
-    solve_in_engine: bool
-    """Whether a count distinct needs only its closed form, so that no ids need come back."""
+    closed_form: bool
+    """Whether a count distinct needs only its Shapley values, which are cheaper to fetch."""
     approximations: list[str] = field(default_factory=list)
 
     def cells(self, position: int, part: SubMeasure) -> list[Cells]:
+        """Return a sub-measure's summary for each reference, and fill in its `totals.values`."""
         own = self.totals.values[:, :, position]
         if part.additive:
             return [SumCells(own[slot], own[self.target]) for slot in self.references]
@@ -185,19 +202,23 @@ class Summariser:
         if part.operation == "python":
             return self._python(position, part, own)
         scan = DistinctScan(self.rows, self.totals, position, self.target)
-        return (scan.solved if self.solve_in_engine else scan.patterns)(self.references)
+        return (scan.shapley_values if self.closed_form else scan.patterns)(self.references)
 
     @property
     def _size(self) -> int:
         return self.totals.rows.shape[1]
 
     def _pair(self, slots: Ints, leaves: Ints, reference: int) -> tuple[Ints, Ints]:
-        """The entries in one reference or the target, and their cells."""
+        """Return the indices of the entries in one reference or the target, and their cells.
+
+        A reference's cell is numbered as its leaf, and the target's cells follow.
+        """
         before, after = np.flatnonzero(slots == reference), np.flatnonzero(slots == self.target)
         cells = np.concatenate([leaves[before], leaves[after] + self._size])
         return np.concatenate([before, after]), cells.astype(np.int32)
 
     def _quantile(self, position: int, part: SubMeasure, own: Floats) -> list[Cells]:
+        """Return the summaries of a quantile, and write each cell's own quantile into `own`."""
         result, error = count_values(self.rows.table, self.rows.of_submeasure(position), part.name)
         if error:
             self.approximations.append(
@@ -221,6 +242,7 @@ class Summariser:
         return built
 
     def _python(self, position: int, part: SubMeasure, own: Floats) -> list[Cells]:
+        """Return the summaries of a Python function, and write each cell's own value into `own`."""
         function = part.function
         assert function is not None
         keys, rows = self._raw_rows(position, part)
@@ -231,6 +253,7 @@ class Summariser:
         return [RowCells(self._size, c, rows.iloc[e], part.name, function) for e, c in pairs]
 
     def _raw_rows(self, position: int, part: SubMeasure) -> tuple[Any, pd.DataFrame | pd.Series]:
+        """Return each row's cell key, and the rows or the column that the function takes."""
         rows, table = self.rows, self.rows.table
         if rows.dialect is not DUCKDB:
             raise RcaError(

@@ -1,4 +1,4 @@
-"""Each leaf's values in some spans of time, and reading them from a source."""
+"""Panels, which hold each leaf's aggregates in each of some spans, and their reader."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,32 +14,35 @@ from rca_shapley.errors import RcaError, listing
 from rca_shapley.games.non_additive import CellSummaries
 from rca_shapley.measures.measure import Measure
 from rca_shapley.periods.timeline import Span, Timeline
-from rca_shapley.query.group_by import Rows, Totals, total_rows
-from rca_shapley.query.non_additive import Summariser
-from rca_shapley.query.source import Source
+from rca_shapley.query.group_by import Rows, Totals, group_totals
+from rca_shapley.query.non_additive import CellSummariser
+from rca_shapley.query.source import RowSource
 
 
 @dataclass(frozen=True)
 class Panel:
+    """Each leaf's aggregates in each of some spans. `levels` and `codes` are as in a cube."""
+
     spans: list[Span]
     levels: tuple[tuple[Any, ...], ...]
     codes: tuple[Ints, ...]
     values: Floats
-    """(spans, leaves, sub-measures)."""
+    """The shape is (spans, leaves, sub-measures)."""
     rows: Floats
-    """(spans, leaves)."""
-    valued: Mask
-    """(spans, sub-measures): whether any row had a value."""
+    """These are the row counts, of shape (spans, leaves)."""
+    has_values: Mask
+    """Whether any row had a value that is not NULL. The shape is (spans, sub-measures)."""
 
     def slots(self, spans: Sequence[Span]) -> list[int]:
+        """Return the position of each span along the first axis."""
         return [self._slots[span] for span in spans]
 
     def filled(self, spans: Sequence[Span]) -> Mask:
-        """Which of some spans have rows."""
+        """Return a mask of the given spans that have rows."""
         return np.asarray(self.rows.any(axis=1))[self.slots(spans)]
 
-    def joined(self, other: "Panel", blank: Floats) -> "Panel":
-        """The spans and leaves of both. `blank` has the values of a leaf without rows."""
+    def joined(self, other: "Panel", fill: Floats) -> "Panel":
+        """Return the outer join of two panels. `fill` has the values of a leaf with no rows."""
         levels, columns = [], []
         for sides in zip(self.levels, other.levels, self.codes, other.codes, strict=True):
             recode, merged = encode(np.fromiter(sides[0] + sides[1], object))
@@ -50,15 +53,15 @@ class Panel:
         added = [span for span in other.spans if span not in self._slots]
         count, theirs = len(self.spans), other.slots(added)
         rows = np.zeros((count + len(added), len(codes)))
-        values = np.zeros((*rows.shape, len(blank))) + blank
+        values = np.zeros((*rows.shape, len(fill))) + fill
         values[:count, leaves[:own]], rows[:count, leaves[:own]] = self.values, self.rows
         values[count:, leaves[own:]] = other.values[theirs]
         rows[count:, leaves[own:]] = other.rows[theirs]
-        valued = np.concatenate([self.valued, other.valued[theirs]])
-        return Panel(self.spans + added, tuple(levels), tuple(codes.T), values, rows, valued)
+        has_values = np.concatenate([self.has_values, other.has_values[theirs]])
+        return Panel(self.spans + added, tuple(levels), tuple(codes.T), values, rows, has_values)
 
     def keep(self, leaves: Mask) -> "Panel":
-        """Some leaves, with only the levels that they have."""
+        """Return the panel of the masked leaves, without the levels that none of them has."""
         if leaves.all():
             return self
         used = [np.unique(column[leaves], return_inverse=True) for column in self.codes]
@@ -79,84 +82,92 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Reader:
-    source: Source
-    whole: Source
-    """What the source was shortened from, or else the same."""
+class PanelReader:
+    """Aggregates a measure over any spans of a source's timeline."""
+
+    source: RowSource
+    raw: RowSource
+    """These are the rows that `source` was pre-aggregated from, or else the same source."""
     timeline: Timeline
     measure: Measure
     where: str | None
-    """The selection, in words."""
+    """This is the row filter in words, for messages."""
 
     def no_rows(self, spans: Sequence[Span]) -> RcaError:
-        """A segment may be absent from some of the compared periods, but not from all."""
+        """Return the error for a selection that has no rows in any of these spans."""
         names = listing(dict.fromkeys(span.label for span in spans))
         if self.where is None:
             return RcaError(f"None of the periods {names} has rows. Choose others.")
         return RcaError(f"No row of the periods {names} matches {self.where}.")
 
     def can_read(self, spans: Sequence[Span]) -> bool:
-        """A warehouse's rows cannot be cut."""
-        return self.whole.column.earliest is None or not self.timeline.splits(spans)
+        """Return False if a span's edge may cut through rows that a warehouse has aggregated."""
+        return self.raw.column.earliest is None or not self.timeline.splits(spans)
 
     def panel(self, spans: Sequence[Span], limit: int | None = None) -> Panel:
-        """Each leaf's own values in some disjoint spans."""
+        """Return each leaf's aggregates in some disjoint spans. `limit` caps the values read."""
         ordered, rows, totals = self._totals(spans, limit)
         for position, part in enumerate(self.measure.submeasures):
             if part.operation == "distinct":
                 _count_distinct(rows, totals, position)
             elif not part.additive:
-                Summariser(rows, totals, [], 0, False).cells(position, part)
+                CellSummariser(rows, totals, [], 0, False).cells(position, part)
         return _panel(ordered, totals)
 
     def summarised(
-        self, references: Sequence[Span], target: Span, *, solvable: bool
+        self, references: Sequence[Span], target: Span, *, closed_form: bool
     ) -> tuple[Panel, CellSummaries, list[str]]:
-        """The same, with what a non-additive measure's game needs, and what was approximated."""
+        """Return a non-additive measure's panel, its cell summaries, and any rounding warnings.
+
+        With `closed_form`, the summary of a count distinct holds only its Shapley values.
+        """
         ordered, rows, totals = self._totals([*references, target], None)
         if not totals.rows.size:
             raise self.no_rows(ordered)
         slots = [ordered.index(span) for span in references]
-        summariser = Summariser(rows, totals, slots, ordered.index(target), solvable)
+        summariser = CellSummariser(rows, totals, slots, ordered.index(target), closed_form)
         by_part = [summariser.cells(n, part) for n, part in enumerate(self.measure.submeasures)]
         summaries = CellSummaries(list(zip(*by_part, strict=True)), self.measure.formula)
         return _panel(ordered, totals), summaries, summariser.approximations
 
     def overall(self, spans: Sequence[Span]) -> Floats | None:
-        """(spans, sub-measures) over all leaves; None if that is not cheap."""
+        """Return the (spans, sub-measures) aggregates over all leaves, or None if too costly."""
         measure, reader = self.measure, self
         if any(part.operation == "python" for part in measure.submeasures):
             return None
         if measure.timed and not measure.additive:
             return None
         if not measure.timed:
-            source, whole = (replace(each, dimensions=[]) for each in (self.source, self.whole))
-            reader = replace(self, source=source, whole=whole)
+            source, raw = (replace(each, dimensions=[]) for each in (self.source, self.raw))
+            reader = replace(self, source=source, raw=raw)
         panel = reader.panel(spans)
         return panel.values[panel.slots(spans)].sum(axis=1)
 
     def _totals(self, spans: Sequence[Span], limit: int | None) -> tuple[list[Span], Rows, Totals]:
+        """Run the GROUP BY, and return the spans in time order, the rows' SQL and the totals."""
         ordered = sorted(set(spans), key=lambda span: span.first)
         if not self.can_read(ordered):
             raise RcaError(
                 "Some rows of this warehouse result reach across the edge of a period. Write the "
                 "query with the grain and the time zone that you read it with."
             )
-        source = self.whole if self.timeline.splits(ordered) else self.source
+        source = self.raw if self.timeline.splits(ordered) else self.source
         rows = source.rows(self.timeline, ordered, self.measure)
-        return ordered, rows, total_rows(rows, self.measure, limit)
+        return ordered, rows, group_totals(rows, self.measure, limit)
 
 
 def _panel(spans: list[Span], totals: Totals) -> Panel:
-    valued = np.ones((len(spans), totals.values.shape[2]), bool)
+    """Return the totals as a panel, noting where a sub-measure had only NULLs."""
+    has_values = np.ones((len(spans), totals.values.shape[2]), bool)
     for position in range(totals.values.shape[2]):
         if f"v{position}" in totals.result.column_names:
             known = np.asarray(totals.result[f"v{position}"].is_valid())
-            valued[:, position] = np.bincount(totals.slots, known, len(spans)) > 0
-    return Panel(spans, totals.levels, totals.codes, totals.values, totals.rows, valued)
+            has_values[:, position] = np.bincount(totals.slots, known, len(spans)) > 0
+    return Panel(spans, totals.levels, totals.codes, totals.values, totals.rows, has_values)
 
 
 def _count_distinct(rows: Rows, totals: Totals, position: int) -> None:
+    """Write each cell's number of distinct ids into `totals.values`, for one sub-measure."""
     ids = [f"x{n}" for n in range(len(rows.arguments[position]))]
     known = " AND ".join(f"{name} IS NOT NULL" for name in ids)
     result = rows.table.query(

@@ -1,7 +1,4 @@
-"""Reading `where`: values of columns, and SQL conditions.
-
-What the user asked to scan, and what the scan gives back.
-"""
+"""A query's request and result: what the user selected, resolved against a table's columns."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -15,14 +12,13 @@ from sqlglot import exp
 from rca_shapley.cube import Cube
 from rca_shapley.cube.segment import Segment, parse_causes
 from rca_shapley.errors import RcaError
-from rca_shapley.measures.measure import Aggregator, Measure, MeasureLike
+from rca_shapley.measures.measure import Aggregator, Measure, MeasureLike, build_measure
 from rca_shapley.measures.parser import CONDITION, Node, looks_like_sql, parse, read_dimension
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.query import partial_aggregates
 from rca_shapley.query.auto_dimensions import (
     FEW_VALUES,
-    MANY_VALUES,
-    Ticks,
+    PeriodSql,
     choose_columns,
     chosen_note,
 )
@@ -49,21 +45,26 @@ WhereLike = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]]
 
 @dataclass(frozen=True)
 class Where:
-    """The rows to keep: those that have one of each term's values and meet every condition."""
+    """A row filter. A row is kept if it has one of each term's values and meets every condition."""
 
     terms: dict[str, list[Any]]
     conditions: tuple[Node, ...]
     text: str | None
-    """All of it, for a reader."""
+    """This is the whole filter in words, or None if it keeps every row."""
 
     @property
     def columns(self) -> list[str]:
+        """Return the names of the columns that the filter uses."""
         tested = [column.name for node in self.conditions for column in node.find_all(exp.Column)]
         return [*self.terms, *tested]
 
 
 def read_where(where: Any, is_column: Callable[[str], bool] | None = None) -> Where:
-    """Read a mapping, a text, or a list of them. `is_column` is None if the table is not seen."""
+    """Parse a `where` argument: a mapping, a text, or a list of them.
+
+    `is_column` tells whether the table has a column of some name. It is None if there is no table
+    to look at.
+    """
     terms: dict[str, list[Any]] = {}
     conditions: dict[str, Node] = {}
     for item in [] if where is None else where if isinstance(where, list | tuple) else [where]:
@@ -72,7 +73,7 @@ def read_where(where: Any, is_column: Callable[[str], bool] | None = None) -> Wh
             conditions[item.strip()] = read
         elif isinstance(read, Mapping):
             for column, values in read.items():
-                terms.setdefault(column, []).extend(_listed(column, values))
+                terms.setdefault(column, []).extend(_value_list(column, values))
         else:
             raise RcaError(
                 "where is a SQL condition, or maps each column to a value or a list of values; "
@@ -84,7 +85,8 @@ def read_where(where: Any, is_column: Callable[[str], bool] | None = None) -> Wh
     return Where(terms, tuple(conditions.values()), " and ".join(shown) or None)
 
 
-def _listed(column: str, values: Any) -> list[Any]:
+def _value_list(column: str, values: Any) -> list[Any]:
+    """Return one value or several as a list, which must not be empty."""
     listed = list(values) if isinstance(values, list | tuple | set | np.ndarray) else [values]
     if not listed:
         raise RcaError(f"where lists no value for the column {column!r}.")
@@ -92,13 +94,17 @@ def _listed(column: str, values: Any) -> list[Any]:
 
 
 def _term_text(column: str, values: list[Any]) -> str:
+    """Return a term in words, such as "region=EU or region=US"."""
     shown = ("" if value is None else str(value).strip() for value in values)
     return " or ".join(f"{column}={text or '(missing)'}" for text in shown)
 
 
 def _read_text(text: str, is_column: Callable[[str], bool] | None) -> Mapping[str, Any] | Node:
-    """`region=EU` is also SQL, so a text that can be a column and its value is taken for that."""
-    terms = _terms(text)
+    """Parse a text either as columns with their values, or as a SQL condition.
+
+    `region=EU` is valid as both, and is taken as a column and its value.
+    """
+    terms = _parse_terms(text)
     named = terms is not None and all(map(is_column or _could_be_a_name, terms))
     try:
         condition = parse(text, CONDITION)
@@ -106,13 +112,13 @@ def _read_text(text: str, is_column: Callable[[str], bool] | None) -> Mapping[st
         if terms is not None and (named or all(map(_could_be_a_name, terms))):
             return terms
         raise
-    if terms is not None and named and not _says_more(text, condition, is_column):
+    if terms is not None and named and not _reads_as_sql(text, condition, is_column):
         return terms
     return condition
 
 
-def _terms(text: str) -> Segment | None:
-    """A segment as results write it, or else one column and a value taken as it stands."""
+def _parse_terms(text: str) -> Segment | None:
+    """Parse a segment as results write it, or else one `column=value`. Return None if neither."""
     column, equals, value = text.partition("=")
     pairs: Mapping[str, Any] = {column: value}
     with suppress(RcaError):
@@ -124,14 +130,16 @@ def _terms(text: str) -> Segment | None:
 
 
 def _could_be_a_name(text: str) -> bool:
+    """Return True if the text before an equals sign may be a column's name, rather than SQL."""
     return not (looks_like_sql(text) or re.search(r"!$|^not\s", text, re.I))
 
 
-def _says_more(text: str, condition: Node, is_column: Callable[[str], bool] | None) -> bool:
-    """Whether `column=…` goes on as only SQL does: with quotes, columns or further tests."""
+def _reads_as_sql(text: str, condition: Node, is_column: Callable[[str], bool] | None) -> bool:
+    """Return True if `column=…` goes on as only SQL does: with quotes, columns or more tests."""
     first, words = condition, []
     while isinstance(first, exp.Connector):
-        words += [first.right] * isinstance(first.right, exp.Column)
+        if isinstance(first.right, exp.Column):
+            words.append(first.right)
         first = first.left
     if not isinstance(first, exp.EQ):
         return False
@@ -146,7 +154,34 @@ def _says_more(text: str, condition: Node, is_column: Callable[[str], bool] | No
 
 
 @dataclass(frozen=True, kw_only=True)
+class CubeSettings:
+    """How to build the cube. Each public function chooses these; its user does not."""
+
+    max_dimension_values: int = FEW_VALUES
+    """A column with more values than this is not chosen as a dimension."""
+    match_target_length: bool = True
+    """Whether every period is split, cut or scaled to the target's length.
+
+    If not, lengths are equalised only for `like_for_like` or a forecast, and named references are
+    then compared per day.
+    """
+    pools_ratios: bool = True
+    """Whether the caller divides the references' pooled totals, rather than average their ratios.
+
+    This decides how the comparison is described, and changes no number in the cube.
+    """
+    drop_retired_leaves: bool = False
+    """Whether to drop the leaves that stopped appearing long before the target."""
+    drop_empty_leaves: bool = False
+    """Whether to drop the leaves that have a forecast of zero and no rows in the target."""
+    closed_form_suffices: bool = False
+    """Whether a linear measure will be asked only for its classic Shapley values."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Selection:
+    """The arguments that select the data, as `explain` documents them, and the cube's settings."""
+
     measure: MeasureLike | None
     submeasures: Mapping[str, Aggregator] | None
     by: Any
@@ -154,34 +189,46 @@ class Selection:
     periods: PeriodRequest
     where: Any
     bins: Mapping[str, Any] | None
-    closed_form_suffices: bool = False
-    """Whether a linear measure will be asked only for its classic Shapley values."""
-    for_search: bool = False
-    """Whether a search will read the cube, which unlike a person can take thousands of values."""
+    settings: CubeSettings = CubeSettings()
+
+    def parse_measure(self) -> Measure | None:
+        """Return the parsed measure, or None for a wide table, which needs none."""
+        return None if self.measure is None else build_measure(self.measure, self.submeasures)
 
     @property
     def where_text(self) -> str | None:
-        """`where` for a message, once `slicing` has checked it."""
+        """Return `where` in words. It must have been checked by `dimensions_and_filter`."""
         try:
             return read_where(self.where).text
         except RcaError:  # It names a column that only the table shows to be one.
             return read_where(self.where, lambda name: True).text
 
-    def kept_rows(self, table: Table) -> Where:
+    def parse_where(self, table: Table) -> Where:
+        """Parse `where`, which may name the table's columns and derived dimensions."""
         derived = self._derived_names(table)
         return read_where(
             self.where, lambda name: name in derived or has_column(table, name) or _is_call(name)
         )
 
     def binned_columns(self, table: Table) -> dict[str, Any]:
+        """Return `bins`, keyed by the table's own spelling of each column's name."""
         if self.bins is not None and not isinstance(self.bins, Mapping):
             raise RcaError(f"bins maps each column to a count or to edges; got {self.bins!r}.")
         return {table.find(column): bins for column, bins in (self.bins or {}).items()}
 
-    def columns(
-        self, table: Table, measure: Measure, periods: list[str], ticks: Ticks, notes: list[str]
+    def dimension_columns(
+        self,
+        table: Table,
+        measure: Measure,
+        periods: list[str],
+        period_sql: PeriodSql,
+        notes: list[str],
     ) -> list[str]:
-        """What to split by, for `slicing`. If `by` was left out, `notes` gains what was chosen."""
+        """Return the columns and expressions to split by.
+
+        If `by` was left out they are chosen here, and a note that names them is appended to
+        `notes`.
+        """
         if self.by is not None:
             columns = find_columns(table, self.by)
             for period in set(periods) & set(columns):
@@ -197,15 +244,16 @@ class Selection:
             ]
         binned = list(self.binned_columns(table))
         taken = [*periods, *binned, *map(table.find, measure.columns)]
-        most_values = MANY_VALUES if self.for_search else FEW_VALUES
-        columns, left_out = choose_columns(table, taken, ticks, most_values)
+        columns, left_out = choose_columns(
+            table, taken, period_sql, self.settings.max_dimension_values
+        )
         notes.append(chosen_note(columns + binned, left_out))
         return columns
 
-    def slicing(
+    def dimensions_and_filter(
         self, table: Table, dialect: Dialect, columns: list[str]
     ) -> tuple[list[Dimension], str]:
-        """The dimensions to split by, binned ones included, and the condition for `where`."""
+        """Return the dimensions of `columns` and of the binned columns, and the SQL of `where`."""
         binned = {
             column: binned_dimension(
                 table, dialect, column, bins, partial_aggregates.weight(table) or "1"
@@ -222,9 +270,9 @@ class Selection:
                 return binned.get(table.find(name)) or plain_dimension(table, table.find(name))
             return derived_dimension(table, sql, derived)
 
-        where, texts = self.kept_rows(table), self._derived_names(table)
+        where, texts = self.parse_where(table), self._derived_names(table)
         if partial_aggregates.is_partial(table):
-            _check_still_there(table, where, texts)
+            _check_where_columns(table, where, texts)
         tests = [
             where_condition(table, dialect, dimension(texts.get(name, name)), values)
             for name, values in where.terms.items()
@@ -239,12 +287,13 @@ class Selection:
         return dimensions, " AND ".join(tests) or "TRUE"
 
     def _derived_names(self, table: Table) -> dict[str, str]:
-        """The text of each derived dimension in `by`, by its name."""
+        """Return the text of each derived dimension in `by`, keyed by its name."""
         texts = [t for t in as_list(() if self.by is None else self.by) if not has_column(table, t)]
         return {derived.name: text for text in texts if (derived := read_dimension(text))}
 
 
-def _check_still_there(table: Table, where: Where, derived: Mapping[str, str]) -> None:
+def _check_where_columns(table: Table, where: Where, derived: Mapping[str, str]) -> None:
+    """Raise an RcaError if `where` uses a column that a warehouse's result does not hold."""
     for name in where.columns:
         if name not in derived and not has_column(table, name):
             raise RcaError(
@@ -254,6 +303,7 @@ def _check_still_there(table: Table, where: Where, derived: Mapping[str, str]) -
 
 
 def _is_call(text: str) -> bool:
+    """Return True if a text is a function call, such as weekday(date)."""
     try:
         derived = read_dimension(text)
     except RcaError:
@@ -262,13 +312,19 @@ def _is_call(text: str) -> bool:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Scanned:
+class QueryResult:
+    """A cube, with the labels of its periods and what the user should be told about it."""
+
     cube: Cube
     references: tuple[str, ...]
     target: str
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     exact: bool = True
+    """This is False if some values were rounded to keep their number down."""
     comparison: "Comparison | None" = None
     where: str | None = None
-    """The rows that were kept, in words."""
+    """This is the row filter in words."""
+
+
+Scanned = QueryResult

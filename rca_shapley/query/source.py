@@ -1,7 +1,4 @@
-"""Choosing the engine for a source.
-
-What a scan reads: the user's table, or its partial aggregates where that saves a pass.
-"""
+"""Opening the user's data in an engine, and pre-aggregating it where that saves a pass."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -19,9 +16,13 @@ from rca_shapley.query.group_by import Rows
 from rca_shapley.sql.dialects import DUCKDB, SPARK, Dialect, Table, is_integer
 from rca_shapley.sql.expressions import RowSql
 
+_MAX_PARTIAL_ROWS = 2_000_000
+_LATEST, _EARLIEST, _KEPT = "rca_latest", "rca_earliest", "rca_kept"
+
 
 @contextmanager
 def open_source(data: Any, read: Mapping[str, Any] | None) -> Iterator[tuple[Table, Dialect]]:
+    """Open `data` as a table, and yield it with its dialect: Spark's own, or else DuckDB's."""
     sides = data if isinstance(data, tuple) else (data,)
     if any(type(side).__module__.startswith("pyspark.") for side in sides):
         from rca_shapley.sql.spark import open_spark
@@ -35,21 +36,22 @@ def open_source(data: Any, read: Mapping[str, Any] | None) -> Iterator[tuple[Tab
             yield table, DUCKDB
 
 
-_MOST_PARTIAL_ROWS = 2_000_000
-_LATEST, _EARLIEST, _KEPT = "rca_latest", "rca_earliest", "rca_kept"
-
-
 @dataclass(frozen=True)
-class Source:
+class RowSource:
+    """The rows of a long table, with their period column, their dimensions and a SQL filter."""
+
     column: PeriodColumn
     dimensions: Sequence[Dimension]
     condition: str
     request: PeriodRequest
 
     @contextmanager
-    def shortened(self, measure: Measure) -> Iterator["Source"]:
-        """Aggregate all periods at once, if that is cheaper than surveying them first."""
-        result = self._partial_aggregates(measure) if self._can_shorten(measure) else None
+    def preaggregated(self, measure: Measure) -> Iterator["RowSource"]:
+        """Yield a source of every period's partial aggregates if that is cheaper, or this one.
+
+        One pass then serves both to list the periods and to total them.
+        """
+        result = self._partial_aggregates(measure) if self._should_preaggregate(measure) else None
         if result is None:
             yield self
             return
@@ -65,10 +67,10 @@ class Source:
                 earliest=_EARLIEST if _EARLIEST in table.columns else None,
                 weight=partial_aggregates.weight(table),
             )
-            yield Source(column, dimensions, _KEPT, self.request)
+            yield RowSource(column, dimensions, _KEPT, self.request)
 
     def rows(self, timeline: Timeline, spans: Sequence[Span], measure: Measure) -> Rows:
-        """The rows of some disjoint spans."""
+        """Return the SQL for the rows of some disjoint spans, and the measure's arguments."""
         column, table = self.column, self.column.table
         if partial_aggregates.is_partial(table):
             arguments = [
@@ -94,15 +96,17 @@ class Source:
     def _row_sql(self) -> RowSql:
         return RowSql(self.column.table, self.column.dialect.name, timezone=self.request.timezone)
 
-    def _can_shorten(self, measure: Measure) -> bool:
+    def _should_preaggregate(self, measure: Measure) -> bool:
+        """Return True for an additive measure over a table that has to be read whole anyway."""
         table = self.column.table
         if not measure.additive or measure.timed or partial_aggregates.is_partial(table):
             return False
         return table.is_text or (
-            table.has_statistics and self.condition == "TRUE" and self._needs_all()
+            table.has_statistics and self.condition == "TRUE" and self._needs_every_period()
         )
 
     def _partial_aggregates(self, measure: Measure) -> Any:
+        """Return the rows grouped by time, leaf and filter result, or None if they are too many."""
         column = self.column
         keys = [f"{d.sql} AS rca_d{n}" for n, d in enumerate(self.dimensions)]
         keys.append(f"{self.condition} AS {_KEPT}")
@@ -113,12 +117,12 @@ class Source:
         figures, _ = partial_aggregates.partial_columns(measure, self._row_sql())
         result = column.table.query(
             f"SELECT {', '.join(keys + times + figures)} FROM {column.rows} "
-            f"GROUP BY {', '.join([column.tick, *grouped])} LIMIT {_MOST_PARTIAL_ROWS + 1}"
+            f"GROUP BY {', '.join([column.tick, *grouped])} LIMIT {_MAX_PARTIAL_ROWS + 1}"
         )
-        return result if len(result) <= _MOST_PARTIAL_ROWS else None
+        return result if len(result) <= _MAX_PARTIAL_ROWS else None
 
-    def _needs_all(self) -> bool:
-        """Whether the table has no more periods than are asked for, so none can be skipped."""
+    def _needs_every_period(self) -> bool:
+        """Return True if the table has no more periods than are asked for, so all are read."""
         table, request = self.column.table, self.request
         kind = table.types[self.column.names[0]]
         plain = is_integer(kind) or kind in ("DATE", "VARCHAR", "TIMESTAMP", "BOOLEAN")

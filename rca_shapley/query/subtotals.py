@@ -1,10 +1,10 @@
-"""Reading a table's labels and values for the search for totals.
+"""Finding a table's subtotal rows, and dropping them so that nothing is counted twice.
 
-A scan that leaves out total rows, and says so.
+This module reads the cells and words the warnings. `subtotal_detection` does the arithmetic.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,44 +16,110 @@ from rca_shapley.io.csv_sniffer import TOTAL
 from rca_shapley.io.options import how
 from rca_shapley.measures.measure import Measure
 from rca_shapley.query.dimensions import as_list, has_column, is_nested
-from rca_shapley.query.long_format import scan_period_table
 from rca_shapley.query.partial_aggregates import is_partial
-from rca_shapley.query.request import Scanned, Selection
+from rca_shapley.query.request import QueryResult, Selection
 from rca_shapley.query.subtotal_detection import Cells, find_totals
-from rca_shapley.query.wide_format import choose_sides, refuse_columns_as_periods, scan_leaf_table
+from rca_shapley.query.wide_format import choose_sides, refuse_columns_as_periods
 from rca_shapley.sql.dialects import Dialect, Table, is_integer, value_kind
 
-_MOST_OTHER_COLUMNS = 12
-_MOST_CELLS = 2_000_000
+SMALL_TABLE = 20_000
+"""A table of up to this many rows is searched for subtotals before it is aggregated."""
+_SAMPLE_ROWS = 2_000
+_MAX_LABELS_READ = 10_000
+_MAX_OTHER_COLUMNS = 12
+_MAX_CELLS = 2_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Subtotals:
+    """The rows that add up other rows, and what to tell the user about them."""
+
+    labels: dict[str, list[Any]] = field(default_factory=dict)
+    """A row is a subtotal if, in any of these columns, it has one of the listed labels."""
+    warnings: tuple[str, ...] = ()
+    deferred: bool = False
+    """Whether the table is large, so that the search waits for `find_subtotals_from_cube`."""
+
+
+def find_subtotals(
+    table: Table, dialect: Dialect, selection: Selection, measure: Measure | None
+) -> Subtotals:
+    """Search a small table for subtotal rows. For a large one, defer the search."""
+    if measure is not None and not (_period_columns(table, selection) or selection.period):
+        refuse_columns_as_periods(table, selection)
+    if table.keeps_totals or is_partial(table):
+        return Subtotals()
+    reader = _cell_reader(table, selection, measure, selection.by)
+    if not _is_small(table):
+        return Subtotals(deferred=True)
+    cells = reader.with_where(dialect, selection).first_rows(SMALL_TABLE)
+    return _classify(cells, in_order=True) if cells else Subtotals()
+
+
+def find_subtotals_from_cube(
+    table: Table,
+    dialect: Dialect,
+    selection: Selection,
+    measure: Measure | None,
+    result: QueryResult,
+) -> Subtotals:
+    """Search a large table, but only if its cube or the start of a text file suggests subtotals."""
+    reader = _cell_reader(table, selection, measure, result.cube.dimensions)
+    start = reader.first_rows(_SAMPLE_ROWS) if table.is_text else None
+    if not (_is_suspect(Cells.of_cube(result.cube)) or (start and _is_suspect(start.everything))):
+        return Subtotals()
+    cells = reader.with_where(dialect, selection).all_rows()
+    return _classify(cells, in_order=False) if cells else Subtotals()
+
+
+def drop_subtotals(table: Table, dialect: Dialect, subtotals: Subtotals) -> Table:
+    """Return the table without its subtotal rows."""
+    if not subtotals.labels:
+        return table
+    tests = [dialect.one_of(table.label(c), labels) for c, labels in subtotals.labels.items()]
+    # A NULL label makes its test NULL, and a bare NOT would drop that row too.
+    return table.filtered(f"NOT coalesce({' OR '.join(tests)}, FALSE)")
 
 
 @dataclass(frozen=True)
-class Survey:
+class TableCells:
+    """A table's values, summed for each combination of its labels."""
+
     columns: list[str]
-    """The label columns of the cells."""
+    """These are the names of the label columns."""
     everything: Cells
     selected: Cells | None
-    """The rows that `where` keeps, if it leaves out any."""
+    """These are the cells of the rows that `where` keeps, or None if it keeps them all."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Surveyor:
+    """Reads a table's labels and values as the cells in which to look for subtotals."""
+
     table: Table
     periods: Sequence[str]
     dimensions: Sequence[str]
     values: Sequence[str]
     condition: str = "TRUE"
 
-    def first_rows(self, count: int) -> Survey | None:
+    def with_where(self, dialect: Dialect, selection: Selection) -> "Surveyor":
+        """Return a reader that also tells which rows the selection's `where` keeps."""
+        if selection.where is None:
+            return self
+        return replace(self, condition=selection.dimensions_and_filter(self.table, dialect, [])[1])
+
+    def first_rows(self, count: int) -> TableCells | None:
+        """Return the cells of the first rows, with the labels in the table's own order."""
         return self._survey("{}", f"LIMIT {count}")
 
-    def all_rows(self) -> Survey | None:
+    def all_rows(self) -> TableCells | None:
+        """Return the cells of the whole table, grouped in the engine."""
         keys = ", ".join(str(place + 1) for place in range(len(self._columns) + 1))
-        return self._survey("sum({})", f"GROUP BY {keys} LIMIT {_MOST_CELLS + 1}")
+        return self._survey("sum({})", f"GROUP BY {keys} LIMIT {_MAX_CELLS + 1}")
 
     @property
     def _columns(self) -> list[str]:
-        """Totals may be marked in a column that the question does not use."""
+        """Return the label columns, with some unused ones, since any may mark the subtotals."""
         table, used = self.table, [*self.periods, *self.dimensions]
         others = [
             column
@@ -61,9 +127,13 @@ class Surveyor:
             if column not in [*used, *self.values] and _may_hold_labels(table.types[column])
         ]
         others.sort(key=lambda column: is_integer(table.types[column]))
-        return list(dict.fromkeys([*used, *others[:_MOST_OTHER_COLUMNS]]))
+        return list(dict.fromkeys([*used, *others[:_MAX_OTHER_COLUMNS]]))
 
     def _select(self, figure: str) -> str:
+        """Return a SELECT of the labels, the filter's result, a row count and the values.
+
+        `figure` is the template for each number, such as "sum({})".
+        """
         table = self.table
         numbers = ["1", *(list(map(table.number, self.values)) or ["0"])]
         cells = [
@@ -73,15 +143,16 @@ class Surveyor:
         ]
         return f"SELECT {', '.join(f'{c} AS c{n}' for n, c in enumerate(cells))} FROM {table.sql}"
 
-    def _survey(self, figure: str, ending: str) -> Survey | None:
-        """None if there is too much to hold, or a value that cannot be read."""
+    def _survey(self, figure: str, ending: str) -> TableCells | None:
+        """Run the query. Return None if it gives no rows or too many, or a value is unreadable."""
         try:
             result = self.table.query(f"{self._select(figure)} {ending}")
         except RcaError:
-            return None  # The scan reports it, if the question needs that value.
-        return self._cells(result) if 0 < len(result) <= _MOST_CELLS else None
+            return None  # Aggregation reports it, if the measure needs that value.
+        return self._cells(result) if 0 < len(result) <= _MAX_CELLS else None
 
-    def _cells(self, result: pa.Table) -> Survey:
+    def _cells(self, result: pa.Table) -> TableCells:
+        """Sum the query's result into cells, for all the rows and for those that `where` keeps."""
         used, count = [*self.periods, *self.dimensions], len(self._columns)
         # Other whole numbers are mostly further values, unless a ROLLUP has left gaps in them.
         places = {
@@ -95,79 +166,45 @@ class Surveyor:
         values = np.stack([column.to_numpy() for column in result.columns[count + 1 :]], axis=1)
         periods = tuple(n for n, column in enumerate(places) if column in self.periods)
         selected = None if kept.all() else Cells.of_rows(labels.filter(kept), values[kept], periods)
-        return Survey(list(places), Cells.of_rows(labels, values, periods), selected)
+        return TableCells(list(places), Cells.of_rows(labels, values, periods), selected)
+
+
+def _cell_reader(
+    table: Table, selection: Selection, measure: Measure | None, dimensions: Any
+) -> Surveyor:
+    """Return a reader of the period columns, these dimensions and the measure's value columns."""
+    return Surveyor(
+        table=table,
+        periods=_period_columns(table, selection),
+        dimensions=_label_columns(table, dimensions),
+        values=_value_columns(table, selection, measure),
+    )
 
 
 def _may_hold_labels(type_name: str) -> bool:
+    """Return True if a column of this SQL type may hold labels, rather than measurements."""
     if value_kind(type_name) == "number":
         return is_integer(type_name)
     return not is_nested(type_name) and type_name not in ("BLOB", "INTERVAL")
 
 
-SMALL_TABLE = 20_000
-_SAMPLE_ROWS = 2_000
-_MOST_LABELS_READ = 10_000
-
-
-def scan_details(
-    table: Table, dialect: Dialect, selection: Selection, measure: Measure | None
-) -> Scanned:
-    """Scan the rows that are not totals of other rows.
-
-    A small table is searched for totals first. A large one is scanned as it is, and read again
-    only if the cube, or the start of a text file, gives reason to.
-    """
-
-    def scan(rows: Table) -> Scanned:
-        if measure is None:
-            return scan_leaf_table(rows, dialect, selection)
-        return scan_period_table(rows, dialect, selection, measure)
-
-    periods = _period_columns(table, selection)
-    if measure is not None and not (periods or selection.period):
-        refuse_columns_as_periods(table, selection)
-    if table.keeps_totals or is_partial(table):
-        return scan(table)
-    surveyor = Surveyor(
-        table=table,
-        periods=periods,
-        dimensions=_label_columns(table, selection.by),
-        values=_value_columns(table, selection, measure),
-    )
-
-    def selecting(surveyor: Surveyor) -> Surveyor:
-        if selection.where is None:
-            return surveyor
-        return replace(surveyor, condition=selection.slicing(table, dialect, [])[1])
-
-    scanned = survey = None
-    if _is_small(table):
-        survey = selecting(surveyor).first_rows(SMALL_TABLE)
-    else:
-        scanned = scan(table)
-        surveyor = replace(surveyor, dimensions=_label_columns(table, scanned.cube.dimensions))
-        start = surveyor.first_rows(_SAMPLE_ROWS) if table.is_text else None
-        if _is_suspect(Cells.of_cube(scanned.cube)) or (start and _is_suspect(start.everything)):
-            survey = selecting(surveyor).all_rows()
-    totals, warnings = _review(survey, in_order=scanned is None) if survey else ({}, [])
-    if totals:
-        tests = (dialect.one_of(table.label(column), labels) for column, labels in totals.items())
-        scanned = scan(table.filtered(f"NOT coalesce({' OR '.join(tests)}, FALSE)"))
-    scanned = scanned or scan(table)
-    return replace(scanned, warnings=(*warnings, *scanned.warnings))
-
-
 def _is_small(table: Table) -> bool:
+    """Return True if the table is not lazy, and has at most SMALL_TABLE rows."""
     beyond = f"SELECT 1 FROM {table.sql} LIMIT 1 OFFSET {SMALL_TABLE}"
     return not table.is_lazy and not len(table.query(beyond))
 
 
 def _is_suspect(cells: Cells) -> bool:
-    return any(map(_called_total, cells.labels)) or bool(find_totals(cells, in_order=False))
+    """Return True if some label is a word for a total, or some cells add up others."""
+    return any(map(_labels_named_total, cells.labels)) or bool(find_totals(cells, in_order=False))
 
 
-def _review(survey: Survey, *, in_order: bool) -> tuple[dict[str, list[Any]], list[str]]:
-    """For some columns the labels to leave out, and what to tell the user."""
+def _classify(survey: TableCells, *, in_order: bool) -> Subtotals:
+    """Return the labels that surely mark subtotals, with warnings for them and for doubtful ones.
+
+    `in_order` says that the labels are in the table's own order, so that their position is
+    evidence.
+    """
     cells = survey.selected or survey.everything
     findings = find_totals(cells, in_order=in_order)
     totals: dict[str, list[Any]] = {}
@@ -192,32 +229,35 @@ def _review(survey: Survey, *, in_order: bool) -> tuple[dict[str, list[Any]], li
     for place, column in enumerate(survey.columns):
         left = [cells.labels[place][code] for code in np.unique(cells.codes[:, place])]
         known = [x for each in elsewhere if each.column == place for x in each.labels if x in left]
-        if len(left) > 1 and (labels := known or _called_total(left)):
+        if len(left) > 1 and (labels := known or _labels_named_total(left)):
             warnings.append(
                 f"Kept {_rows_with(column, labels)}, though they look like totals. If they are, "
                 "their parts are counted twice: leave them out with --where (where=)."
             )
-    return totals, warnings
+    return Subtotals(labels=totals, warnings=tuple(warnings))
 
 
 def _rows_with(column: str, labels: list[Any]) -> str:
+    """Return a phrase such as "the rows whose region is 'Total'"."""
     shown = ("empty" if label in (None, "") else repr(str(label)) for label in labels)
     return f"the rows whose {column} is {listing(shown)}"
 
 
-def _called_total(labels: list[Any]) -> list[str]:
-    texts = (label for label in labels[:_MOST_LABELS_READ] if isinstance(label, str))
+def _labels_named_total(labels: list[Any]) -> list[str]:
+    """Return the labels that are a word for a total."""
+    texts = (label for label in labels[:_MAX_LABELS_READ] if isinstance(label, str))
     return [text for text in texts if TOTAL.fullmatch(text) and text != "sum"]
 
 
 def _label_columns(table: Table, names: Any) -> list[str]:
-    """The named columns that exist and hold single values. The scan reports any others."""
+    """Return the named columns that exist and hold single values. Later steps report others."""
     given = [] if names is None else as_list(names)
     columns = [table.find(name) for name in given if has_column(table, name)]
     return [column for column in columns if not is_nested(table.types[column])]
 
 
 def _period_columns(table: Table, selection: Selection) -> list[str]:
+    """Return the columns that may hold periods. Unlike `prepare_query`, accept none or many."""
     given = table.pair_column or selection.period
     if isinstance(given, str) and not has_column(table, given):
         given = given.split(",")
@@ -226,6 +266,7 @@ def _period_columns(table: Table, selection: Selection) -> list[str]:
 
 
 def _value_columns(table: Table, selection: Selection, measure: Measure | None) -> list[str]:
+    """Return the numeric columns that the measure aggregates, or a wide table's compared ones."""
     if measure is None:
         return choose_sides(table, selection).columns
     parts = (part for part in measure.submeasures if part.operation not in ("count", "distinct"))

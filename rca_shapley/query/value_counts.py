@@ -1,4 +1,4 @@
-"""Each cell's value counts, which is all that a quantile needs of its rows."""
+"""Counting each cell's values, which is all that a quantile needs of its rows."""
 
 from math import expm1
 from typing import TYPE_CHECKING
@@ -13,20 +13,20 @@ MAX_ENTRIES = 5_000_000
 _LOG_STEPS = (1e-3, 1e-2, 1e-1)
 
 
-def coarsened(value: str, step: float) -> str:
-    """SQL that rounds a value's logarithm to a multiple of `step`, keeping its sign and zero."""
+def round_logarithm(value: str, step: float) -> str:
+    """Return SQL that rounds a value's logarithm to a multiple of `step`, keeping sign and zero."""
     rounded = f"exp(round(ln(abs({value})) * {1 / step:.0f}) / {1 / step:.0f})"
     return f"CASE WHEN {value} = 0 THEN {value} ELSE sign({value}) * {rounded} END"
 
 
 def count_values(table: Table, rows: str, name: str) -> tuple["pa.Table", float]:
-    """Count (cell, value) pairs in rows of `cell`, `x0` and `weight`.
+    """Count the (cell, value) pairs in a subquery of `cell`, `x0` and `weight`.
 
-    Also gives the relative error of the values, which is 0 unless there were too many to return.
+    Also return the relative error of the values, which is 0 unless so many had to be rounded.
     """
     exact = "CAST(x0 AS DOUBLE)"
     for step in (0.0, *_LOG_STEPS):
-        value = coarsened(exact, step) if step else exact
+        value = round_logarithm(exact, step) if step else exact
         counts = table.query(
             f"SELECT cell, {value} AS x, CAST(sum(weight) AS BIGINT) AS n FROM {rows} "
             f"WHERE x0 IS NOT NULL GROUP BY 1, 2 LIMIT {MAX_ENTRIES + 1}"

@@ -1,6 +1,6 @@
-"""Which columns of a table without periods are the reference and the target.
+"""Building the cube of a wide table, whose reference and target are columns.
 
-Scanning a table whose reference and target are columns: real and predict, or any two.
+They are `predict` and `real`, or any columns that the user names.
 """
 
 from dataclasses import dataclass
@@ -15,19 +15,23 @@ from rca_shapley.errors import RcaError, listing
 from rca_shapley.measures.formula import Linear, Ratio
 from rca_shapley.query.dimensions import find_columns, has_column, is_nested
 from rca_shapley.query.group_by import MAX_LEAVES, code_leaves, finite
-from rca_shapley.query.request import Scanned, Selection
+from rca_shapley.query.request import QueryResult, Selection
 from rca_shapley.sql.dialects import Dialect, Table, is_fractional, value_kind
 
 
 @dataclass(frozen=True)
 class Side:
+    """One side of the comparison: a reference or the target."""
+
     label: str
     parts: tuple[tuple[str, ...], ...]
-    """For each sub-measure, the columns that add up to it."""
+    """For each sub-measure, these are the columns that add up to it."""
 
 
 @dataclass(frozen=True)
 class Sides:
+    """The references and the target of a wide table."""
+
     references: list[Side]
     target: Side
     named: bool
@@ -35,20 +39,22 @@ class Sides:
 
     @property
     def columns(self) -> list[str]:
+        """Return every column that is compared, once each."""
         sides = [*self.references, self.target]
         return list(dict.fromkeys(c for side in sides for part in side.parts for c in part))
 
 
 def choose_sides(table: Table, selection: Selection) -> Sides:
+    """Return the columns to compare: those that the user named, or else predict and real."""
     request = selection.periods
     folded = {column.casefold(): column for column in table.columns}
     layout = next((each for each in LAYOUTS if set(each.names) <= set(folded)), None)
     has_periods = bool(selection.period or request.grain)
-    named = [*request.references, *[request.target] * (request.target is not None)]
+    named = request.references + ([] if request.target is None else [request.target])
     if not has_periods and any(_names_columns(table, value) for value in named):
         return _named_sides(table, selection)
     if layout is None:
-        raise _no_measure(table)
+        raise _no_measure_error(table)
     if has_periods or named or request.previous:
         raise RcaError(
             "A real/predict table compares those two columns and has no periods. Leave out the "
@@ -62,7 +68,7 @@ def choose_sides(table: Table, selection: Selection) -> Sides:
 
 
 def refuse_columns_as_periods(table: Table, selection: Selection) -> None:
-    """For a question with a measure, on a table with no period column."""
+    """Raise an RcaError if the target names a column, although a measure was given."""
     if selection.periods.target is not None and _names_columns(table, selection.periods.target):
         raise RcaError(
             f"The target {selection.periods.target!r} is a column. To compare the sums of two "
@@ -71,10 +77,12 @@ def refuse_columns_as_periods(table: Table, selection: Selection) -> None:
 
 
 def number_columns(table: Table) -> list[str]:
+    """Return the table's numeric columns."""
     return [column for column in table.columns if value_kind(table.types[column]) == "number"]
 
 
 def _named_sides(table: Table, selection: Selection) -> Sides:
+    """Return the sides that the user named. References default to the columns before the target."""
     request, numbers = selection.periods, number_columns(table)
     if request.target is None:
         raise RcaError(
@@ -99,39 +107,44 @@ def _named_sides(table: Table, selection: Selection) -> Sides:
     return Sides(references, target, named=True)
 
 
-def _ends(table: Table, value: Any) -> list[Any]:
+def _range_ends(table: Table, value: Any) -> list[Any]:
+    """Return the two ends of a range "a..b", or a list of the one value if it is no range."""
     is_range = isinstance(value, str) and not has_column(table, value)
     return value.split("..", 1) if is_range else [value]
 
 
 def _names_columns(table: Table, value: Any) -> bool:
-    return any(has_column(table, end) for end in _ends(table, value))
+    """Return True if a value is a column's name, or a range with a column at either end."""
+    return any(has_column(table, end) for end in _range_ends(table, value))
 
 
 def _side(table: Table, value: Any) -> Side:
-    """One column, or a range "a..b" of them from left to right, added up."""
-    ends = [table.find(end) for end in _ends(table, value)]
+    """Return the side for one column, or for the sum of a range "a..b" from left to right."""
+    ends = [table.find(end) for end in _range_ends(table, value)]
     first, last = (table.columns.index(end) for end in (ends[0], ends[-1]))
     if first > last:
         raise RcaError(f"The column {ends[0]!r} comes after {ends[-1]!r}. Swap the range's ends.")
     return Side("..".join(ends), (tuple(table.columns[first : last + 1]),))
 
 
-def _no_measure(table: Table) -> RcaError:
+def _no_measure_error(table: Table) -> RcaError:
+    """Return the error for a table that has neither a measure nor columns to compare."""
     numbers = number_columns(table)
     example = f"--reference {numbers[-2]!r} --target {numbers[-1]!r}" if len(numbers) > 1 else ""
-    columns = f" Or compare two columns, as in {example} (reference=, target=)." * bool(example)
+    columns = f" Or compare two columns, as in {example} (reference=, target=)." if example else ""
     return RcaError(
         f"Give a measure (--measure), such as sum(revenue) or sum(errors) / count(*).{columns} A "
         f"table with real and predict columns needs neither; this one has {listing(table.columns)}."
     )
 
 
-def scan_leaf_table(table: Table, dialect: Dialect, selection: Selection) -> Scanned:
-    sides = choose_sides(table, selection)
+def aggregate_columns(
+    table: Table, dialect: Dialect, selection: Selection, sides: Sides
+) -> QueryResult:
+    """Sum the compared columns by leaf, and return them as a cube."""
     notes: list[str] = []
     columns = _dimension_columns(table, selection, sides, notes)
-    dimensions, condition = selection.slicing(table, dialect, columns)
+    dimensions, condition = selection.dimensions_and_filter(table, dialect, columns)
 
     keys = [f"{dimension.sql} AS d{n}" for n, dimension in enumerate(dimensions)]
     sums = [f"CAST(sum({table.number(c)}) AS DOUBLE) AS v{n}" for n, c in enumerate(sides.columns)]
@@ -158,18 +171,19 @@ def scan_leaf_table(table: Table, dialect: Dialect, selection: Selection) -> Sca
         history=np.array(history) if len(history) > 1 else None,
         formula=Ratio(["a", "b"]) if target.shape[1] == 2 else Linear(["value"]),
     )
-    return Scanned(
+    return QueryResult(
         cube=cube,
         references=tuple(side.label for side in sides.references),
         target=sides.target.label,
         notes=(*table.notes, *notes),
-        warnings=(f"Empty cells in {listing(empty)} were taken as 0.",) * bool(empty),
+        warnings=(f"Empty cells in {listing(empty)} were taken as 0.",) if empty else (),
     )
 
 
 def _dimension_columns(
     table: Table, selection: Selection, sides: Sides, notes: list[str]
 ) -> list[str]:
+    """Return `by`, or else the columns that hold no measurements, adding a note to `notes`."""
     if selection.by is not None:
         return find_columns(table, selection.by)
     others = [c for c in table.columns if c not in sides.columns and not is_nested(table.types[c])]
@@ -184,6 +198,7 @@ def _dimension_columns(
 
 
 def _has_fractions(table: Table, column: str) -> bool:
+    """Return True if a column holds a number that is not whole."""
     if not is_fractional(table.types[column]):
         return False
     query = f"SELECT 1 FROM {table.sql} WHERE {table.number(column)} % 1 <> 0 LIMIT 1"

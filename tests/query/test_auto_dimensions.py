@@ -54,7 +54,7 @@ def test_explain_names_the_columns_with_too_many_values(sales):
 
 
 def test_the_cube_keeps_a_sane_size(sales, monkeypatch):
-    monkeypatch.setattr(auto_dimensions, "_MOST_LEAVES", 1000)
+    monkeypatch.setattr(auto_dimensions, "_MAX_LEAVES", 1000)
     where = rca.localize(sales, "sum(v)", period="date")
     assert where.explanation.by == ("store", "region")
     assert "product (over 1,000 combinations" in note(where)
