@@ -1,6 +1,8 @@
-"""The straight path from reference to target totals: its poles, and the mean slope along it.
+"""Aumann–Shapley values: each change times its slope, averaged along the straight path.
 
-Aumann–Shapley values: each change times its slope, averaged along the straight path.
+For a formula f of the totals x, a player that changes them by Δx_i gets
+
+    φ_i = Δx_i · ∫₀¹ ∇f(x_reference + t · Δx) dt
 """
 
 from dataclasses import dataclass
@@ -15,12 +17,10 @@ from rca_shapley.games.base import Game
 from rca_shapley.measures.formula import Formula, Linear, Ratio
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(16)
-_MOST_HALVINGS = 48
-_MOST_INTERVALS = 2048
+_MAX_HALVINGS = 48
+_MAX_INTERVALS = 2048
 _POLE_GRID = np.linspace(0, 1, 257)[:, None]
-
-
-_WAY_OUT = "Use the method 'exact' or 'permutation', which need no path."
+_ADVICE = "Use the method 'exact' or 'permutation', which need no path."
 
 
 class PoleError(RcaError):
@@ -29,72 +29,6 @@ class PoleError(RcaError):
 
 class NotSmoothError(RcaError):
     """The formula's slope cannot be integrated between reference and target."""
-
-
-def check_path(formula: Formula, start: Floats, end: Floats) -> None:
-    points = (1 - _POLE_GRID) * start + _POLE_GRID * end
-    if any(values.min() <= 0 <= values.max() for values in formula.denominators(points)):
-        raise PoleError(
-            f"The measure {formula.text} has a pole on the path from reference to target: a "
-            f"denominator passes through zero. {_WAY_OUT}"
-        )
-
-
-def finite_gradient(formula: Formula, points: Floats) -> Floats:
-    slopes = formula.gradient(points)
-    if not np.isfinite(slopes).all():
-        raise _not_smooth(formula, "its slope is not finite there")
-    return slopes
-
-
-def _not_smooth(formula: Formula, reason: str) -> NotSmoothError:
-    return NotSmoothError(
-        f"The measure {formula.text} has a pole or a jump on the path from reference to target: "
-        f"{reason}. {_WAY_OUT}"
-    )
-
-
-def mean_gradient(formula: Formula, start: Floats, end: Floats) -> tuple[Floats, int]:
-    """Adaptive Gauss–Legendre quadrature. Gives the mean gradient and the points it took."""
-    # Halves are measured from their own end, where floating point can resolve a steep slope.
-    first, spent = _first_half(formula, start, end)
-    second, more = _first_half(formula, end, start)
-    slopes = first + second
-    before, after = formula(np.stack([start, end]))
-    terms = slopes * (end - start)
-    allowed = 1e-9 * abs(after - before) + 1e-12 * (abs(before) + abs(after) + np.abs(terms).sum())
-    if not abs(terms.sum() - (after - before)) <= allowed:
-        raise _not_smooth(formula, "its slopes do not add up to its change")
-    return slopes, spent + more
-
-
-def _first_half(formula: Formula, start: Floats, end: Floats) -> tuple[Floats, int]:
-    def panels(lows: Floats, width: float) -> Floats:
-        roots = (lows[:, None] + width * (_NODES + 1) / 2)[..., None]
-        # Stepping by squares makes a square root's infinite slope at the end integrable.
-        slopes = finite_gradient(formula, start + roots**2 / 2 * (end - start)) * roots
-        return _WEIGHTS @ slopes * width / 2
-
-    # A slope whose total barely moves still matters, since its segments may move a lot.
-    reach = np.abs(start) + np.abs(end)
-    reach = np.where(reach > 0, reach, 1.0)
-    total, spent = np.zeros(len(start)), len(_NODES)
-    lows, width = np.zeros(1), 1.0
-    whole = panels(lows, width)
-    for _ in range(_MOST_HALVINGS):
-        width /= 2
-        left, right = panels(lows, width), panels(lows + width, width)
-        spent += 2 * len(lows) * len(_NODES)
-        scale = (np.abs(total) + np.abs(left + right).sum(axis=0)) @ reach
-        settled = np.abs(left + right - whole) @ reach <= formula.slope_tolerance * scale
-        total += (left + right)[settled].sum(axis=0)
-        if settled.all():
-            return total, spent
-        lows = np.concatenate([lows[~settled], lows[~settled] + width])
-        whole = np.concatenate([left[~settled], right[~settled]])
-        if len(lows) > _MOST_INTERVALS:
-            break
-    raise _not_smooth(formula, "the integral of its slope does not converge")
 
 
 @dataclass(frozen=True)
@@ -115,16 +49,16 @@ class Aumann(Attributor):
     """
 
     def attribute(self, game: Game) -> Attribution:
-        game = _smooth(game, "aumann")
+        game = _differentiable_game(game, "aumann")
         formula, start, end = game.formula, game.reference_totals, game.target_totals
-        check_path(formula, start, end)
+        _check_no_pole(formula, start, end)
         evaluations = 0
         if isinstance(formula, Linear):
             slopes = formula.weights
         elif isinstance(formula, Ratio):
             slopes = _ratio_slopes(formula, start, end)
         else:
-            slopes, evaluations = mean_gradient(formula, start, end)
+            slopes, evaluations = _mean_gradient(formula, start, end)
         values = game.weighted_changes(slopes)
         return Attribution(values, evaluations=evaluations, method="aumann", exact=True)
 
@@ -153,15 +87,16 @@ class Riemann(Attributor):
         check_whole("budget", self.budget, least=1)
 
     def attribute(self, game: Game) -> Attribution:
-        game = _smooth(game, "riemann")
+        game = _differentiable_game(game, "riemann")
         start, end = game.reference_totals, game.target_totals
-        check_path(game.formula, start, end)
+        _check_no_pole(game.formula, start, end)
         steps = np.arange(1, self.budget + 1)[:, None] / self.budget
-        slopes = finite_gradient(game.formula, start + steps * (end - start)).mean(axis=0)
+        slopes = _finite_gradient(game.formula, start + steps * (end - start)).mean(axis=0)
         return Attribution(game.weighted_changes(slopes), evaluations=self.budget, method="riemann")
 
 
-def _smooth(game: Game, method: str) -> AdditiveGame:
+def _differentiable_game(game: Game, method: str) -> AdditiveGame:
+    """Return the game if it is a differentiable formula of sums, and refuse it otherwise."""
     if isinstance(game, AdditiveGame) and game.formula.differentiable:
         return game
     cause = "has steps" if isinstance(game, AdditiveGame) else "is non-additive"
@@ -171,7 +106,24 @@ def _smooth(game: Game, method: str) -> AdditiveGame:
     )
 
 
+def _check_no_pole(formula: Formula, start: Floats, end: Floats) -> None:
+    """Raise `PoleError` if a denominator reaches zero between `start` and `end`."""
+    points = (1 - _POLE_GRID) * start + _POLE_GRID * end
+    if any(values.min() <= 0 <= values.max() for values in formula.denominators(points)):
+        raise PoleError(
+            f"The measure {formula.text} has a pole on the path from reference to target: a "
+            f"denominator passes through zero. {_ADVICE}"
+        )
+
+
 def _ratio_slopes(formula: Ratio, start: Floats, end: Floats) -> Floats:
+    """Return the mean gradient of a ratio a / b along the path, in closed form.
+
+    With g = Δb / b₀:
+
+        mean ∂/∂a = ln(1 + g) / (g · b₀)
+        mean ∂/∂b = −a₀ / (b₀ · b₁) − Δa · (ln(1 + g) − g / (1 + g)) / (g · b₀)²
+    """
     (a0, b0), (a1, b1) = formula.parts(start), formula.parts(end)
     growth = float((b1 - b0) / b0)
     if abs(growth) < 1e-2:
@@ -187,3 +139,67 @@ def _ratio_slopes(formula: Ratio, start: Floats, end: Floats) -> Floats:
     per_numerator = mean_inverse / b0
     per_denominator = -a0 / b0 / b1 - (a1 - a0) / b0 * mean_ramp / b0
     return per_numerator * formula.numerator + per_denominator * formula.denominator
+
+
+def _mean_gradient(formula: Formula, start: Floats, end: Floats) -> tuple[Floats, int]:
+    """Return the mean gradient along the path, and the number of points evaluated for it."""
+    # Halves are measured from their own end, where floating point can resolve a steep slope.
+    first, spent = _integrate_half(formula, start, end)
+    second, more = _integrate_half(formula, end, start)
+    slopes = first + second
+    before, after = formula(np.stack([start, end]))
+    terms = slopes * (end - start)
+    allowed = 1e-9 * abs(after - before) + 1e-12 * (abs(before) + abs(after) + np.abs(terms).sum())
+    if not abs(terms.sum() - (after - before)) <= allowed:
+        raise _not_smooth_error(formula, "its slopes do not add up to its change")
+    return slopes, spent + more
+
+
+def _integrate_half(formula: Formula, start: Floats, end: Floats) -> tuple[Floats, int]:
+    """Integrate the gradient from `start` to the midpoint, and count the points evaluated.
+
+    This is adaptive Gauss–Legendre quadrature: an interval is halved until its halves agree with
+    it.
+    """
+
+    def panels(lows: Floats, width: float) -> Floats:
+        roots = (lows[:, None] + width * (_NODES + 1) / 2)[..., None]
+        # Stepping by squares makes a square root's infinite slope at the end integrable.
+        slopes = _finite_gradient(formula, start + roots**2 / 2 * (end - start)) * roots
+        return _WEIGHTS @ slopes * width / 2
+
+    # A slope whose total barely moves still matters, since its segments may move a lot.
+    reach = np.abs(start) + np.abs(end)
+    reach = np.where(reach > 0, reach, 1.0)
+    total, spent = np.zeros(len(start)), len(_NODES)
+    lows, width = np.zeros(1), 1.0
+    whole = panels(lows, width)
+    for _ in range(_MAX_HALVINGS):
+        width /= 2
+        left, right = panels(lows, width), panels(lows + width, width)
+        spent += 2 * len(lows) * len(_NODES)
+        scale = (np.abs(total) + np.abs(left + right).sum(axis=0)) @ reach
+        converged = np.abs(left + right - whole) @ reach <= formula.slope_tolerance * scale
+        total += (left + right)[converged].sum(axis=0)
+        if converged.all():
+            return total, spent
+        lows = np.concatenate([lows[~converged], lows[~converged] + width])
+        whole = np.concatenate([left[~converged], right[~converged]])
+        if len(lows) > _MAX_INTERVALS:
+            break
+    raise _not_smooth_error(formula, "the integral of its slope does not converge")
+
+
+def _finite_gradient(formula: Formula, points: Floats) -> Floats:
+    """Return the gradient at some points, or raise `NotSmoothError` if it is not finite."""
+    slopes = formula.gradient(points)
+    if not np.isfinite(slopes).all():
+        raise _not_smooth_error(formula, "its slope is not finite there")
+    return slopes
+
+
+def _not_smooth_error(formula: Formula, reason: str) -> NotSmoothError:
+    return NotSmoothError(
+        f"The measure {formula.text} has a pole or a jump on the path from reference to target: "
+        f"{reason}. {_ADVICE}"
+    )

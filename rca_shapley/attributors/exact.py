@@ -6,7 +6,7 @@ from math import comb
 import numpy as np
 
 from rca_shapley.arrays import count_bits
-from rca_shapley.attributors.base import Attribution, Attributor, Worth
+from rca_shapley.attributors.base import Attribution, Attributor, ReducedGame
 from rca_shapley.errors import RcaError
 from rca_shapley.games.base import Game
 
@@ -32,11 +32,17 @@ class Exact(Attributor):
         values = game.closed_form()
         if values is not None:
             return Attribution(values, method="exact", exact=True, undefined=game.fallback_used())
-        return enumerate_coalitions(Worth(game), "exact")
+        return enumerate_coalitions(ReducedGame(game), "exact")
 
 
-def enumerate_coalitions(worth: Worth, method: str) -> Attribution:
-    n = worth.n
+def enumerate_coalitions(reduced: ReducedGame, method: str) -> Attribution:
+    """Return exact Shapley values, by evaluating all 2ⁿ coalitions.
+
+        φ_i = Σ_{S ∌ i} (v(S ∪ {i}) − v(S)) / (n · C(n − 1, |S|))
+
+    Coalition number k holds the players whose bits are set in k.
+    """
+    n = reduced.n
     if n > MAX_PLAYERS:
         raise RcaError(
             f"The method 'exact' enumerates every coalition and stops at {MAX_PLAYERS} changed "
@@ -46,7 +52,7 @@ def enumerate_coalitions(worth: Worth, method: str) -> Attribution:
     numbers = np.arange(1 << n, dtype=np.uint32)
     bits = np.uint32(1) << np.arange(n, dtype=np.uint32)
     worths = np.concatenate(
-        [worth.of(numbers[batch, None] & bits != 0) for batch in worth.batches(1 << n)]
+        [reduced.values(numbers[batch, None] & bits != 0) for batch in reduced.batches(1 << n)]
     )
     by_size = np.array([1 / (n * comb(n - 1, size)) for size in range(n)] + [0.0])
     weights = by_size[count_bits(numbers)]
@@ -55,4 +61,4 @@ def enumerate_coalitions(worth: Worth, method: str) -> Attribution:
         pairs = worths.reshape(-1, 2, 1 << player)
         gains = pairs[:, 1] - pairs[:, 0]
         values[player] = np.sum(gains * weights.reshape(pairs.shape)[:, 0])
-    return worth.result(method, values, exact=True)
+    return reduced.result(method, values, exact=True)

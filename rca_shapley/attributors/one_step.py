@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from rca_shapley.attributors.base import Attribution, Attributor, Worth
+from rca_shapley.attributors.base import Attribution, Attributor, ReducedGame
 from rca_shapley.games.base import Game
 
 
@@ -23,5 +23,5 @@ class OneStep(Attributor):
     complete = False
 
     def attribute(self, game: Game) -> Attribution:
-        worth = Worth(game)
-        return worth.result("one-step", worth.alone())
+        reduced = ReducedGame(game)
+        return reduced.result("one-step", reduced.alone())

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rca_shapley.attributors.base import Attribution, Sampler, Worth
+from rca_shapley.attributors.base import Attribution, ReducedGame, Sampler
 from rca_shapley.attributors.stderr import RunningMean
 from rca_shapley.games.base import Game
 
@@ -31,19 +31,19 @@ class Permutation(Sampler):
     """
 
     def attribute(self, game: Game) -> Attribution:
-        worth = Worth(game)
-        n = worth.n
+        reduced = ReducedGame(game)
+        n = reduced.n
         if n == 0:
-            return worth.result("permutation", np.zeros(0), exact=True)
+            return reduced.result("permutation", np.zeros(0), exact=True)
         pairs = self.budget_for(n, least=2 * n, default=max(8192, 128 * n)) // (2 * n)
         generator = np.random.default_rng(self.seed)
         estimate = RunningMean(n)
-        for batch in worth.batches(pairs, 16 * n):
+        for batch in reduced.batches(pairs, 16 * n):
             count = batch.stop - batch.start
             orders = generator.permuted(np.broadcast_to(np.arange(n), (count, n)), axis=1)
-            worths = worth.along(np.concatenate([orders, orders[:, ::-1]]))
+            worths = reduced.walk(np.concatenate([orders, orders[:, ::-1]]))
             gains = np.diff(worths, axis=1, prepend=0.0)
             samples = np.empty((count, n))
             np.put_along_axis(samples, orders, (gains[:count] + gains[count:, ::-1]) / 2, axis=1)
             estimate.add(samples)
-        return worth.result("permutation", estimate.mean, estimate.stderr)
+        return reduced.result("permutation", estimate.mean, estimate.stderr)

@@ -5,14 +5,14 @@ import numpy as np
 from rca_shapley.arrays import Floats
 
 # With fewer, skewed samples break any interval: such an error is reported as unknown.
-_FEWEST_DEGREES_OF_FREEDOM = 15
+_MIN_DEGREES_OF_FREEDOM = 15
 
 
-def widened(stderr: Floats, degrees_of_freedom: float) -> Floats:
-    """Errors estimated from few samples, times Student's quantile over the normal's; or NaN."""
+def student_corrected(stderr: Floats, degrees_of_freedom: float) -> Floats:
+    """Widen standard errors from few samples by t₀.₉₇₅ / z₀.₉₇₅, or return NaN for too few."""
     from scipy.special import ndtri, stdtrit
 
-    if degrees_of_freedom < _FEWEST_DEGREES_OF_FREEDOM:
+    if degrees_of_freedom < _MIN_DEGREES_OF_FREEDOM:
         return np.full_like(stderr, np.nan)
     return stderr * stdtrit(degrees_of_freedom, 0.975) / ndtri(0.975)
 
@@ -27,6 +27,7 @@ class RunningMean:
         self._repeats = np.zeros(columns, bool)
 
     def add(self, samples: Floats) -> None:
+        """Take in a batch of (samples, columns)."""
         # Moments about the first sample keep a tiny variance from cancelling away.
         if not self._count:
             self._first, samples, self._count = samples[0].copy(), samples[1:], 1
@@ -44,15 +45,15 @@ class RunningMean:
 
     @property
     def stderr(self) -> Floats:
-        """The usual error, plus a term in the range of the samples, which fades as 1 / count.
+        """Return √(variance / count + range² / count²), with Student's correction.
 
-        That term is the empirical Bernstein bound's allowance for rare large values, with a
+        The second term is the empirical Bernstein bound's allowance for rare large values, with a
         smaller constant. A column that repeats values, as under a median, moves in steps which it
         may not have shown yet, so its range is taken to be no less than the other columns'.
         """
         count = self._count
         variance = np.maximum(self._squares - self._total**2 / count, 0) / max(count - 1, 1)
-        reach = (self._highest - self._lowest) ** 2
-        usual = reach.sum() / max(np.count_nonzero(reach), 1)
-        reach = np.where(self._repeats, np.maximum(reach, usual), reach)
-        return widened(np.sqrt(variance / count + reach / count**2), count - 1)
+        squared_range = (self._highest - self._lowest) ** 2
+        typical = squared_range.sum() / max(np.count_nonzero(squared_range), 1)
+        squared_range = np.where(self._repeats, np.maximum(squared_range, typical), squared_range)
+        return student_corrected(np.sqrt(variance / count + squared_range / count**2), count - 1)

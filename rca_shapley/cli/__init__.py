@@ -4,6 +4,7 @@ __all__ = ["main"]
 
 
 def main() -> None:
+    """Run the command on the process's arguments."""
     from rca_shapley.cli.commands import app
     from rca_shapley.cli.running import run_app
 

@@ -1,21 +1,28 @@
-"""From what was typed to the library's arguments."""
+"""Turning the text of command-line options into the library's arguments."""
 
+import ast
 import os
 import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
 
-from rca_shapley.cli.options import Question, Reading, Slicing
-from rca_shapley.cli.settings import split_settings
+from rca_shapley.cli.options import InputOptions, Question, SlicingOptions
 from rca_shapley.errors import RcaError
 
 _QUOTED = re.compile(r"""(?<!\w)("([^"]|"")*"|'([^']|'')*')""")
 _BRACKETED = re.compile(r"\([^()]*\)")
+_WORDS = {"true": True, "false": False, "none": None, "null": None}
 
 
 def data_argument(files: list[str], question: Question) -> Any:
-    """With a period column, several files are one table: the shell may have expanded a glob."""
+    """Return the `data` argument for the files that were named.
+
+    Two files without a period column are the reference and the target, as a tuple. Otherwise
+    several files are one table, since the shell may have expanded a glob.
+    """
     if len(files) == 1:
         return files[0]
     for word in files[1:]:
@@ -25,6 +32,7 @@ def data_argument(files: list[str], question: Question) -> Any:
 
 
 def question_arguments(question: Question) -> dict[str, Any]:
+    """Return the keyword arguments that say what to measure, by what, and in which periods."""
     references = question.reference or []
     return {
         "measure": question.measure,
@@ -38,7 +46,8 @@ def question_arguments(question: Question) -> dict[str, Any]:
     }
 
 
-def scan_arguments(slicing: Slicing, reading: Reading) -> dict[str, Any]:
+def scan_arguments(slicing: SlicingOptions, reading: InputOptions) -> dict[str, Any]:
+    """Return the keyword arguments that say how to read the data and cut it into buckets."""
     read = asdict(reading)
     read["format"] = read.pop("input_format")
     read["fill_down"] = split_names(reading.fill_down or []) or None
@@ -50,13 +59,18 @@ def scan_arguments(slicing: Slicing, reading: Reading) -> dict[str, Any]:
         "week_start": slicing.week_start,
         "fiscal_start": slicing.fiscal_start,
         "like_for_like": slicing.like_for_like,
-        "bins": {column: _bins(text) for column, text in bins.items()} or None,
+        "bins": {column: _parse_bins(text) for column, text in bins.items()} or None,
         "read": {key: value for key, value in read.items() if value is not None},
     }
 
 
+def _parse_bins(text: str) -> int | list[str]:
+    """Read the value of --bin as a number of bins, or as a list of edges."""
+    return int(text) if text.isdecimal() else [edge for edge in text.split(",") if edge.strip()]
+
+
 def split_names(texts: list[str]) -> list[str]:
-    """Comma-separated names. A comma inside brackets or quotes separates nothing."""
+    """Split comma-separated names. A comma inside brackets or quotes separates nothing."""
     names = []
     for text in (" ".join(text.splitlines()) for text in texts):
         masked = _QUOTED.sub(_blanked, text)
@@ -68,13 +82,54 @@ def split_names(texts: list[str]) -> list[str]:
 
 
 def _blanked(match: re.Match[str]) -> str:
+    """Return a placeholder as long as the match, so that positions stay the same."""
     return "_" * len(match[0])
 
 
 def _unquoted(name: str) -> str:
+    """Remove SQL's double quotes from a name that is wholly inside them."""
     quoted = name.startswith('"') and _QUOTED.fullmatch(name)
     return name[1:-1].replace('""', '"') if quoted else name
 
 
-def _bins(text: str) -> int | list[str]:
-    return int(text) if text.isdecimal() else [edge for edge in text.split(",") if edge.strip()]
+def split_settings(
+    texts: Iterable[str], flag: str, example: str, key: Callable[[str], str] = str
+) -> dict[str, str]:
+    """Split `name=value` options into a mapping of texts, and refuse a name given twice.
+
+    `key` normalises a name. `flag` and `example` are for the error message.
+    """
+    settings: dict[str, str] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not name or not equals:
+            raise RcaError(f"{flag} takes {example}; got {text!r}.")
+        if key(name) in settings:
+            raise RcaError(f"{flag} sets {key(name)} twice.")
+        settings[key(name)] = value
+    return settings
+
+
+def split_params(texts: Iterable[str], flag: str) -> dict[str, str]:
+    """Split searches' parameters, each `name=value` or `search.name=value`, into texts by name."""
+    return split_settings(texts, flag, "name=value", _parameter_name)
+
+
+def parse_params(texts: Iterable[str]) -> dict[str, Any]:
+    """Return the values of --param by name, each read by `parse_value`."""
+    return {name: parse_value(text) for name, text in split_params(texts, "--param").items()}
+
+
+def parse_value(text: str) -> Any:
+    """Read a number, a truth value, none, or a Python list or tuple. Anything else stays text."""
+    if text.lower() in _WORDS:
+        return _WORDS[text.lower()]
+    with suppress(ValueError, SyntaxError, TypeError, RecursionError):
+        return float(text) if text in ("inf", "-inf") else ast.literal_eval(text)
+    return text
+
+
+def _parameter_name(typed: str) -> str:
+    """Replace hyphens by underscores in a parameter's name, but not in the search's before it."""
+    search, dot, name = typed.rpartition(".")
+    return search + dot + name.replace("-", "_")

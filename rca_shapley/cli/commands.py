@@ -1,4 +1,7 @@
-"""explain, localize, incidents, demo and query."""
+"""The subcommands: explain, localize, incidents, demo and query.
+
+Each one's docstring is its help text.
+"""
 
 import shlex
 from dataclasses import replace
@@ -13,20 +16,19 @@ from rca_shapley.cli.options import (
     Direction,
     ExitCode,
     Files,
+    InputOptions,
+    OutputOptions,
     Question,
-    Reading,
     Seed,
-    Showing,
-    Slicing,
+    SlicingOptions,
     grouped,
     option,
 )
 from rca_shapley.cli.running import tell
-from rca_shapley.cli.settings import parse_params
 from rca_shapley.errors import RcaError
 
-_FOUND = 1
-_ABOUT_THE_REFERENCE = ("reference", "previous", "like_for_like")
+_EXIT_FOUND = 1
+_REFERENCE_OPTIONS = ("reference", "previous", "like_for_like")
 _LOCALIZE_PLOTS = ("waterfall", "rate_mix", "history")
 
 # Plain help starts several times faster than rich's, and shows brackets as they are.
@@ -67,7 +69,7 @@ def _overview(
 def explain(
     files: Files,
     question: Question,
-    slicing: Slicing,
+    slicing: SlicingOptions,
     *,
     method: Annotated[
         str,
@@ -82,8 +84,8 @@ def explain(
     ] = "both",
     budget: Annotated[int | None, option("N", "The most coalitions a sampler evaluates.")] = None,
     seed: Seed = 0,
-    showing: Showing,
-    reading: Reading,
+    showing: OutputOptions,
+    reading: InputOptions,
 ) -> None:
     """Split a measure's change over segments and sub-measures.
 
@@ -96,7 +98,7 @@ def explain(
     from rca_shapley.cli.delivery import deliver
 
     own: dict[str, Any] = {"method": method, "players": players, "budget": budget, "seed": seed}
-    work = partial(rca.explain, **_selection(files, question, slicing, reading), **own)
+    work = partial(rca.explain, **_shared_arguments(files, question, slicing, reading), **own)
     deliver(work, showing, inputs=files, plots=("waterfall", "rate_mix", "heatmap"))
 
 
@@ -105,7 +107,7 @@ def explain(
 def localize(
     files: Files,
     question: Question,
-    slicing: Slicing,
+    slicing: SlicingOptions,
     *,
     direction: Direction = "any",
     search: Annotated[
@@ -122,8 +124,8 @@ def localize(
     param: Annotated[list[str] | None, option("NAME=VALUE", "A parameter of the search.")] = None,
     exit_code: ExitCode = False,
     seed: Seed = 0,
-    showing: Showing,
-    reading: Reading,
+    showing: OutputOptions,
+    reading: InputOptions,
 ) -> None:
     """Find the few segments behind a measure's change.
 
@@ -136,24 +138,24 @@ def localize(
     from rca_shapley.cli.delivery import deliver
 
     own: dict[str, Any] = {"search": search, "scorer": scorer, "direction": direction, "seed": seed}
-    own["params"] = parse_params(param or [])
-    work = partial(rca.localize, **_selection(files, question, slicing, reading), **own)
+    own["params"] = arguments.parse_params(param or [])
+    work = partial(rca.localize, **_shared_arguments(files, question, slicing, reading), **own)
     where = deliver(work, showing, inputs=files, plots=_LOCALIZE_PLOTS)
     if exit_code and where.causes:
-        raise Exit(_FOUND)
+        raise Exit(_EXIT_FOUND)
 
 
 @app.command()
-@partial(grouped, without=(*_ABOUT_THE_REFERENCE, "plot_kind"))
+@partial(grouped, without=(*_REFERENCE_OPTIONS, "plot_kind"))
 def incidents(
     files: Files,
     question: Question,
-    slicing: Slicing,
+    slicing: SlicingOptions,
     *,
     direction: Direction = "any",
     exit_code: ExitCode = False,
-    showing: Showing,
-    reading: Reading,
+    showing: OutputOptions,
+    reading: InputOptions,
 ) -> None:
     """List every incident in a history: its segment, start, end and effect.
 
@@ -166,13 +168,13 @@ def incidents(
     """
     from rca_shapley.cli.delivery import deliver
 
-    given = _selection(files, question, slicing, reading)
-    given = {name: value for name, value in given.items() if name not in _ABOUT_THE_REFERENCE}
+    given = _shared_arguments(files, question, slicing, reading)
+    given = {name: value for name, value in given.items() if name not in _REFERENCE_OPTIONS}
     given["direction"] = direction
     work = partial(rca.incidents, **given)
     found = deliver(work, showing, inputs=files, plots=("timeline",))
     if exit_code and found.incidents:
-        raise Exit(_FOUND)
+        raise Exit(_EXIT_FOUND)
 
 
 @app.command()
@@ -182,7 +184,7 @@ def demo(
     save: Annotated[
         str | None, option("FILE.csv", "Also save the data, to try the other commands on.")
     ] = None,
-    showing: Showing,
+    showing: OutputOptions,
 ) -> None:
     """Find a fault in built-in simulated data.
 
@@ -217,7 +219,7 @@ def demo(
 def query(
     table: Annotated[str, Argument(metavar="TABLE", help="Such as shop.orders.")],
     question: Question,
-    slicing: Slicing,
+    slicing: SlicingOptions,
     *,
     dialect: Annotated[
         str, option("NAME", "Such as bigquery, snowflake, postgres, redshift, spark or duckdb.")
@@ -240,9 +242,10 @@ def query(
     print(rca.warehouse_query(table, dialect=dialect, **given))
 
 
-def _selection(
-    files: list[str], question: Question, slicing: Slicing, reading: Reading
+def _shared_arguments(
+    files: list[str], question: Question, slicing: SlicingOptions, reading: InputOptions
 ) -> dict[str, Any]:
+    """Return the keyword arguments that `explain`, `localize` and `incidents` have in common."""
     return {
         "data": arguments.data_argument(files, question),
         **arguments.question_arguments(question),

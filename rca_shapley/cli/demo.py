@@ -15,7 +15,7 @@ _DAILY_VISITS = 200_000
 
 
 def checkout_week() -> pd.DataFrame:
-    """A shop's visits and orders. On the last day, half the wallet payments on Android fail."""
+    """Return a shop's visits and orders. On the last day, half of wallet orders on Android fail."""
     random = np.random.default_rng(0)
     days = pd.date_range("2025-03-03", periods=7).date
     levels = [days, *map(list, _TRAFFIC.values())]

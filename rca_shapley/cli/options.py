@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 
 def option(metavar: str, text: str, *names: str, **more: Any) -> Any:
+    """Declare a Typer option with its placeholder, its help text and any flag names."""
     return Option(*names, metavar=metavar, help=text, show_default=False, **more)
 
 
@@ -32,6 +33,8 @@ ExitCode = Annotated[
 
 @dataclass(frozen=True)
 class Question:
+    """What to measure, by which dimensions, in which periods and rows."""
+
     measure: Annotated[
         str | None,
         option(
@@ -86,7 +89,9 @@ class Question:
 
 
 @dataclass(frozen=True)
-class Slicing:
+class SlicingOptions:
+    """How times are cut into periods, and numbers into bins."""
+
     previous: Annotated[
         int | None,
         option("N", "Compare with the N periods before the target."),
@@ -113,7 +118,9 @@ class Slicing:
 
 
 @dataclass(frozen=True)
-class Showing:
+class OutputOptions:
+    """In what form the result is written, and where."""
+
     format: Annotated[
         str | None,
         option("table|json|csv", "Default: table, or what --output ends with.", "-f", "--format"),
@@ -135,7 +142,9 @@ class Showing:
 
 
 @dataclass(frozen=True)
-class Reading:
+class InputOptions:
+    """How the files are read."""
+
     input_format: Annotated[
         str | None, option("NAME", "csv, parquet, jsonl or xlsx. Default: from the content.")
     ] = None

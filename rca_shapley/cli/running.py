@@ -1,4 +1,4 @@
-"""Running a command so that it ends as a Unix tool should."""
+"""Running a command as a Unix tool: exit codes, signals, and messages on standard error."""
 
 import io
 import os
@@ -15,8 +15,10 @@ from typer.core import TyperCommand
 from rca_shapley.errors import RcaError
 
 _USER_ERROR, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
-_BY_SIGNAL = 128
-_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_SIGNAL_EXIT_BASE = 128
+_TERMINATION_SIGNALS = [
+    getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)
+]
 
 
 def run_app(app: Callable[[], Any]) -> None:
@@ -25,9 +27,9 @@ def run_app(app: Callable[[], Any]) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     for command in getattr(app, "registered_commands", ()):
-        command.cls = _EachFlagOnce
+        command.cls = _NoRepeatedFlags
     try:
-        with warnings.catch_warnings(), _unwinding_when_ended():
+        with warnings.catch_warnings(), _clean_exit_on_signal():
             warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
             try:
                 app()
@@ -40,11 +42,11 @@ def run_app(app: Callable[[], Any]) -> None:
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
     except (RcaError, OSError, MemoryError) as error:
-        tell(f"Error: {_reason(error)}")
+        tell(f"Error: {_error_message(error)}")
         sys.exit(_USER_ERROR)
 
 
-class _EachFlagOnce(TyperCommand):
+class _NoRepeatedFlags(TyperCommand):
     """Refuses a flag that is repeated but holds one value, where Typer would keep the last."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
@@ -59,16 +61,18 @@ class _EachFlagOnce(TyperCommand):
 
 
 @contextmanager
-def _unwinding_when_ended() -> Iterator[None]:
-    """Turns a request to end into an exit that removes temporary files on its way."""
+def _clean_exit_on_signal() -> Iterator[None]:
+    """Turn SIGTERM and SIGHUP into `SystemExit`, so that temporary files are still removed."""
     received: list[int] = []
 
     def end(number: int, _: Any) -> None:
         received.append(number)
-        sys.exit(_BY_SIGNAL + number)
+        sys.exit(_SIGNAL_EXIT_BASE + number)
 
     # A signal that is ignored, as under nohup, stays so.
-    taken = [number for number in _ENDINGS if signal.getsignal(number) == signal.SIG_DFL]
+    taken = [
+        number for number in _TERMINATION_SIGNALS if signal.getsignal(number) == signal.SIG_DFL
+    ]
     if threading.current_thread() is not threading.main_thread():
         taken = []
     for number in taken:
@@ -79,7 +83,7 @@ def _unwinding_when_ended() -> Iterator[None]:
         for number in taken:
             signal.signal(number, signal.SIG_DFL)
         if received:  # An engine that was running a query reports it as an error of its own.
-            sys.exit(_BY_SIGNAL + received[0])
+            sys.exit(_SIGNAL_EXIT_BASE + received[0])
 
 
 def tell(text: str) -> None:
@@ -88,7 +92,7 @@ def tell(text: str) -> None:
     print("".join(shown), file=sys.stderr)
 
 
-def _reason(error: Exception) -> str:
+def _error_message(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "Out of memory. Use fewer dimensions or periods."
     if isinstance(error, OSError) and error.strerror:

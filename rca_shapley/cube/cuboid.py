@@ -67,7 +67,10 @@ class Cuboid:
 
 
 def group_codes(columns: Sequence[Ints], sizes: Sequence[int], rows: int) -> tuple[Ints, Ints]:
-    """Number the distinct rows of code columns in sorted order: (row → group, group → codes)."""
+    """Number the distinct rows of some code columns, in sorted order.
+
+    Return each row's group, and each group's codes. `sizes` gives each column's number of levels.
+    """
     keys: Ints = np.zeros(rows, np.intp)
     span = 1
     for column, size in zip(columns, sizes, strict=True):
@@ -86,6 +89,7 @@ def group_codes(columns: Sequence[Ints], sizes: Sequence[int], rows: int) -> tup
 
 
 def _renumber(keys: Ints, span: int) -> tuple[Ints, int]:
+    """Map keys below `span` to consecutive numbers in the same order, and count the numbers."""
     if span > 8 * len(keys) + 1024:
         distinct, index = np.unique(keys, return_inverse=True)
         return index, len(distinct)

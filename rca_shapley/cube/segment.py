@@ -1,6 +1,7 @@
-"""Segments, and their `a=1&b=2;c=3` text form.
+"""Segments, and the dimension values that they are made of.
 
-Turning a column of dimension values into integer codes and plain Python levels.
+A segment has the text form `a=1&b=2`, and `;` separates several. A dimension's values are held as
+sorted plain Python values, its *levels*, and each leaf has an integer code into them.
 """
 
 import re
@@ -51,6 +52,7 @@ class Segment(dict[str, Any]):
 
 
 def value_text(value: object) -> str | None:
+    """Return a value as text. A missing value stays None."""
     return None if value is None else str(value)
 
 
@@ -105,6 +107,7 @@ def _parse_segment(text: str) -> Segment:
 
 
 def _split(text: str, separator: str) -> list[str]:
+    """Split text at each separator that no backslash escapes."""
     cuts = [m.start() for m in re.finditer(rf"\\.|{separator}", text, re.S) if m[0] == separator]
     return [text[a + 1 : b] for a, b in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
 
@@ -129,13 +132,13 @@ class Ranked(str):
 
 
 def is_ordered(levels: Sequence[Any]) -> bool:
-    """Whether neighbouring levels are neighbours in meaning. A missing value comes after them."""
+    """Return True if the levels have a natural order: numbers, dates or bins, besides None."""
     kinds = int | float | date | Ranked
     return all(isinstance(level, kinds) for level in levels if level is not None)
 
 
 def encode(column: Any) -> tuple[Ints, tuple[Any, ...]]:
-    """Codes into sorted levels. A missing value is the level None, which sorts last."""
+    """Return a column's codes and its sorted levels. A missing value is the last level, None."""
     codes, distinct = pd.factorize(column)
     values = plain_values(list(distinct)) + [None] * bool((codes < 0).any())
     levels = tuple(sorted(set(values), key=_sort_key))
@@ -145,22 +148,27 @@ def encode(column: Any) -> tuple[Ints, tuple[Any, ...]]:
 
 
 def codes_by_value(levels: tuple[Any, ...]) -> dict[Any, int]:
-    """Each level's code, under its value and under its text. A value wins over an equal text."""
+    """Map each level, and its text, to its code. A level wins over another level's equal text."""
     by_text = {value_text(level): code for code, level in enumerate(levels)}
     return by_text | {level: code for code, level in enumerate(levels)}
 
 
 def find_code(codes: dict[Any, int], value: Any) -> int | None:
-    """The code in `codes_by_value` of a value, or else of its text."""
+    """Look up a value in the result of `codes_by_value`, by itself or else by its text."""
     return codes.get(value, codes.get(value_text(value)))
 
 
 def code_type(levels: int) -> np.dtype:
+    """Return the integer type, of 16 or 32 bits, for the codes of so many levels."""
     return np.dtype(np.int16 if levels <= np.iinfo(np.int16).max else np.int32)
 
 
 def plain_values(values: list[Any]) -> list[Any]:
-    """Python values, with what a missing value or an engine did to a column's type undone."""
+    """Return a column's values as plain Python values, with NaN as None.
+
+    Floats that are all whole become integers, and times that are all midnight become dates. That
+    undoes what a missing value or a query engine does to a column's type.
+    """
     values = [_plain(value) for value in values]
     present = [value for value in values if value is not None]
     if all(isinstance(value, float) and value.is_integer() for value in present):
@@ -171,6 +179,7 @@ def plain_values(values: list[Any]) -> list[Any]:
 
 
 def _plain(value: Any) -> Any:
+    """Convert one NumPy, pandas or Decimal value to a built-in type."""
     if isinstance(value, pd.Timestamp):
         return value if value.nanosecond else value.to_pydatetime()
     if isinstance(value, Decimal):
@@ -180,6 +189,7 @@ def _plain(value: Any) -> Any:
 
 
 def _sort_key(value: Any) -> tuple[int, str, Any]:
+    """Sort numbers and ranked labels first, then other values by type, and None last."""
     if value is None:
         return 2, "", 0
     if isinstance(value, Ranked):

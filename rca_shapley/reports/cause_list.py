@@ -1,13 +1,7 @@
-"""Causes as a reader sees them: neighbouring values of an ordered dimension become one range.
-
-The words that lead a localization: its verdict, its causes, since when, and how unusual.
-
-A search's other answers, each told by how it differs from the best.
-"""
+"""A localization in words and as rows: its causes, near misses and alternative answers."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
 
 import numpy as np
 
@@ -29,16 +23,20 @@ from rca_shapley.reports.formatting import (
     value_name,
 )
 from rca_shapley.reports.headline import (
-    LONGEST_NAME,
-    Part,
-    account,
-    listed,
-    movement,
-    one_segment_moves,
-    rate_or_mix,
+    MAX_NAME_LENGTH,
+    NamedEffect,
+    change_clause,
+    effect_list,
+    rate_mix_details,
+    rate_mix_sentence,
+    share_clause,
 )
-from rca_shapley.results.localization import Cause, Localization, pooled_rate_mix
+from rca_shapley.results.localization import Cause, Localization, group_ranges, pooled_rate_mix
 
+_MAX_ALTERNATIVES = 3
+_MAX_NAMES = 3
+_STATUS_WORDS = {"changed": "", "new": "the new ", "vanished": "the vanished "}
+_DIRECTION_WORDS = {"up": " upwards", "down": " downwards", "any": ""}
 _FIGURES = {
     "reference": "reference_value",
     "target": "target_value",
@@ -51,212 +49,225 @@ _FIGURES = {
 
 
 @dataclass(frozen=True)
-class Finding:
+class CauseRow:
+    """What a report shows as one cause: a segment, or a range of them such as hours 14 to 17."""
+
     name: str
     segments: list[Segment]
     cause: Cause
     """The figures of the segments together."""
 
     @classmethod
-    def alone(cls, cause: Cause) -> "Finding":
+    def alone(cls, cause: Cause) -> "CauseRow":
+        """Return the row of a single cause."""
         return cls(segment_name(cause.segment), [cause.segment], cause)
 
     def leaves(self, cube: Cube) -> Mask:
+        """Return a mask of the leaves inside any of its segments."""
         return np.logical_or.reduce([cube.mask(segment) for segment in self.segments])
 
 
-def findings_of(cube: Cube, causes: Sequence[Cause]) -> list[Finding]:
-    findings: list[Finding] = []
-    for name, members in groupby(causes, _range_name):
-        run = list(members)
-        if name is None or len(run) == 1:
-            findings += map(Finding.alone, run)
-        else:
-            findings.append(_pooled(cube, name, run, findings))
-    return findings
+def cause_rows(cube: Cube, causes: Sequence[Cause]) -> list[CauseRow]:
+    """Return a row for each cause, or for each range of causes."""
+    rows: list[CauseRow] = []
+    for group in group_ranges(causes):
+        rows.append(CauseRow.alone(group[0]) if len(group) == 1 else _range_row(cube, group, rows))
+    return rows
 
 
-def near_misses(where: Localization, most: int) -> list[Finding]:
-    """What the search considered and took for no cause."""
-    found = (each for causes in where.alternatives for each in findings_of(where.cube, causes))
-    distinct: dict[str, Finding] = {}
-    for finding in found:
-        if len(distinct) == most:
-            break
-        distinct.setdefault(finding.name, finding)
-    return list(distinct.values())
+def _range_row(cube: Cube, group: list[Cause], earlier: list[CauseRow]) -> CauseRow:
+    """Pool the causes of one range. Leaves of `earlier` rows do not count in its rate and mix."""
+    row = CauseRow(_range_name(group[0]), [cause.segment for cause in group], group[0])
+    inside = own = row.leaves(cube)
+    for each in earlier:
+        own = own & ~each.leaves(cube)
+    (before, after), (rate, mix) = cube.values(inside), pooled_rate_mix(cube, own)
+    statuses = {cause.status for cause in group}
+    cause = replace(
+        group[0],
+        contribution=sum(cause.contribution for cause in group),
+        reference_value=before,
+        target_value=after,
+        size=sum(cause.size for cause in group),
+        status=group[0].status if len(statuses) == 1 else "changed",
+        rate=rate,
+        mix=mix,
+        equivalents=(),
+    )
+    return replace(row, cause=cause)
 
 
-def cause_breakdown(where: Localization, findings: Sequence[Finding]) -> Breakdown:
-    """A row for each finding, then one for the leaves outside them."""
-    why, cube = where.explanation, where.cube
-    owner = np.full(len(cube), len(findings))
-    for position in reversed(range(len(findings))):
-        owner[findings[position].leaves(cube)] = position
-    rest = owner == len(findings)
-    rows = len(findings) + bool(rest.any())
-    effects = why.effect_estimate.summed(lambda values: total_by(owner, values, rows))
-    names, figures = _own_figures(where, findings)
-    if rest.any():
-        before, after = cube.values(rest)
-        rate, mix = pooled_rate_mix(cube, rest)
-        others = {"reference": before, "target": after, "rate": rate, "mix": mix}
-        others["size"] = why.grouping.sizes[rest].sum()
-        figures = {name: np.array([*figures[name], others.get(name)], float) for name in figures}
-        names.append(OTHERS if findings else "all")
-    figures["effect"] = effects.values
-    if effects.stderr is not None:
-        figures["effect_stderr"] = effects.stderr
-    return Breakdown.of(why, "cause", names, len(findings), figures)
-
-
-def near_miss_breakdown(where: Localization, findings: Sequence[Finding]) -> Breakdown:
-    """Its rows may overlap, so they do not add up to the change."""
-    names, figures = _own_figures(where, findings)
-    return Breakdown.of(where.explanation, "near miss", names, len(names), figures)
-
-
-def _own_figures(where: Localization, findings: Sequence[Finding]) -> tuple[list[str], dict]:
-    figures = {
-        column: np.array([getattr(each.cause, field) for each in findings], float)
-        for column, field in _FIGURES.items()
-        if has_rate_mix(where.explanation) or column not in ("rate", "mix")
-    }
-    names = []
-    for each in findings:
-        marks: list[str] = [each.cause.status] * (each.cause.status != "changed")
-        marks += ["marginal"] * (each.cause.marginal and bool(where.causes))
-        names.append(f"{each.name} ({', '.join(marks)})" if marks else each.name)
-    return names, figures
-
-
-def _range_name(cause: Cause) -> str | None:
+def _range_name(cause: Cause) -> str:
+    """Name the range that a cause belongs to, such as "os=ios & hour 14 to 17"."""
     if cause.span is None:
-        return None
+        return segment_name(cause.segment)
     dimension, first, last = cause.span
     ranged = f"{printable(dimension)} {value_name(first)} to {value_name(last)}"
     terms = cause.segment.items()
     return " & ".join(ranged if name == dimension else segment_name({name: v}) for name, v in terms)
 
 
-def _pooled(cube: Cube, name: str, run: list[Cause], earlier: list[Finding]) -> Finding:
-    finding = Finding(name, [cause.segment for cause in run], run[0])
-    inside = own = finding.leaves(cube)
-    for each in earlier:
-        own = own & ~each.leaves(cube)
-    (before, after), (rate, mix) = cube.values(inside), pooled_rate_mix(cube, own)
-    statuses = {cause.status for cause in run}
-    cause = replace(
-        run[0],
-        contribution=sum(cause.contribution for cause in run),
-        reference_value=before,
-        target_value=after,
-        size=sum(cause.size for cause in run),
-        status=run[0].status if len(statuses) == 1 else "changed",
-        rate=rate,
-        mix=mix,
-        equivalents=(),
-    )
-    return replace(finding, cause=cause)
-
-
-_MARKS = {"changed": "", "new": "the new ", "vanished": "the vanished "}
-_WAYS = {"up": " upwards", "down": " downwards", "any": ""}
+def near_misses(where: Localization, limit: int) -> list[CauseRow]:
+    """Return up to `limit` distinct segments that the search ranked but did not accept."""
+    found = (each for causes in where.alternatives for each in cause_rows(where.cube, causes))
+    distinct: dict[str, CauseRow] = {}
+    for row in found:
+        if len(distinct) == limit:
+            break
+        distinct.setdefault(row.name, row)
+    return list(distinct.values())
 
 
 def localization_sentences(where: Localization) -> list[str]:
-    why, findings = where.explanation, findings_of(where.cube, where.causes)
+    """Return the sentences that summarise a localization."""
+    why, rows = where.explanation, cause_rows(where.cube, where.causes)
     units = Units.of(why)
-    if not findings:
-        return [f"{movement(why, units)}; {_verdict(where)}."]
-    parts = [Part(_MARKS[f.cause.status] + f.name, f.cause.contribution) for f in findings]
-    place = account(parts, where.change, units, "in")
-    doubtful = [part for part, each in zip(parts, findings, strict=True) if each.cause.marginal]
-    if len(doubtful) == len(parts) and place.startswith(", "):
+    if not rows:
+        return [f"{change_clause(why, units)}; {_no_cause_clause(where)}."]
+    parts = [
+        NamedEffect(_STATUS_WORDS[row.cause.status] + row.name, row.cause.contribution)
+        for row in rows
+    ]
+    place = share_clause(parts, where.change, units, "in")
+    marginal = [part for part, each in zip(parts, rows, strict=True) if each.cause.marginal]
+    if len(marginal) == len(parts) and place.startswith(", "):
         place = ", perhaps" + place[1:]
-    lines = [f"{movement(why, units)}{place}.", *_how(where, findings, units)]
-    lines += history_sentence(findings[0])
-    if doubtful:
+    lines = [f"{change_clause(why, units)}{place}.", *_rate_or_mix(where, rows, units)]
+    lines += history_sentence(rows[0])
+    if marginal:
         lines.append(
-            f"The evidence for {listed(doubtful)} is marginal: it may be noise, or part of a wider "
-            "change."
+            f"The evidence for {effect_list(marginal)} is marginal: it may be noise, or part of a "
+            "wider change."
         )
     return lines
 
 
-def history_sentence(finding: Finding) -> list[str]:
-    """How unusual a cause is, and since when; nothing without a history."""
-    cause, name = finding.cause, shortened(finding.name, LONGEST_NAME)
+def _no_cause_clause(where: Localization) -> str:
+    """Return the words that give the verdict when no cause was found."""
+    if where.search.lower() != "sift":  # The others know nothing of noise.
+        return f"{printable(where.search)} found no cause"
+    way = _DIRECTION_WORDS[where.cube.direction]
+    if where.verdict == "everywhere":
+        return f"everything moved together: no cause stands out{way} from the rest"
+    return f"that is as usual: no cause stands out{way} from the noise"
+
+
+def _rate_or_mix(where: Localization, rows: list[CauseRow], units: Units) -> list[str]:
+    """Return the sentence on rate and mix, for the causes that push the same way as the first."""
+    first = rows[0]
+    if first.cause.rate is None:
+        return []
+    alike = [row.cause for row in rows if row.cause.contribution * first.cause.contribution > 0]
+    rate, mix = sum(each.rate or 0.0 for each in alike), sum(each.mix or 0.0 for each in alike)
+    if len(alike) != 1:
+        return rate_mix_sentence(rate, mix, units)
+    moves = rate_mix_details(where.explanation, first.name, first.leaves(where.cube), units)
+    return rate_mix_sentence(rate, mix, units, **moves)
+
+
+def history_sentence(row: CauseRow) -> list[str]:
+    """Return a sentence on how unusual a cause is and since when, or none without a history."""
+    cause, name = row.cause, shortened(row.name, MAX_NAME_LENGTH)
     if not cause.since:
         return [f"{name} is {printable(cause.unusual)}."] if cause.unusual else []
     how_far = f" ({printable(cause.unusual)})" if cause.unusual else ""
     return [f"{name} has been out of its usual range since {printable(cause.since)}{how_far}."]
 
 
-def _verdict(where: Localization) -> str:
-    if where.search.lower() != "sift":  # The others know nothing of noise.
-        return f"{printable(where.search)} found no cause"
-    way = _WAYS[where.cube.direction]
-    if where.verdict == "everywhere":
-        return f"everything moved together: no cause stands out{way} from the rest"
-    return f"that is as usual: no cause stands out{way} from the noise"
+def cause_breakdown(where: Localization, rows: Sequence[CauseRow]) -> Breakdown:
+    """Return the figures of some causes, and of the leaves outside them, which make the change."""
+    why, cube = where.explanation, where.cube
+    owner = np.full(len(cube), len(rows))
+    for position in reversed(range(len(rows))):
+        owner[rows[position].leaves(cube)] = position
+    rest = owner == len(rows)
+    count = len(rows) + bool(rest.any())
+    effects = why.effect_estimate.summed(lambda values: total_by(owner, values, count))
+    names, figures = _names_and_figures(where, rows)
+    if rest.any():
+        before, after = cube.values(rest)
+        rate, mix = pooled_rate_mix(cube, rest)
+        others = {"reference": before, "target": after, "rate": rate, "mix": mix}
+        others["size"] = why.grouping.sizes[rest].sum()
+        figures = {name: np.array([*figures[name], others.get(name)], float) for name in figures}
+        names.append(OTHERS if rows else "all")
+    figures["effect"] = effects.values
+    if effects.stderr is not None:
+        figures["effect_stderr"] = effects.stderr
+    return Breakdown.of(why, "cause", names, len(rows), figures)
 
 
-def _how(where: Localization, findings: list[Finding], units: Units) -> list[str]:
-    """Rate or mix, for the causes that push the way of the first."""
-    first = findings[0]
-    if first.cause.rate is None:
-        return []
-    alike = [f.cause for f in findings if f.cause.contribution * first.cause.contribution > 0]
-    rate, mix = sum(each.rate or 0.0 for each in alike), sum(each.mix or 0.0 for each in alike)
-    if len(alike) != 1:
-        return rate_or_mix(rate, mix, units)
-    moves = one_segment_moves(where.explanation, first.name, first.leaves(where.cube), units)
-    return rate_or_mix(rate, mix, units, **moves)
+def near_miss_breakdown(where: Localization, rows: Sequence[CauseRow]) -> Breakdown:
+    """Return the figures of near misses. They may overlap, so they do not add up to the change."""
+    names, figures = _names_and_figures(where, rows)
+    return Breakdown.of(where.explanation, "near miss", names, len(names), figures)
 
 
-_MOST_LINES = 3
-_MOST_NAMES = 3
+def _names_and_figures(where: Localization, rows: Sequence[CauseRow]) -> tuple[list[str], dict]:
+    """Return the rows' names, with marks such as "(new)", and their figures as columns."""
+    figures = {
+        column: np.array([getattr(each.cause, field) for each in rows], float)
+        for column, field in _FIGURES.items()
+        if has_rate_mix(where.explanation) or column not in ("rate", "mix")
+    }
+    names = []
+    for each in rows:
+        marks: list[str] = [each.cause.status] if each.cause.status != "changed" else []
+        if each.cause.marginal and where.causes:
+            marks.append("marginal")
+        names.append(f"{each.name} ({', '.join(marks)})" if marks else each.name)
+    return names, figures
 
 
 def alternative_lines(where: Localization) -> list[str]:
-    """A line each for the next best few. Without causes they are near misses, and have a table."""
-    count, units = (1 + _MOST_LINES) * bool(where.causes), Units.of(where.explanation)
-    texts = _texts(where, count, _MOST_NAMES)
+    """Return a line for each of the next best answers.
+
+    There are none without causes, since the other answers are then shown as near misses.
+    """
+    if not where.causes:
+        return []
+    count, units = 1 + _MAX_ALTERNATIVES, Units.of(where.explanation)
+    texts = _alternative_texts(where, count, _MAX_NAMES)
     if len(set(texts)) < len(texts):
-        texts = _texts(where, count, None)
-    totals = map(units.amount, _totals(where))
-    return [f"Alternative: {text} ({total})" for text, total in zip(texts, totals, strict=False)][
-        1:
-    ]
+        texts = _alternative_texts(where, count, None)
+    totals = map(units.amount, _alternative_effects(where))
+    others = list(zip(texts, totals, strict=False))[1:]
+    return [f"Alternative: {text} ({total})" for text, total in others]
 
 
 def alternative_grid(where: Localization) -> Grid:
-    units, totals = Units.of(where.explanation), _totals(where)
+    """Return a table of every answer in rank order, with its effect and its share of the change."""
+    units, totals = Units.of(where.explanation), _alternative_effects(where)
     decimals, largest = units.decimals(totals), max(map(abs, totals)) or 1.0
-    rows = []
-    for rank, (text, total) in enumerate(zip(_texts(where, None, None), totals, strict=True), 1):
+    texts, lines = _alternative_texts(where, None, None), []
+    for rank, (text, total) in enumerate(zip(texts, totals, strict=True), 1):
         share = total / where.change if units.moved(where.change) else None
-        rows.append(
+        lines.append(
             [
                 Cell(f"{rank}. {text}", -rank),
                 Cell(units.effect(total, decimals), total, total / largest),
                 Cell("" if share is None else share_text(share), share),
             ]
         )
-    return Grid(["answer", effect_word(where.explanation), "share"], rows)
+    return Grid(["answer", effect_word(where.explanation), "share"], lines)
 
 
-def _totals(where: Localization) -> list[float]:
+def _alternative_effects(where: Localization) -> list[float]:
+    """Return the total effect of each answer."""
     return [sum(cause.contribution for cause in causes) for causes in where.alternatives]
 
 
-def _texts(where: Localization, count: int | None, most: int | None) -> list[str]:
-    def some(names: list[str]) -> str:
-        left = len(names) - len(names[:most])
-        return joined([*names[:most], *[f"{left:,} more"] * bool(left)])
+def _alternative_texts(where: Localization, count: int | None, limit: int | None) -> list[str]:
+    """Describe the first `count` answers, each by how it differs from the best.
 
-    answers = [[f.name for f in findings_of(where.cube, a)] for a in where.alternatives[:count]]
+    A list names at most `limit` causes, and counts the rest.
+    """
+
+    def some(names: list[str]) -> str:
+        left = len(names) - len(names[:limit])
+        return joined([*names[:limit], *([f"{left:,} more"] if left else [])])
+
+    answers = [[row.name for row in cause_rows(where.cube, a)] for a in where.alternatives[:count]]
     texts: list[str] = []
     for names in answers:
         added = [name for name in names if name not in answers[0]]

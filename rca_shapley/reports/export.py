@@ -1,17 +1,10 @@
-"""Results as plain values that are valid as strict JSON.
-
-Results as flat tables, for CSV.
-
-Results for other programs: strict JSON and CSV. docs/results.md describes the formats.
-
-An explanation in the form that shap's own plots take.
-"""
+"""Results for other programs: strict JSON and CSV. docs/results.md describes the formats."""
 
 import json
 import math
 import re
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
 from datetime import date, time
 from typing import Any
 
@@ -20,22 +13,22 @@ import pandas as pd
 
 from rca_shapley.arrays import Floats
 from rca_shapley.cube.segment import format_causes
-from rca_shapley.errors import RcaError, check_whole
-from rca_shapley.output import UNPRINTABLE, csv_text, printable
+from rca_shapley.errors import check_whole
+from rca_shapley.output import UNPRINTABLE, csv_text
 from rca_shapley.reports.breakdown import (
     Result,
+    TopRows,
     effects_of,
     explanation_of,
     has_bridge,
     has_rate_mix,
-    has_residual,
     segment_figures,
 )
-from rca_shapley.reports.cause_list import Finding, cause_breakdown
-from rca_shapley.reports.footnotes import comparison_columns, comparison_record
-from rca_shapley.reports.formatting import OTHERS, RESIDUAL, Folding, dimension_values, value_name
-from rca_shapley.reports.incident_list import largest
+from rca_shapley.reports.cause_list import CauseRow, cause_breakdown
+from rca_shapley.reports.formatting import OTHERS, dimension_values
+from rca_shapley.reports.incident_list import largest_incidents
 from rca_shapley.reports.layout import summary
+from rca_shapley.results.base import Comparison
 from rca_shapley.results.explanation import Explanation
 from rca_shapley.results.incidents import Incident, Incidents
 from rca_shapley.results.localization import Cause, Localization
@@ -52,9 +45,28 @@ CAUSE_FIGURES = (
     "rate",
     "mix",
 )
+_PREFIXES = {"factors": "factor", "bridge": "bridge"}
+# Python indents JSON several times slower than it writes it, and nobody reads so much.
+_MAX_INDENTED_ROWS = 10_000
+
+
+def to_json(result: Result, *, top: int | None = None) -> str:
+    """Return strict JSON, ending in a newline. With `top`, the rest is folded into one row."""
+    record = record_of(result, top=top)
+    indent = 2 if len(record.get("contributions", ())) <= _MAX_INDENTED_ROWS else None
+    text = json.dumps(record, indent=indent, ensure_ascii=False, allow_nan=False)
+    if not text.isascii():
+        text = UNPRINTABLE.sub(_json_escape, text)
+    return text + "\n"
+
+
+def to_csv(result: Result, *, top: int | None = None) -> str:
+    """Return CSV with a row for each contribution, cause or incident. `top` keeps the largest."""
+    return csv_text(_table_of(result, top))
 
 
 def record_of(result: Result, *, top: int | None = None) -> dict[str, Any]:
+    """Return a result as plain values that are valid as strict JSON."""
     why = explanation_of(result)
     head = {
         "format_version": FORMAT_VERSION,
@@ -67,50 +79,21 @@ def record_of(result: Result, *, top: int | None = None) -> dict[str, Any]:
         "notes": list(why.notes),
     }
     if isinstance(result, Incidents):
-        return head | _incidents(result, top)
-    body = _causes(result, top) if isinstance(result, Localization) else _segments(why, top)
-    return head | _change(why) | body
+        return head | _incidents_fields(result, top)
+    body = (
+        _localization_fields(result, top)
+        if isinstance(result, Localization)
+        else _explanation_fields(why, top)
+    )
+    return head | _change_fields(why) | body
 
 
-def top_causes(where: Localization, top: int | None) -> list[Cause]:
-    if top is not None:
-        check_whole("top", top, least=1)
-    return where.causes[:top]
-
-
-def cell_figures(why: Explanation, folding: Folding) -> dict[str, Floats]:
-    """A figure for each segment and sub-measure, row by row."""
-    cells = why.estimate.summed(folding.sum)
-    errors = np.zeros_like(cells.values) if cells.stderr is None else cells.stderr
-    figures = {"contribution": cells.values, "stderr": errors, "spread": cells.spread}
-    # Adding zero removes negative zeros.
-    return {name: each.ravel() + 0.0 for name, each in figures.items() if each is not None}
-
-
-def segment_labels(why: Explanation, folding: Folding) -> dict[str, Any]:
-    """Each dimension's value in each kept row, and in "others"."""
-    last = np.array([OTHERS] * bool(folding.others), object)
-    return {
-        name: np.concatenate([np.fromiter(map(_json_value, values), object)[codes], last])
-        for name, (codes, values) in dimension_values(why, folding.kept).items()
-    }
-
-
-def product_figures(why: Explanation, folding: Folding) -> dict[str, dict[str, Floats]]:
-    """Each kept row's part of each factor and of each step of the bridge, where they apply."""
-    tables = {"factors": why.factor_effects} if why.factors else {}
-    tables |= {"bridge": why.bridge()} if has_bridge(why) else {}
-    return {
-        key: dict(zip(table.columns, folding.sum(table.to_numpy()).T + 0.0, strict=True))
-        for key, table in tables.items()
-    }
-
-
-def _change(why: Explanation) -> dict[str, Any]:
+def _change_fields(why: Explanation) -> dict[str, Any]:
+    """Return the fields that explanations and localizations share: periods, totals and method."""
     return {
         "reference_periods": list(why.reference_periods),
         "target_period": why.target_period,
-        "comparison": comparison_record(why.comparison),
+        "comparison": _comparison_record(why.comparison),
         "reference_value": float(why.reference_value),
         "target_value": float(why.target_value),
         "change": float(why.change),
@@ -121,24 +104,39 @@ def _change(why: Explanation) -> dict[str, Any]:
     }
 
 
-def _segments(why: Explanation, top: int | None) -> dict[str, Any]:
-    folding = Folding.of(effects_of(why), top)
-    names, labels = [str(name) for name in why.contributions.columns], segment_labels(why, folding)
-    count = len(folding.kept) + bool(folding.others)
+def _comparison_record(comparison: Comparison | None) -> dict[str, Any] | None:
+    """Return the value of the field "comparison"."""
+    if comparison is None:
+        return None
+    return asdict(comparison) | {"partial": list(comparison.partial)}
+
+
+def _explanation_fields(why: Explanation, top: int | None) -> dict[str, Any]:
+    top_rows = TopRows.of(effects_of(why), top)
+    names, labels = (
+        [str(name) for name in why.contributions.columns],
+        _segment_labels(why, top_rows),
+    )
+    count = len(top_rows.kept) + bool(top_rows.others)
     segments = _records(labels) if labels else [{}] * count
     cells = {
         "segment": [dict(segment) for segment in segments for _ in names],
         "submeasure": names * count,
-        **{name: _numbers(values) for name, values in cell_figures(why, folding).items()},
+        **{
+            name: _json_numbers(values)
+            for name, values in _contribution_figures(why, top_rows).items()
+        },
     }
-    figures, products = segment_figures(why, folding), product_figures(why, folding)
-    totals: dict[str, Any] = {FIELD_NAMES.get(key, key): _numbers(figures[key]) for key in figures}
+    figures, products = segment_figures(why, top_rows), _product_figures(why, top_rows)
+    totals: dict[str, Any] = {
+        FIELD_NAMES.get(key, key): _json_numbers(figures[key]) for key in figures
+    }
     for key, columns in products.items():
-        totals[key] = _records({name: _numbers(values) for name, values in columns.items()})
+        totals[key] = _records({name: _json_numbers(values) for name, values in columns.items()})
     contributions, by_segment = _records(cells), _records({"segment": segments, **totals})
-    if folding.others:
+    if top_rows.others:
         for row in [*contributions[-len(names) :], by_segment[-1]]:
-            row[OTHERS] = folding.others
+            row[OTHERS] = top_rows.others
     factors = [
         {
             "factor": each.name,
@@ -158,23 +156,23 @@ def _segments(why: Explanation, top: int | None) -> dict[str, Any]:
     }
 
 
-def _causes(where: Localization, top: int | None) -> dict[str, Any]:
-    causes = top_causes(where, top)
+def _localization_fields(where: Localization, top: int | None) -> dict[str, Any]:
+    causes = _top_causes(where, top)
     return {
         "search": where.search,
         "scorer": where.scorer,
         "verdict": where.verdict,
-        "causes": [_cause(cause) for cause in causes],
+        "causes": [_cause_record(cause) for cause in causes],
         "remainder": where.change - sum(cause.contribution for cause in causes),
-        "alternatives": [[_cause(cause) for cause in each] for each in where.alternatives],
+        "alternatives": [[_cause_record(cause) for cause in each] for each in where.alternatives],
     }
 
 
-def _cause(cause: Cause) -> dict[str, Any]:
+def _cause_record(cause: Cause) -> dict[str, Any]:
     figures = np.array([getattr(cause, name) for name in CAUSE_FIGURES], float)
     return {
         "segment": _json_segment(cause.segment),
-        **dict(zip(CAUSE_FIGURES, _numbers(figures), strict=True)),
+        **dict(zip(CAUSE_FIGURES, _json_numbers(figures), strict=True)),
         "leaves": int(cause.leaves),
         "status": cause.status,
         "equivalents": [_json_segment(segment) for segment in cause.equivalents],
@@ -185,18 +183,20 @@ def _cause(cause: Cause) -> dict[str, Any]:
     }
 
 
-def _incidents(found: Incidents, top: int | None) -> dict[str, Any]:
-    shown, timeline = largest(found, top), found.timeline
-    levels = {name: _numbers(timeline[name].to_numpy(float)) for name in timeline if name != "age"}
+def _incidents_fields(found: Incidents, top: int | None) -> dict[str, Any]:
+    shown, timeline = largest_incidents(found, top), found.timeline
+    levels = {
+        name: _json_numbers(timeline[name].to_numpy(float)) for name in timeline if name != "age"
+    }
     return {
         "unit": found.unit,
-        "incidents": [_incident(each) for each in shown],
+        "incidents": [_incident_record(each) for each in shown],
         "others": len(found.incidents) - len(shown),
         "timeline": _records({"period": list(map(str, timeline.index)), **levels}),
     }
 
 
-def _incident(incident: Incident) -> dict[str, Any]:
+def _incident_record(incident: Incident) -> dict[str, Any]:
     names = ("effect", "expected", "actual", "evidence")
     figures = np.array([getattr(incident, name) for name in names], float)
     return {
@@ -204,78 +204,57 @@ def _incident(incident: Incident) -> dict[str, Any]:
         "start": incident.start,
         "end": incident.end,
         "periods": int(incident.periods),
-        **dict(zip(names, _numbers(figures), strict=True)),
+        **dict(zip(names, _json_numbers(figures), strict=True)),
         "ongoing": bool(incident.ongoing),
         "marginal": bool(incident.marginal),
     }
 
 
-def _records(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
-    names = list(columns)
-    return [dict(zip(names, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def _numbers(values: Floats) -> list[float | None]:
-    plain = values.astype(object)
-    plain[~np.isfinite(values)] = None
-    return plain.tolist()
-
-
-def _json_segment(segment: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: _json_value(value) for name, value in segment.items()}
-
-
-def _json_value(value: object) -> object:
-    if value is None or isinstance(value, str | int):
-        return value
-    if isinstance(value, float) and math.isfinite(value):
-        return value
-    return value.isoformat() if isinstance(value, date | time) else str(value)
-
-
-_PREFIXES = {"factors": "factor", "bridge": "bridge"}
-
-
-def table_of(result: Result, top: int | None) -> pd.DataFrame:
+def _table_of(result: Result, top: int | None) -> pd.DataFrame:
+    """Return the table that `to_csv` writes."""
     why = explanation_of(result)
     scope = {"measure": why.measure, "name": why.name, "where": why.where}
     if isinstance(result, Incidents):
-        frame = _incident_rows(result, top)
+        frame = _incidents_table(result, top)
     else:
         frame = (
-            _cause_rows(result, top) if isinstance(result, Localization) else _cells(result, top)
+            _localization_table(result, top)
+            if isinstance(result, Localization)
+            else _explanation_table(result, top)
         )
-        scope |= comparison_columns(why.comparison, why.reference_periods, why.target_period)
-    _append(frame, scope)
+        scope |= _comparison_columns(why.comparison, why.reference_periods, why.target_period)
+    _append_columns(frame, scope)
     frame["format_version"] = FORMAT_VERSION
     return frame
 
 
-def _cells(why: Explanation, top: int | None) -> pd.DataFrame:
-    folding, names = Folding.of(effects_of(why), top), why.contributions.columns.to_numpy(object)
-    figures = cell_figures(why, folding)
+def _explanation_table(why: Explanation, top: int | None) -> pd.DataFrame:
+    """Return a row for each segment and sub-measure."""
+    top_rows, names = TopRows.of(effects_of(why), top), why.contributions.columns.to_numpy(object)
+    figures = _contribution_figures(why, top_rows)
     count = len(figures["contribution"]) // len(names)
     frame = pd.DataFrame({"submeasure": np.tile(names, count), **figures})
     if top is not None:
-        frame[OTHERS] = np.where(frame.index < len(folding.kept) * len(names), 0, folding.others)
-    for position, (name, values) in enumerate(segment_labels(why, folding).items()):
+        frame[OTHERS] = np.where(frame.index < len(top_rows.kept) * len(names), 0, top_rows.others)
+    for position, (name, values) in enumerate(_segment_labels(why, top_rows).items()):
         while name in frame or name == "format_version":
             name = f"segment.{name}"
         frame.insert(position, name, pd.Series(np.repeat(values, len(names)), dtype=object))
-    own = {"effect": folding.sum(effects_of(why))}
+    own = {"effect": top_rows.sum(effects_of(why))}
     if has_rate_mix(why):
-        own["rate"], own["mix"] = folding.sum(why.rate_mix().to_numpy()).T
-    for key, columns in product_figures(why, folding).items():
+        own["rate"], own["mix"] = top_rows.sum(why.rate_mix().to_numpy()).T
+    for key, columns in _product_figures(why, top_rows).items():
         own |= {f"{_PREFIXES[key]}.{name}": values for name, values in columns.items()}
     # A segment's own figures stand in its first row only, so that each column adds up.
     firsts = frame.index[:: len(names)]
-    _append(frame, {name: pd.Series(values + 0.0, firsts) for name, values in own.items()})
+    _append_columns(frame, {name: pd.Series(values + 0.0, firsts) for name, values in own.items()})
     return frame
 
 
-def _cause_rows(where: Localization, top: int | None) -> pd.DataFrame:
-    causes = top_causes(where, top)
-    table = cause_breakdown(where, list(map(Finding.alone, causes))).table
+def _localization_table(where: Localization, top: int | None) -> pd.DataFrame:
+    """Return a row for each cause, and one for the leaves outside them."""
+    causes = _top_causes(where, top)
+    table = cause_breakdown(where, list(map(CauseRow.alone, causes))).table
     table = table.rename(
         columns=FIELD_NAMES | {"effect": "contribution", "effect_stderr": "stderr"}
     )
@@ -290,82 +269,106 @@ def _cause_rows(where: Localization, top: int | None) -> pd.DataFrame:
         "marginal": [cause.marginal for cause in causes],
         "span": [cause.span and "{}={}..{}".format(*cause.span) for cause in causes],
     }
-    _append(frame, {name: pd.Series(values, dtype=object) for name, values in texts.items()})
+    _append_columns(
+        frame, {name: pd.Series(values, dtype=object) for name, values in texts.items()}
+    )
     return frame.assign(verdict=where.verdict)
 
 
-def _incident_rows(found: Incidents, top: int | None) -> pd.DataFrame:
-    shown = largest(found, top)
+def _incidents_table(found: Incidents, top: int | None) -> pd.DataFrame:
+    shown = largest_incidents(found, top)
     frame = replace(found, incidents=shown).to_frame()
     segments = [format_causes([each.segment]) for each in shown]
     return frame.assign(segment=segments, marginal=[each.marginal for each in shown])
 
 
-def _append(frame: pd.DataFrame, columns: Mapping[str, Any]) -> None:
-    """These columns are newer than the format, so a dimension of the same name keeps it."""
+def _comparison_columns(
+    comparison: Comparison | None, periods: Sequence[str], target: str
+) -> dict[str, str]:
+    """Return the columns that say what was compared, which are the same in every row."""
+    how: str = comparison.combination if comparison else "single"
+    if comparison and (alike := comparison.like_for_like) and alike.applied:
+        how += ", like for like"
+    forecast = comparison and comparison.forecast
+    return {
+        "reference_period": forecast or "; ".join(periods),
+        "target_period": target,
+        "comparison": how,
+    }
+
+
+def _append_columns(frame: pd.DataFrame, columns: Mapping[str, Any]) -> None:
+    """Add columns in place, with the prefix `result.` for a name that a dimension has taken.
+
+    The dimension keeps its name, so that programs that read the format's first columns still work.
+    """
     for name, values in columns.items():
         while name in frame:
             name = f"result.{name}"
         frame[name] = values
 
 
-# Python indents JSON several times slower than it writes it, and nobody reads so much.
-_MOST_INDENTED_ROWS = 10_000
+def _top_causes(where: Localization, top: int | None) -> list[Cause]:
+    if top is not None:
+        check_whole("top", top, least=1)
+    return where.causes[:top]
 
 
-def to_json(result: Result, *, top: int | None = None) -> str:
-    """Strict JSON, ending in a newline. With `top`, the rest is folded into one row."""
-    record = record_of(result, top=top)
-    indent = 2 if len(record.get("contributions", ())) <= _MOST_INDENTED_ROWS else None
-    text = json.dumps(record, indent=indent, ensure_ascii=False, allow_nan=False)
-    if not text.isascii():
-        text = UNPRINTABLE.sub(_json_escape, text)
-    return text + "\n"
+def _contribution_figures(why: Explanation, top_rows: TopRows) -> dict[str, Floats]:
+    """Return columns with a figure for each segment and sub-measure, row by row."""
+    cells = why.estimate.summed(top_rows.sum)
+    errors = np.zeros_like(cells.values) if cells.stderr is None else cells.stderr
+    figures = {"contribution": cells.values, "stderr": errors, "spread": cells.spread}
+    # Adding zero removes negative zeros.
+    return {name: each.ravel() + 0.0 for name, each in figures.items() if each is not None}
 
 
-def to_csv(result: Result, *, top: int | None = None) -> str:
-    """A row for each contribution, cause or incident. `top` keeps the largest."""
-    return csv_text(table_of(result, top))
+def _segment_labels(why: Explanation, top_rows: TopRows) -> dict[str, Any]:
+    """Return each dimension's value in each kept row, and in "others"."""
+    last = np.array([OTHERS] if top_rows.others else [], object)
+    return {
+        name: np.concatenate([np.fromiter(map(_json_value, values), object)[codes], last])
+        for name, (codes, values) in dimension_values(why, top_rows.kept).items()
+    }
+
+
+def _product_figures(why: Explanation, top_rows: TopRows) -> dict[str, dict[str, Floats]]:
+    """Return each kept row's part of each factor and each step of the bridge, where they apply."""
+    tables = {"factors": why.factor_effects} if why.factors else {}
+    tables |= {"bridge": why.bridge()} if has_bridge(why) else {}
+    return {
+        key: dict(zip(table.columns, top_rows.sum(table.to_numpy()).T + 0.0, strict=True))
+        for key, table in tables.items()
+    }
+
+
+def _records(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Turn a mapping of columns into a list of rows."""
+    names = list(columns)
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _json_numbers(values: Floats) -> list[float | None]:
+    """Return an array as a list, with None for each value that is not finite."""
+    plain = values.astype(object)
+    plain[~np.isfinite(values)] = None
+    return plain.tolist()
+
+
+def _json_segment(segment: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _json_value(value) for name, value in segment.items()}
+
+
+def _json_value(value: object) -> object:
+    """Return a dimension's value as JSON can hold it. Dates and times become ISO 8601 text."""
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, float) and math.isfinite(value):
+        return value
+    return value.isoformat() if isinstance(value, date | time) else str(value)
 
 
 def _json_escape(found: re.Match[str]) -> str:
+    """Return the JSON escape for an unprintable character."""
     # A newline inside a string is escaped already, so this one is indentation.
     return found[0] if found[0] == "\n" else f"\\u{ord(found[0]):04x}"
-
-
-def to_shap(why: Explanation) -> Any:
-    """One feature for each segment and sub-measure; the base value is the reference value."""
-    try:
-        import shap
-    except ImportError as error:
-        raise RcaError(
-            "to_shap() needs the shap package. Install it with: pip install shap"
-        ) from error
-    values, names = why.contributions.to_numpy().flatten(), _feature_names(why)
-    if has_residual(why):
-        values, names = np.append(values, why.residual), [*names, RESIDUAL]
-    return shap.Explanation(
-        values=values,
-        base_values=float(why.reference_value),
-        feature_names=[_literal(name) for name in names],
-    )
-
-
-def _feature_names(why: Explanation) -> list[str]:
-    submeasures = np.array([printable(name) for name in why.contributions.columns], object)
-    segments = None
-    for name, (codes, values) in dimension_values(why, np.arange(len(why.contributions))).items():
-        terms = np.array([f"{printable(name)}={value_name(value)}" for value in values], object)
-        segments = terms[codes] if segments is None else segments + " & " + terms[codes]
-    if segments is None:
-        return submeasures.tolist()
-    if len(submeasures) == 1:
-        return segments.tolist()
-    return (segments[:, None] + ": " + submeasures).ravel().tolist()
-
-
-def _literal(name: str) -> str:
-    """shap draws `$x$` as mathematics, and its force plot puts names inside a script element."""
-    if name.count("$") > 1:
-        name = name.replace("$", r"\$")
-    return name.replace("</", "<\u200b/").replace("<!", "<\u200b!")

@@ -1,11 +1,6 @@
-"""What was compared, in words, in JSON and in CSV.
-
-What a reader needs beside the tables: the periods, the other splits, and the method.
-"""
+"""The words beside a result's tables: the periods compared, other splits, method and legend."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 
@@ -22,56 +17,70 @@ from rca_shapley.results.base import Comparison, LikeForLike
 from rca_shapley.results.explanation import Explanation
 from rca_shapley.results.localization import Localization
 
-_MOST_LISTED = 3
+CAUTION = (
+    "Attribution is arithmetic: it shows where the change sits in these data, and does not "
+    "prove a cause."
+)
+EVIDENCE = "Evidence is the natural log of the odds against noise."
+
+_MAX_LISTED = 3
+_MAX_HEADING_LENGTH = 10
 # Under this, a relative change would be shown as 0.0%.
 _FLAT = 0.0005
 
 
-def reference_name(comparison: Comparison | None, periods: Sequence[str]) -> str:
-    """The reference for a sentence, which says whether periods were averaged or pooled."""
+def period_names(why: Explanation) -> tuple[str, str]:
+    """Return the names of the reference and the target, for a sentence."""
+    return _reference_name(why.comparison, why.reference_periods), printable(why.target_period)
+
+
+def _reference_name(comparison: Comparison | None, periods: Sequence[str]) -> str:
+    """Name the reference, and say whether several periods were averaged or pooled."""
     if comparison and comparison.forecast:
         return f"what was expected ({comparison.forecast})"
     names = [printable(period) for period in periods]
     if len(names) == 1:
         return names[0]
-    listed = joined(names) if len(names) <= _MOST_LISTED else f"{names[0]} to {names[-1]}"
+    listed = joined(names) if len(names) <= _MAX_LISTED else f"{names[0]} to {names[-1]}"
     if comparison and comparison.combination == "pooled":
         return f"{len(names)} references, pooled ({listed})"
     return f"the mean of {len(names)} references ({listed})"
 
 
-def comparison_sentences(comparison: Comparison | None, units: Units) -> list[str]:
-    """Whole sentences to follow the leading one. Mostly there are none."""
-    return list(_sentences(comparison, units)) if comparison else []
+def period_headings(why: Explanation) -> tuple[str, str]:
+    """Return short names of the reference and the target, to head two columns."""
+    if why.comparison and why.comparison.forecast:
+        return "expected", "actual"
+    before, after = period_names(why)
+    timestamp = after.isdigit() and len(after) > 8
+    if (
+        timestamp
+        or after in (before, "target")
+        or max(len(before), len(after)) > _MAX_HEADING_LENGTH
+    ):
+        return "before", "after"
+    return before, after
 
 
-def comparison_record(comparison: Comparison | None) -> dict[str, Any] | None:
-    """The value of "comparison" in JSON."""
+def scope_lines(why: Explanation, *, periods: bool = True) -> list[str]:
+    """Say what the measure's name stands for, which rows were selected, and which periods."""
+    before, after = period_names(why)
+    lines = [f"Measure: {printable(why.name)} is {printable(why.measure)}."] if why.name else []
+    if why.where:
+        lines.append(f"Selected: {printable(why.where)}.")
+    if periods and after != "target":
+        lines.append(f"Compared: {after} against {before}.")
+    return lines
+
+
+def comparison_sentences(comparison: Comparison | None, units: Units) -> Iterator[str]:
+    """Yield any caveats on the comparison: partial or unequal periods, or a seasonal change."""
     if comparison is None:
-        return None
-    return asdict(comparison) | {"partial": list(comparison.partial)}
-
-
-def comparison_columns(
-    comparison: Comparison | None, periods: Sequence[str], target: str
-) -> dict[str, str]:
-    """Columns that have the same value in every row of a CSV."""
-    how: str = comparison.combination if comparison else "single"
-    if comparison and (alike := comparison.like_for_like) and alike.applied:
-        how += ", like for like"
-    forecast = comparison and comparison.forecast
-    return {
-        "reference_period": forecast or "; ".join(periods),
-        "target_period": target,
-        "comparison": how,
-    }
-
-
-def _sentences(comparison: Comparison, units: Units) -> Iterator[str]:
+        return
     if alike := comparison.like_for_like:
-        yield _like_for_like(alike, comparison.partial, units)
+        yield _like_for_like_sentence(alike, comparison.partial, units)
     elif comparison.partial:
-        yield f"{_are_partial(comparison.partial)}."
+        yield f"{_partial_clause(comparison.partial)}."
     if usual := comparison.usual:
         yield (
             f"That is usual for {usual.occasion}, when the typical change is "
@@ -79,7 +88,8 @@ def _sentences(comparison: Comparison, units: Units) -> Iterator[str]:
         )
 
 
-def _like_for_like(alike: LikeForLike, partial: Sequence[str], units: Units) -> str:
+def _like_for_like_sentence(alike: LikeForLike, partial: Sequence[str], units: Units) -> str:
+    """Say why the periods are not comparable as they are, and what changed on equal terms."""
     before, after = alike.reference_value, alike.target_value
     decimals = max(units.decimals([before, after]), units.decimals([after - before], digits=2))
     low, high = units.level(before, decimals), units.level(after, decimals)
@@ -88,52 +98,19 @@ def _like_for_like(alike: LikeForLike, partial: Sequence[str], units: Units) -> 
     else:
         share = f" {abs(after / before - 1):,.1%}" if before > 0 <= after else ""
         movement = f"{'rose' if after > before else 'fell'}{share}, from {low} to {high}"
-    reason = _are_partial(partial) if partial else "The periods differ in length"
-    applied = ", so equal lengths were compared" * alike.applied
+    reason = _partial_clause(partial) if partial else "The periods differ in length"
+    applied = ", so equal lengths were compared" if alike.applied else ""
     return f"{reason}{applied}; {alike.basis} it {movement}."
 
 
-def _are_partial(periods: Sequence[str]) -> str:
+def _partial_clause(periods: Sequence[str]) -> str:
     return f"{joined(map(printable, periods))} {'is' if len(periods) == 1 else 'are'} partial"
 
 
-CAUTION = (
-    "Attribution is arithmetic: it shows where the change sits in these data, and does not "
-    "prove a cause."
-)
-EVIDENCE = "Evidence is the natural log of the odds against noise."
-
-_LONGEST_HEADING = 10
-
-
-def period_names(why: Explanation) -> tuple[str, str]:
-    """The reference and the target, for a sentence."""
-    return reference_name(why.comparison, why.reference_periods), printable(why.target_period)
-
-
-def period_headings(why: Explanation) -> tuple[str, str]:
-    """The same for the heads of two narrow columns."""
-    if why.comparison and why.comparison.forecast:
-        return "expected", "actual"
-    before, after = period_names(why)
-    timestamp = after.isdigit() and len(after) > 8
-    if timestamp or after in (before, "target") or max(len(before), len(after)) > _LONGEST_HEADING:
-        return "before", "after"
-    return before, after
-
-
-def scope(why: Explanation, *, periods: bool = True) -> list[str]:
-    """What a name stands for, which rows were selected, and which periods were compared."""
-    before, after = period_names(why)
-    lines = [f"Measure: {printable(why.name)} is {printable(why.measure)}."] * bool(why.name)
-    lines += [f"Selected: {printable(why.where)}."] * bool(why.where)
-    return lines + [f"Compared: {after} against {before}."] * (periods and after != "target")
-
-
-def rate_and_mix(why: Explanation, units: Units) -> str:
-    """Did segments get worse, or did their weights move?"""
+def rate_mix_totals(why: Explanation, units: Units) -> str:
+    """Return a line with the total rate effect and the total mix effect of a ratio."""
     rate, mix = why.rate_mix().to_numpy().sum(axis=0)
-    decimals, unit = units.decimals([rate, mix]), " points" * units.percent
+    decimals, unit = units.decimals([rate, mix]), " points" if units.percent else ""
     text = (
         f"Rate (within segments): {units.effect(rate, decimals)}{unit}. "
         f"Mix (between them): {units.effect(mix, decimals)}{unit}."
@@ -144,22 +121,27 @@ def rate_and_mix(why: Explanation, units: Units) -> str:
 
 
 def by_submeasure(why: Explanation, units: Units) -> str:
+    """Return a line with each sub-measure's total contribution."""
     parts = (f"{printable(name)} {units.amount(sum_)}" for name, sum_ in why.by_submeasure.items())
     return f"By sub-measure: {', '.join(parts)}."
 
 
 def splits_by_submeasure(why: Explanation) -> bool:
-    """Whether each effect is the sum of several contributions, which are then worth showing."""
+    """Return True if each segment's effect is the sum of several sub-measures' contributions."""
     own_effects = why.kind == "ratio" or why.scaled or why.factors
     return bool(why.by) and why.contributions.shape[1] > 1 and not own_effects
 
 
 def has_own_contributions(why: Explanation) -> bool:
-    """Whether the user chose a method for a ratio, whose effects need none."""
+    """Return True if a ratio's contributions get columns of their own, beside its effects.
+
+    They do when the user chose a method, since a ratio's effects are the same by any method.
+    """
     return has_rate_mix(why) and why.method not in ("aumann", "rate-mix")
 
 
-def method(result: Result) -> str:
+def method_line(result: Result) -> str:
+    """Return a line that names the search and the method, and says how exact the result is."""
     why = explanation_of(result)
     name = printable(why.method)
     if why.exact:
@@ -172,7 +154,7 @@ def method(result: Result) -> str:
         text += f" It leaves a residual of {Units.of(why).amount(why.residual)}."
     if why.scaled:
         sampled = why.exact and why.scaled.stderr is not None
-        text += f" Effects are {'estimated ' * sampled}at the reference's volume."
+        text += f" Effects are {'estimated at' if sampled else 'at'} the reference's volume."
     if isinstance(result, Localization):
         scorer = "" if result.scorer == "original" else f", scorer {printable(result.scorer)}"
         text = f"Search: {printable(result.search)}{scorer}. {text}"
@@ -180,7 +162,7 @@ def method(result: Result) -> str:
 
 
 def legend(rows: Breakdown) -> dict[str, str]:
-    """What the less obvious columns mean."""
+    """Return a sentence for each column that needs explaining, by the column's key."""
     word, why = effect_word(rows.why), rows.why
     errors = rows.table.filter(["stderr", "effect_stderr"])[: rows.named].to_numpy()
     error = "Error is the standard error from sampling" + (

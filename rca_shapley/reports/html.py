@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 # A figure is shown at between these many pixels a point; below the least it scrolls sideways.
-_LEAST_SCALE, _MOST_SCALE = 0.75, 1.5
+_MIN_SCALE, _MAX_SCALE = 0.75, 1.5
 _SVG_SETTINGS = threading.Lock()
 
 
@@ -32,6 +32,7 @@ def render(template: str, /, *, package: str = "rca_shapley.reports", **context:
 
 @cache
 def _environment(package: str) -> Environment:
+    """Return the Jinja environment that looks in a package's templates, then in the shared ones."""
     return Environment(
         loader=ChoiceLoader([PackageLoader(package), PackageLoader("rca_shapley.reports")]),
         autoescape=True,
@@ -43,7 +44,10 @@ def _environment(package: str) -> Environment:
 
 
 def figure_svg(figure: "Figure", description: str) -> Markup:
-    """A figure as an SVG element that scales with the page. Screen readers get `description`."""
+    """Return a figure as an SVG element that scales with the page.
+
+    Screen readers get `description`.
+    """
     from matplotlib import rc_context
 
     image = StringIO()
@@ -62,5 +66,5 @@ def figure_svg(figure: "Figure", description: str) -> Markup:
     opening = Markup(
         '<svg role="img" aria-label="{}" viewBox="0 0 {:g} {:g}" stroke-linejoin="round" '
         'style="min-width:{:.0f}px;max-width:{:.0f}px">'
-    ).format(description, width, height, width * _LEAST_SCALE, width * _MOST_SCALE)
+    ).format(description, width, height, width * _MIN_SCALE, width * _MAX_SCALE)
     return opening + Markup(body)

@@ -5,27 +5,21 @@ import math
 from rca_shapley.errors import check_whole
 from rca_shapley.output import printable
 from rca_shapley.reports.footnotes import EVIDENCE
-from rca_shapley.reports.formatting import (
-    Cell,
-    Grid,
-    Table,
-    Units,
-    counted,
-    segment_name,
-    shortened,
-)
-from rca_shapley.reports.headline import LONGEST_NAME, subject
+from rca_shapley.reports.formatting import Cell, Grid, Units, counted, segment_name, shortened
+from rca_shapley.reports.headline import MAX_NAME_LENGTH, subject
+from rca_shapley.reports.tables import ReportTable
 from rca_shapley.results.incidents import Incident, Incidents
 
 _COLUMNS = ("start", "end", "expected", "actual", "effect", "evidence")
 
 
 def incident_name(incident: Incident) -> str:
+    """Return the name of an incident's segment, or "everything"."""
     return segment_name(incident.segment) if incident.segment else "everything"
 
 
-def largest(found: Incidents, top: int | None) -> list[Incident]:
-    """The incidents with the largest effects over their whole length, in order of time."""
+def largest_incidents(found: Incidents, top: int | None) -> list[Incident]:
+    """Return the `top` incidents by their effect over their whole length, in order of time."""
     if top is not None:
         check_whole("top", top, least=1)
     summed = found.explanation.kind == "linear"
@@ -35,15 +29,16 @@ def largest(found: Incidents, top: int | None) -> list[Incident]:
 
 
 def incident_sentences(found: Incidents) -> list[str]:
+    """Return the summary: how many incidents there were, the largest, and how many go on."""
     why, periods = found.explanation, found.timeline.index
     number = counted(len(found.incidents), "incident") if found.incidents else "no incident"
     lines = [
         f"{subject(why)} had {number} from {printable(periods[0])} to {printable(periods[-1])}."
     ]
-    for first in largest(found, 1):
+    for first in largest_incidents(found, 1):
         place = "everywhere"
         if first.segment:
-            place = f"in {shortened(incident_name(first), LONGEST_NAME)}"
+            place = f"in {shortened(incident_name(first), MAX_NAME_LENGTH)}"
         start, end = printable(first.start), printable(first.end)
         when = f"in {start}" if start == end else f"from {start} to {end}"
         which = "It" if len(found.incidents) == 1 else "The largest"
@@ -53,7 +48,8 @@ def incident_sentences(found: Incidents) -> list[str]:
     return lines
 
 
-def incident_table(found: Incidents, shown: list[Incident]) -> Table:
+def incident_table(found: Incidents, shown: list[Incident]) -> ReportTable:
+    """Return the table with a row for each incident in `shown`."""
     why, units = found.explanation, Units.of(found.explanation)
     levels = [value for each in shown for value in (each.expected, each.actual)]
     level_places = units.decimals([value or 0.0 for value in levels], digits=4)
@@ -64,10 +60,10 @@ def incident_table(found: Incidents, shown: list[Incident]) -> Table:
         return Cell(units.level(math.nan if value is None else value, level_places), value)
 
     def row(incident: Incident) -> list[Cell]:
-        marks = ["ongoing"] * incident.ongoing + ["marginal"] * incident.marginal
+        marks = [mark for mark in ("ongoing", "marginal") if getattr(incident, mark)]
         effect = incident.effect
         return [
-            Cell(incident_name(incident) + f" ({', '.join(marks)})" * bool(marks)),
+            Cell(incident_name(incident) + (f" ({', '.join(marks)})" if marks else "")),
             *(
                 Cell(printable(period), found.timeline.index.get_indexer_for([period])[0])
                 for period in (incident.start, incident.end)
@@ -85,4 +81,4 @@ def incident_table(found: Incidents, shown: list[Incident]) -> Table:
         "evidence": EVIDENCE,
     }
     grid = Grid(["segment", *_COLUMNS], [row(each) for each in shown], text_columns=3)
-    return Table("Incidents", grid, _COLUMNS, legend)
+    return ReportTable("Incidents", grid, _COLUMNS, legend)

@@ -1,6 +1,6 @@
-"""The figures that a page embeds so that a reader can drill down without a server.
+"""A result as one self-contained HTML page, and as a fragment for a notebook.
 
-A result as one self-contained page, and as a fragment for a notebook.
+The page embeds each segment's figures, so that a reader can drill down without a server.
 """
 
 from pathlib import Path
@@ -15,107 +15,28 @@ from rca_shapley.errors import RcaError
 from rca_shapley.measures.formula import Linear, Ratio
 from rca_shapley.output import Destination, printable, write_text
 from rca_shapley.reports import footnotes
-from rca_shapley.reports.breakdown import Result, effects_of, explanation_of, has_rate_mix
+from rca_shapley.reports.breakdown import Result, TopRows, effects_of, explanation_of, has_rate_mix
 from rca_shapley.reports.cause_list import alternative_grid, alternative_lines
 from rca_shapley.reports.footnotes import period_headings
 from rca_shapley.reports.formatting import (
     OTHERS,
-    Folding,
-    Table,
     Units,
     counted,
     dimension_values,
     effect_word,
-    legend_of,
     measure_name,
     value_name,
 )
 from rca_shapley.reports.html import figure_svg, render
-from rca_shapley.reports.layout import ROWS, Outline
+from rca_shapley.reports.layout import DEFAULT_ROWS, Outline
+from rca_shapley.reports.tables import ReportTable, legend_of
 from rca_shapley.results.explanation import Explanation
 from rca_shapley.results.incidents import Incidents
 from rca_shapley.results.localization import Localization
 
 # Keeps a page to a few megabytes. Past it, each dimension is embedded by itself.
-_MOST_NUMBERS = 400_000
-_MOST_VALUES = 200
-
-
-def drill_data(why: Explanation) -> dict[str, Any]:
-    """Tables of segments, with each dimension in exactly one of them."""
-    units, references = Units.of(why), len(_effects(why))
-    deep = len(why.contributions) * (len(why.by) + 3 * references + 2) <= _MOST_NUMBERS
-    if deep:
-        tables = [_table(why, Folding.of(effects_of(why), None))]
-    else:
-        rollups = (why.rollup(dimension) for dimension in why.by)
-        tables = [_table(each, Folding.of(effects_of(each), _MOST_VALUES)) for each in rollups]
-    return {
-        "tables": tables,
-        "deep": deep,
-        "percent": units.percent,
-        "whole": units.whole,
-        "smallest": _smallest(why, units),
-        "change": why.change if units.moved(why.change) else 0,
-        "constant": getattr(why.grouping.cube.formula, "constant", 0.0),
-        "word": effect_word(why),
-        "headings": period_headings(why),
-    }
-
-
-def _smallest(why: Explanation, units: Units) -> float:
-    """The size below which a figure is not worth more decimals."""
-    largest = float(np.abs(effects_of(why)).max())
-    return largest * 1e-9 if units.moved(largest) else largest * len(why.contributions)
-
-
-def _table(why: Explanation, folding: Folding) -> dict[str, Any]:
-    """Each dimension's codes and names, and figures with a list for each period."""
-    dimensions = [
-        _dimension(name, codes, values, folding.others)
-        for name, (codes, values) in dimension_values(why, folding.kept).items()
-    ]
-    figures = {"effects": _effects(why), **_parts(why, why.grouping.cuboid)}
-    return {
-        "dimensions": dimensions,
-        **{name: [_plain(folding.sum(row)) for row in rows] for name, rows in figures.items()},
-    }
-
-
-def _dimension(name: str, codes: Ints, values: list[Any], others: int) -> dict[str, Any]:
-    return {
-        "name": printable(name),
-        "values": [*map(value_name, values), f"{OTHERS} ({others:,})"],
-        "codes": (codes.astype(int) % len(values)).tolist() + [len(values)] * bool(others),
-    }
-
-
-def _effects(why: Explanation) -> Floats:
-    each = why.effect_estimate.per_reference
-    return effects_of(why)[None] if each is None else each
-
-
-def _parts(why: Explanation, cuboid: Cuboid) -> dict[str, Floats]:
-    """What a page needs to work out a sum or a ratio in any segment; nothing for other kinds."""
-    cube, formula = why.grouping.cube, why.grouping.cube.formula
-    if why.kind == "ratio" and isinstance(formula, Ratio):
-        weights = {"numerators": formula.numerator, "denominators": formula.denominator}
-    elif why.kind == "linear" and isinstance(formula, Linear):
-        weights = {"numerators": formula.weights}
-    else:
-        return {}
-    periods = [*why.grouping.leaf_references, cube.target]
-    return {
-        name: np.stack([cuboid.sum(period @ weight) for period in periods])
-        for name, weight in weights.items()
-    }
-
-
-def _plain(values: Floats) -> list[float]:
-    """Whole numbers without `.0`, which halves the size of a page of counts."""
-    whole = np.all(values == np.round(values)) and np.abs(values).max() < 2**53
-    return (values.astype(np.int64) if whole else values).tolist()
-
+_MAX_NUMBERS = 400_000
+_MAX_VALUES = 200
 
 _DATA_SUFFIXES = {".csv", ".tsv", ".gz", ".parquet", ".json", ".jsonl", ".ndjson", ".xlsx", ".xls"}
 _CAPTIONS = {
@@ -146,6 +67,7 @@ _METHODS = {
 
 
 def render_page(result: Result, path: Destination | None = None) -> str:
+    """Return a result's page, and write it to `path` if one is given."""
     if path is not None and Path(path).suffix.lower() in _DATA_SUFFIXES and Path(path).exists():
         raise RcaError(
             f"{path} looks like data, and the page would replace it. Name an .html file."
@@ -154,23 +76,24 @@ def render_page(result: Result, path: Destination | None = None) -> str:
     shared = {"name": measure_name(why), "measure": printable(why.measure)}
     if isinstance(result, Incidents):
         timeline = _figure(result, "timeline")
-        page = render("incidents.html", **_outline(result), **shared, timeline=timeline)
+        page = render("incidents.html", **_outline_context(result), **shared, timeline=timeline)
     else:
-        page = render("result.html", **shared, **_change(result))
+        page = render("result.html", **shared, **_result_context(result))
     if path is not None:
         write_text(path, page)
     return page
 
 
 def notebook_html(result: Result) -> str:
-    """The summary and the tables, with no script and no style that reaches other cells."""
+    """Return the summary and the tables, with no script and no style that reaches other cells."""
     others = alternative_lines(result) if isinstance(result, Localization) else []
-    return render("notebook.html", **_outline(result), alternatives=others)
+    return render("notebook.html", **_outline_context(result), alternatives=others)
 
 
-def _outline(result: Result, top: int | None = None) -> dict[str, Any]:
+def _outline_context(result: Result, top: int | None = None) -> dict[str, Any]:
+    """Return the template variables that every page and notebook fragment has."""
     outline = Outline.of(result, top)
-    tables = outline.tables if isinstance(result, Incidents) else map(_for_a_phone, outline.tables)
+    tables = outline.tables if isinstance(result, Incidents) else map(_effect_first, outline.tables)
     legend = legend_of(outline.tables)
     return {
         "outline": outline,
@@ -180,32 +103,36 @@ def _outline(result: Result, top: int | None = None) -> dict[str, Any]:
     }
 
 
-def _for_a_phone(table: Table) -> Table:
-    """There the later columns are out of sight until the table is scrolled."""
+def _effect_first(table: ReportTable) -> ReportTable:
+    """Move the effect and the share to the front, where a phone shows them without scrolling."""
     return table.only(sorted(table.columns, key=lambda name: name not in ("effect", "share")))
 
 
-def _change(result: Explanation | Localization) -> dict[str, Any]:
+def _result_context(result: Explanation | Localization) -> dict[str, Any]:
+    """Return the variables of the template result.html."""
     why = explanation_of(result)
     where = result if isinstance(result, Localization) else None
-    kinds = ["waterfall"] * (where is None or bool(where.causes))
-    kinds += ["rate_mix"] * (has_rate_mix(why) and bool(kinds))
+    kinds = ["waterfall"] if where is None or where.causes else []
+    if has_rate_mix(why) and kinds:
+        kinds.append("rate_mix")
     split = footnotes.splits_by_submeasure(why) or bool(why.factors and why.by)
-    kinds += ["heatmap"] * (where is None and split)
+    if where is None and split:
+        kinds.append("heatmap")
     others = where is not None and bool(where.causes) and len(where.alternatives) > 1
-    return _outline(result, max(ROWS, len(where.causes) if where else 0)) | {
+    return _outline_context(result, max(DEFAULT_ROWS, len(where.causes) if where else 0)) | {
         "localized": where is not None,
         "tiles": _tiles(why),
         "history": _figure(where, "history") if where else None,
         "figures": [_figure(result, kind) for kind in kinds],
-        "drill": drill_data(why) if why.by else None,
+        "drill": _drill_data(why) if why.by else None,
         "alternatives": alternative_grid(where) if where and others else None,
         "method_meaning": _METHODS.get(why.method, ""),
-        "uncertainty": _uncertainty(why),
+        "uncertainty": _uncertainty_lines(why),
     }
 
 
 def _tiles(why: Explanation) -> list[tuple[str, str, str]]:
+    """Return the label, the figure and the caption of each of the three headline numbers."""
     units = Units.of(why)
     (before, after), (earlier, later) = units.ends(why), footnotes.period_names(why)
     if why.comparison and why.comparison.forecast:
@@ -219,12 +146,14 @@ def _tiles(why: Explanation) -> list[tuple[str, str, str]]:
 
 
 def _figure(result: Result, kind: str) -> tuple[Markup, str]:
+    """Return one kind of plot as SVG, with its caption."""
     from rca_shapley.reports.plot_style import figure_of
 
     return figure_svg(figure_of(result.plot(kind)), _CAPTIONS[kind]), _CAPTIONS[kind]
 
 
-def _uncertainty(why: Explanation) -> list[str]:
+def _uncertainty_lines(why: Explanation) -> list[str]:
+    """Return the sentences that say how far the effects can be trusted."""
     word, each, lines = effect_word(why), why.estimate.per_reference, []
     if has_rate_mix(why):
         lines.append(
@@ -250,3 +179,90 @@ def _uncertainty(why: Explanation) -> list[str]:
             "Give several references to see their spread."
         )
     return lines
+
+
+def _drill_data(why: Explanation) -> dict[str, Any]:
+    """Return the data for drill.js: tables of segments, with each dimension in just one."""
+    units, references = Units.of(why), len(_effects_per_reference(why))
+    deep = len(why.contributions) * (len(why.by) + 3 * references + 2) <= _MAX_NUMBERS
+    if deep:
+        tables = [_drill_table(why, TopRows.of(effects_of(why), None))]
+    else:
+        rollups = (why.rollup(dimension) for dimension in why.by)
+        tables = [_drill_table(each, TopRows.of(effects_of(each), _MAX_VALUES)) for each in rollups]
+    return {
+        "tables": tables,
+        "deep": deep,
+        "percent": units.percent,
+        "whole": units.whole,
+        "smallest": _negligible_size(why, units),
+        "change": why.change if units.moved(why.change) else 0,
+        "constant": getattr(why.grouping.cube.formula, "constant", 0.0),
+        "word": effect_word(why),
+        "headings": period_headings(why),
+    }
+
+
+def _negligible_size(why: Explanation, units: Units) -> float:
+    """Return the size below which a figure is not worth more decimals."""
+    largest = float(np.abs(effects_of(why)).max())
+    return largest * 1e-9 if units.moved(largest) else largest * len(why.contributions)
+
+
+def _drill_table(why: Explanation, top_rows: TopRows) -> dict[str, Any]:
+    """Return each dimension's codes and names, and the rows' figures in each period."""
+    dimensions = [
+        _drill_dimension(name, codes, values, top_rows.others)
+        for name, (codes, values) in dimension_values(why, top_rows.kept).items()
+    ]
+    figures = {
+        "effects": _effects_per_reference(why),
+        **_numerators_and_denominators(why, why.grouping.cuboid),
+    }
+    return {
+        "dimensions": dimensions,
+        **{
+            name: [_compact_numbers(top_rows.sum(row)) for row in rows]
+            for name, rows in figures.items()
+        },
+    }
+
+
+def _drill_dimension(name: str, codes: Ints, values: list[Any], others: int) -> dict[str, Any]:
+    """Return one dimension's value names, "others" last, and each row's code into them."""
+    return {
+        "name": printable(name),
+        "values": [*map(value_name, values), f"{OTHERS} ({others:,})"],
+        "codes": (codes.astype(int) % len(values)).tolist() + ([len(values)] if others else []),
+    }
+
+
+def _effects_per_reference(why: Explanation) -> Floats:
+    """Return the effects against each reference: (references, rows)."""
+    each = why.effect_estimate.per_reference
+    return effects_of(why)[None] if each is None else each
+
+
+def _numerators_and_denominators(why: Explanation, cuboid: Cuboid) -> dict[str, Floats]:
+    """Return the sums from which the page computes a sum or a ratio in any segment.
+
+    Each is (references + 1, rows). Other kinds of measure have none.
+    """
+    cube, formula = why.grouping.cube, why.grouping.cube.formula
+    if why.kind == "ratio" and isinstance(formula, Ratio):
+        weights = {"numerators": formula.numerator, "denominators": formula.denominator}
+    elif why.kind == "linear" and isinstance(formula, Linear):
+        weights = {"numerators": formula.weights}
+    else:
+        return {}
+    periods = [*why.grouping.leaf_references, cube.target]
+    return {
+        name: np.stack([cuboid.sum(period @ weight) for period in periods])
+        for name, weight in weights.items()
+    }
+
+
+def _compact_numbers(values: Floats) -> list[float]:
+    """Return a list in which whole numbers have no `.0`, which halves a page of counts."""
+    whole = np.all(values == np.round(values)) and np.abs(values).max() < 2**53
+    return (values.astype(np.int64) if whole else values).tolist()

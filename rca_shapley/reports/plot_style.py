@@ -1,6 +1,6 @@
-"""The look of every plot. Nothing here touches pyplot or changes rcParams.
+"""The look of every plot: colours, fonts, labels and ticks.
 
-Labels, titles and ticks that fit a plot.
+Nothing here touches pyplot or changes rcParams.
 """
 
 import textwrap
@@ -50,10 +50,11 @@ _FALLBACK_FONTS = (
     "Arial Unicode MS",
     "Droid Sans Fallback",
 )
+_MULTIPLES = ((1e12, "T"), (1e9, "B"), (1e6, "M"))
 
 
 class _NotebookAxes(Axes):
-    """A notebook shows only pyplot's figures by itself, so these axes show their own."""
+    """Axes that display their figure in a notebook, which does so only for pyplot's figures."""
 
     def _repr_png_(self) -> bytes:
         image = BytesIO()
@@ -62,24 +63,25 @@ class _NotebookAxes(Axes):
 
 
 def figure_of(ax: Axes) -> Figure:
+    """Return the top-level figure that holds the axes."""
     figure = ax.figure.figure  # The first may be a subfigure.
     assert isinstance(figure, Figure)
     return figure
 
 
 def new_figure(width: float = 5.2, height: float = 3.4) -> Figure:
-    """A figure, in inches, that pyplot does not know of. The default width reads on a phone."""
+    """Return a figure, sized in inches, that pyplot does not know of. The default suits a phone."""
     layout = ConstrainedLayoutEngine(h_pad=0.08, w_pad=0.06)
     return Figure(figsize=(width, height), layout=layout, facecolor="white")
 
 
 def new_axes(width: float = 5.2, height: float = 3.4) -> Axes:
-    """The one axes of a new figure."""
+    """Return the one axes of a new figure."""
     return new_figure(width, height).add_subplot(axes_class=_NotebookAxes)
 
 
 def new_panels(width: float, heights: list[float]) -> list[Axes]:
-    """Axes above each other on a new figure, which share their x axis."""
+    """Return axes above each other on a new figure, which share their x axis."""
     figure = new_figure(width, 0.9 + sum(heights))
     options: dict[str, Any] = {
         "height_ratios": heights,
@@ -89,7 +91,7 @@ def new_panels(width: float, heights: list[float]) -> list[Axes]:
 
 
 def finish(ax: Axes, *, title: str = "", grid: str = "y") -> Axes:
-    """Give drawn axes the look, and keep their text literal. Call it last.
+    """Style axes that have been drawn on, and keep their text literal. Call it last.
 
     `grid` is "x", "y", "both", or "" for none.
     """
@@ -114,6 +116,7 @@ def finish(ax: Axes, *, title: str = "", grid: str = "y") -> Axes:
 
 
 def _keep_literal(ax: Axes) -> None:
+    """Stop Matplotlib from reading labels as mathematics, and give them fonts that draw them."""
     # Matplotlib's own number formats are the only text that may be mathematics.
     numbers: set[Text] = set()
     for axis in (ax.xaxis, ax.yaxis):
@@ -128,13 +131,13 @@ def _keep_literal(ax: Axes) -> None:
 
 
 def fonts_for(text: str) -> list[str]:
-    """Installed fonts that together draw the text, with a warning if some of it has none."""
+    """Return installed fonts that together draw the text, and warn if some of it has none."""
     fonts = [_BASE_FONT]
-    missing = {letter for letter in text if letter.isprintable()} - _letters(_BASE_FONT)
+    missing = {letter for letter in text if letter.isprintable()} - _font_characters(_BASE_FONT)
     for name in _installed_fallbacks() if missing else ():
-        if missing & _letters(name):
+        if missing & _font_characters(name):
             fonts.append(name)
-            missing -= _letters(name)
+            missing -= _font_characters(name)
         if not missing:
             break
     if missing:
@@ -150,6 +153,7 @@ def fonts_for(text: str) -> list[str]:
 
 @cache
 def _installed_fallbacks() -> tuple[str, ...]:
+    """Return those of `_FALLBACK_FONTS` that are installed."""
     manager = font_manager.fontManager
     if not set(_FALLBACK_FONTS) & set(manager.get_font_names()):
         # Matplotlib lists fonts once and for all, so it misses one installed on our advice.
@@ -161,16 +165,14 @@ def _installed_fallbacks() -> tuple[str, ...]:
 
 
 @cache
-def _letters(font: str) -> frozenset[str]:
+def _font_characters(font: str) -> frozenset[str]:
+    """Return the characters that a font can draw."""
     path = font_manager.findfont(font_manager.FontProperties(family=[font]))
     return frozenset(map(chr, FT2Font(path).get_charmap()))
 
 
-_MULTIPLES = ((1e12, "T"), (1e9, "B"), (1e6, "M"))
-
-
 def wrapped(text: str, width: int = 22, *, lines: int = 3) -> str:
-    """A label on a few lines. A segment breaks between its terms if it can."""
+    """Break a label over a few lines, between a segment's terms where that is possible."""
     joint = " & " if " & " in text else ", "
     pieces = [""]
     for term in text.split(joint):
@@ -179,7 +181,7 @@ def wrapped(text: str, width: int = 22, *, lines: int = 3) -> str:
             pieces.append(term)
         else:
             pieces[-1] += (joint if pieces[-1] else "") + term
-    rows = [row for piece in pieces for row in _broken(piece, width + 6)]
+    rows = [row for piece in pieces for row in _wrap_cells(piece, width + 6)]
     if len(rows) > lines:
         # Names often differ only at their end, so the middle goes.
         ending = rows[-1] if cell_len(rows[-1]) > width // 2 else f"{rows[-2]} {rows[-1]}"
@@ -187,24 +189,26 @@ def wrapped(text: str, width: int = 22, *, lines: int = 3) -> str:
     return "\n".join(rows)
 
 
-def _broken(text: str, width: int) -> list[str]:
+def _wrap_cells(text: str, width: int) -> list[str]:
+    """Break text into lines of about `width` character cells."""
     letters = width * len(text) // max(cell_len(text), 1)  # A Chinese letter is two cells wide.
     return textwrap.wrap(text, max(letters, 1)) or [text]
 
 
 def clipped(text: str, width: int) -> str:
+    """Make text printable, and cut it to `width` character cells with an ellipsis."""
     text = printable(text)
     return text if cell_len(text) <= width else set_cell_size(text, width - 1).rstrip() + "…"
 
 
 def titled(pattern: str, why: Explanation, width: int) -> str:
-    """A title with the measure in the pattern's place, and the selection on a line below."""
+    """Return a title with the measure in the pattern's `{}`, and the selection on a line below."""
     title = wrapped(clipped(pattern.format(measure_name(why)), 2 * width), width)
     return f"{title}\nwhere {clipped(why.where, width)}" if why.where else title
 
 
 def measure_ticks(axis: Axis, units: Units, *, levels: bool) -> None:
-    """A few round ticks in the measure's units: its `levels`, or else contributions."""
+    """Give an axis a few round ticks: values of the measure with `levels`, or else changes."""
     axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
 
     def tick(value: float, _: int | None) -> str:
@@ -214,6 +218,6 @@ def measure_ticks(axis: Axis, units: Units, *, levels: bool) -> None:
         for size, letter in _MULTIPLES:
             if high - low >= size and value:
                 return f"{value / size:,.10g}{letter}"
-        return f"{value * units.scale:,.12g}" + "%" * (units.percent and levels)
+        return f"{value * units.scale:,.12g}" + ("%" if units.percent and levels else "")
 
     axis.set_major_formatter(FuncFormatter(tick))

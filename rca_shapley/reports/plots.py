@@ -1,6 +1,7 @@
-"""Plots with a row for each segment: the waterfall, rate against mix, and the heat map.
+"""Choosing a result's plot, and drawing those that have a row for each segment.
 
-The plots of a result, by name. Each draws on the axes given, or on a new figure.
+These are the waterfall, rate against mix, and the heat map; `time_plots` has the rest. Each draws
+on the axes given, or on a new figure.
 """
 
 from collections.abc import Sequence
@@ -17,6 +18,7 @@ from rca_shapley.reports import plot_style
 from rca_shapley.reports.breakdown import (
     Breakdown,
     Result,
+    TopRows,
     effects_of,
     explanation_of,
     has_rate_mix,
@@ -25,10 +27,9 @@ from rca_shapley.reports.breakdown import (
     steps_of,
     submeasure_breakdown,
 )
-from rca_shapley.reports.cause_list import cause_breakdown, findings_of
+from rca_shapley.reports.cause_list import cause_breakdown, cause_rows
 from rca_shapley.reports.footnotes import period_headings
-from rca_shapley.reports.formatting import Folding, Units
-from rca_shapley.reports.headline import Standouts
+from rca_shapley.reports.formatting import Units
 from rca_shapley.reports.plot_style import (
     FALL,
     FONT_SIZE,
@@ -39,6 +40,7 @@ from rca_shapley.reports.plot_style import (
     titled,
     wrapped,
 )
+from rca_shapley.reports.ranking import LeadingSegments
 from rca_shapley.reports.tables import effect_format
 from rca_shapley.reports.time_plots import draw_history, draw_timeline
 from rca_shapley.results.explanation import Explanation
@@ -50,7 +52,47 @@ _WHISKERS = {"effect_stderr": "standard error", "effect_spread": "spread across 
 _SIGNED = LinearSegmentedColormap.from_list("signed", [FALL, "#f7f8fa", RISE])
 
 
+def plot_result(result: Result, kind: str, *, ax: Axes | None, top: int) -> Axes:
+    """Draw one kind of plot of a result, and refuse a kind that it does not have."""
+    check_whole("top", top, least=1)
+    if isinstance(result, Incidents):
+        check_choice("plot", kind, ("timeline",))
+        return draw_timeline(result, ax)
+    own = "history" if isinstance(result, Localization) else "heatmap"
+    check_choice("plot", kind, ("waterfall", own, "rate_mix"))
+    if kind == "waterfall":
+        return draw_waterfall(_main_breakdown(result, top), ax)
+    if kind == own:
+        if isinstance(result, Localization):
+            return draw_history(result, ax)
+        return draw_heatmap(result, top, ax)
+    why = explanation_of(result)
+    if not has_rate_mix(why):
+        lack = "has no segments" if why.kind == "ratio" else f"is {why.kind}"
+        raise RcaError(
+            f"Rate and mix need a ratio or an average over segments, and this result for "
+            f"{why.measure} {lack}. Draw the 'waterfall' instead."
+        )
+    return draw_rate_mix(_main_breakdown(result, top), ax)
+
+
+def _main_breakdown(result: Explanation | Localization, top: int) -> Breakdown:
+    """Return the rows that the summary speaks of: causes, factors, sub-measures or segments."""
+    if isinstance(result, Localization):
+        return cause_breakdown(result, cause_rows(result.cube, result.causes)[:top])
+    if steps := steps_of(result):
+        return step_breakdown(result, steps)
+    if not result.by and result.contributions.shape[1] > 1:
+        return submeasure_breakdown(result)
+    why = result
+    if len(result.by) > 1:
+        found = LeadingSegments.of(result, Units.of(result))
+        why = found.source if found.rows.size else found.levels[0]
+    return segment_breakdown(why, TopRows.of(effects_of(why), top))
+
+
 def draw_waterfall(rows: Breakdown, ax: Axes | None) -> Axes:
+    """Draw each row's effect as a step on the way from the reference value to the target value."""
     why, steps = rows.why, rows.table["effect"].to_numpy()
     heading, names = rows.heading, rows.names
     before, after = period_headings(why)
@@ -72,7 +114,9 @@ def draw_waterfall(rows: Breakdown, ax: Axes | None) -> Axes:
             break
     effect, ends = effect_format(rows), rows.units.ends(why)
     texts = [ends[0], *map(effect, steps), ends[1]]
-    _figures(ax, texts, bold=(0, len(steps) + 1), heading="points" * rows.units.percent)
+    _number_column(
+        ax, texts, bold=(0, len(steps) + 1), heading="points" if rows.units.percent else ""
+    )
     ax.use_sticky_edges = False
     ax.autoscale(axis="x")
     measure_ticks(ax.xaxis, rows.units, levels=True)
@@ -80,6 +124,7 @@ def draw_waterfall(rows: Breakdown, ax: Axes | None) -> Axes:
 
 
 def draw_rate_mix(rows: Breakdown, ax: Axes | None) -> Axes:
+    """Draw a bar for each row's rate effect, and one for its mix effect."""
     heading, names = rows.heading, rows.names
     effects = rows.table[["rate", "mix"]].dropna().to_numpy()
     effects = np.vstack([effects, effects.sum(axis=0)])
@@ -89,8 +134,8 @@ def draw_rate_mix(rows: Breakdown, ax: Axes | None) -> Axes:
     ax.barh(places + 0.18, effects[:, 1], 0.34, color=_MIX, label="mix: between them")
     ax.axvline(0, color=MUTED, linewidth=0.8)
     texts = [[effect(value) for value in column] for column in effects.T]
-    offset = _figures(ax, texts[0], bold=(len(effects) - 1,), heading="rate")
-    _figures(ax, texts[1], bold=(len(effects) - 1,), heading="mix", offset=offset)
+    offset = _number_column(ax, texts[0], bold=(len(effects) - 1,), heading="rate")
+    _number_column(ax, texts[1], bold=(len(effects) - 1,), heading="mix", offset=offset)
     ax.use_sticky_edges = False
     ax.autoscale(axis="x")
     measure_ticks(ax.xaxis, rows.units, levels=False)
@@ -103,15 +148,16 @@ def draw_rate_mix(rows: Breakdown, ax: Axes | None) -> Axes:
         handlelength=1,
         columnspacing=1,
     )
-    return _finish(ax, "Rate and mix of {}" + _unit(rows), rows.why, "x", bold=(-1,))
+    return _finish(ax, "Rate and mix of {}" + _unit_suffix(rows), rows.why, "x", bold=(-1,))
 
 
 def draw_heatmap(why: Explanation, top: int, ax: Axes | None) -> Axes:
-    folding = Folding.of(effects_of(why), top)
+    """Draw the largest segments against the sub-measures, or against the steps of a product."""
+    top_rows = TopRows.of(effects_of(why), top)
     parts, table = list(why.contributions.columns), why.estimate.values
     if steps := steps_of(why):
         parts, table = [step.name for step in steps], np.stack([s.parts.values for s in steps], 1)
-    rows, cells = segment_breakdown(why, folding), folding.sum(table)
+    rows, cells = segment_breakdown(why, top_rows), top_rows.sum(table)
     heading, names = rows.heading, rows.names
     count, columns = cells.shape
     ax = _row_axes(ax, [*names[:count], "total"], heading, width=max(5.2, 2.8 + 0.9 * columns))
@@ -128,14 +174,15 @@ def draw_heatmap(why: Explanation, top: int, ax: Axes | None) -> Axes:
         edgecolors="white",
         linewidth=1.5,
     )
-    _cell_texts(ax, np.vstack([cells, cells.sum(axis=0)]), rows, reach)
+    _label_cells(ax, np.vstack([cells, cells.sum(axis=0)]), rows, reach)
     room = max(10, 36 // columns)
     ax.set_xticks(range(columns), [wrapped(printable(name), room) for name in parts])
     ax.set_xlim(-0.5, columns - 0.5)
-    return _finish(ax, "Parts of {}" + _unit(rows), why, "", bold=(-1,))
+    return _finish(ax, "Parts of {}" + _unit_suffix(rows), why, "", bold=(-1,))
 
 
-def _cell_texts(ax: Axes, cells: Floats, rows: Breakdown, reach: float) -> None:
+def _label_cells(ax: Axes, cells: Floats, rows: Breakdown, reach: float) -> None:
+    """Write the heat map's values in its cells, and each row's total beside it."""
     decimals, last = rows.units.decimals(cells[: rows.named]), len(cells) - 1
     for (row, column), value in np.ndenumerate(cells):
         ax.text(
@@ -149,17 +196,17 @@ def _cell_texts(ax: Axes, cells: Floats, rows: Breakdown, reach: float) -> None:
             color="white" if row < last and abs(value) > 0.72 * reach else INK,
         )
     totals = [rows.units.effect(total, decimals) for total in cells.sum(axis=1)]
-    _figures(ax, totals, bold=(last,), heading="total")
+    _number_column(ax, totals, bold=(last,), heading="total")
 
 
-def _unit(rows: Breakdown) -> str:
-    return ", in points" * rows.units.percent
+def _unit_suffix(rows: Breakdown) -> str:
+    return ", in points" if rows.units.percent else ""
 
 
 def _row_axes(
     ax: Axes | None, names: Sequence[str], heading: str, *, width: float = 5.2, spare: float = 0.0
 ) -> Axes:
-    """Axes with a named row for each name, from the top down."""
+    """Return axes with a labelled row for each name, from the top down."""
     labels = [wrapped(name) for name in names]
     lines = max(label.count("\n") for label in labels) + 1
     if ax is None:
@@ -180,10 +227,10 @@ def _row_axes(
     return ax
 
 
-def _figures(
+def _number_column(
     ax: Axes, texts: Sequence[str], *, bold: Sequence[int], heading: str = "", offset: float = 0.0
 ) -> float:
-    """Write a column of figures to the right of the rows, clear of any bar. Returns its edge."""
+    """Write a column of numbers to the right of the axes, and return its far edge in points."""
     offset += 8 + 0.66 * FONT_SIZE * max(map(len, [*texts, heading]))
     place: dict[str, Any] = {"textcoords": "offset points", "ha": "right"}
     for row, text in enumerate(texts):
@@ -197,47 +244,10 @@ def _figures(
 
 
 def _finish(ax: Axes, title: str, why: Explanation, grid: str, *, bold: Sequence[int]) -> Axes:
+    """Embolden some rows' labels, add the title, and apply the shared style."""
     labels = ax.get_yticklabels()
     for row in bold:
         labels[row].set_fontweight("bold")
     # The title starts at the axes, so long row names leave it less room.
     longest = max(len(line) for label in labels for line in label.get_text().split("\n"))
     return plot_style.finish(ax, title=titled(title, why, 46 - longest), grid=grid)
-
-
-def plot_result(result: Result, kind: str, *, ax: Axes | None, top: int) -> Axes:
-    check_whole("top", top, least=1)
-    if isinstance(result, Incidents):
-        check_choice("plot", kind, ("timeline",))
-        return draw_timeline(result, ax)
-    own = "history" if isinstance(result, Localization) else "heatmap"
-    check_choice("plot", kind, ("waterfall", own, "rate_mix"))
-    if kind == "waterfall":
-        return draw_waterfall(_rows(result, top), ax)
-    if kind == own:
-        if isinstance(result, Localization):
-            return draw_history(result, ax)
-        return draw_heatmap(result, top, ax)
-    why = explanation_of(result)
-    if not has_rate_mix(why):
-        lack = "has no segments" if why.kind == "ratio" else f"is {why.kind}"
-        raise RcaError(
-            f"Rate and mix need a ratio or an average over segments, and this result for "
-            f"{why.measure} {lack}. Draw the 'waterfall' instead."
-        )
-    return draw_rate_mix(_rows(result, top), ax)
-
-
-def _rows(result: Explanation | Localization, top: int) -> Breakdown:
-    """What the summary speaks of: causes, factors, segments, or else sub-measures."""
-    if isinstance(result, Localization):
-        return cause_breakdown(result, findings_of(result.cube, result.causes)[:top])
-    if steps := steps_of(result):
-        return step_breakdown(result, steps)
-    if not result.by and result.contributions.shape[1] > 1:
-        return submeasure_breakdown(result)
-    why = result
-    if len(result.by) > 1:
-        found = Standouts.of(result, Units.of(result))
-        why = found.source if found.rows.size else found.levels[0]
-    return segment_breakdown(why, Folding.of(effects_of(why), top))

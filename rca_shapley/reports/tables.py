@@ -1,40 +1,62 @@
-"""A breakdown as a table of formatted cells."""
+"""Formatting a breakdown as one of a report's tables."""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from rca_shapley.reports import footnotes
 from rca_shapley.reports.breakdown import Breakdown, Step, has_residual
-from rca_shapley.reports.formatting import (
-    RESIDUAL,
-    Cell,
-    Grid,
-    Table,
-    Units,
-    effect_word,
-    share_text,
-)
+from rca_shapley.reports.formatting import RESIDUAL, Cell, Grid, Units, effect_word, share_text
 from rca_shapley.results.explanation import Explanation
 
 _ERRORS = ("effect_stderr", "stderr")
-_DOUBTS = (*_ERRORS, "effect_spread")
-_NOT_AMOUNTS = ("reference", "target", "share", "size", "evidence", "spread", *_DOUBTS)
+_UNCERTAINTIES = (*_ERRORS, "effect_spread")
+_NOT_EFFECTS = ("reference", "target", "share", "size", "evidence", "spread", *_UNCERTAINTIES)
 # When effects nearly cancel, their shares of what is left tell nothing.
-_LARGEST_SHARE = 10
+_MAX_SHARE = 10
+
+
+@dataclass(frozen=True)
+class ReportTable:
+    """One table of a report: a grid with a title, a legend, and keys by which to choose columns."""
+
+    title: str
+    grid: Grid
+    columns: Sequence[str]
+    """A key for each column after the first."""
+    legend: Mapping[str, str]
+    """What some of the columns mean, by key."""
+
+    def only(self, columns: Sequence[str]) -> "ReportTable":
+        """Return the table with just its first column and these, in this order."""
+        places = [0, *(self.columns.index(column) + 1 for column in columns)]
+        rows, footer = (
+            [[cells[place] for place in places] for cells in lines]
+            for lines in (self.grid.rows, self.grid.footer)
+        )
+        headers = [self.grid.headers[place] for place in places]
+        grid = replace(self.grid, headers=headers, rows=rows, footer=footer)
+        return replace(self, grid=grid, columns=columns)
+
+
+def legend_of(tables: Sequence[ReportTable]) -> str:
+    """Join the explanations of the columns that some tables show, each once."""
+    lines = (t.legend[key] for t in tables for key in t.legend if key in t.columns)
+    return " ".join(dict.fromkeys(lines))
 
 
 def breakdown_table(
     title: str, rows: Breakdown, *, total: bool = True, headings: Mapping[str, str] | None = None
-) -> Table:
-    why, columns, formats = rows.why, _columns(rows), _formats(rows)
+) -> ReportTable:
+    """Format a breakdown, with a row of totals by default. `headings` renames columns, by key."""
+    why, columns, formats = rows.why, _shown_columns(rows), _formats(rows)
     before, after = footnotes.period_headings(why)
-    called = {"reference": before, "target": after, "effect": effect_word(why)}
-    called |= {"effect_spread": "spread", **dict.fromkeys(_ERRORS, "error"), **(headings or {})}
+    titles = {"reference": before, "target": after, "effect": effect_word(why)}
+    titles |= {"effect_spread": "spread", **dict.fromkeys(_ERRORS, "error"), **(headings or {})}
     largest = np.abs(rows.table["effect"]).max() or 1.0
 
     def cell(column: str, value: float) -> Cell:
@@ -52,12 +74,12 @@ def breakdown_table(
         sums = _totals(rows)
         cells = (Cell(formats[name](sums[name]) if name in sums else "") for name in columns)
         lines.append([Cell("total"), *cells])
-    headers = [rows.heading, *(called.get(column, column) for column in columns)]
+    headers = [rows.heading, *(titles.get(column, column) for column in columns)]
     grid = Grid(headers, lines[: rows.named], lines[rows.named :])
-    return Table(title, grid, columns, footnotes.legend(rows))
+    return ReportTable(title, grid, columns, footnotes.legend(rows))
 
 
-def with_factor_levels(table: Table, why: Explanation, steps: list[Step]) -> Table:
+def with_factor_levels(table: ReportTable, why: Explanation, steps: list[Step]) -> ReportTable:
     """Put each factor's two values, in its own units, before its effect."""
     grid, ends = table.grid, [Units.of(why).ends(why)]
     ends[:0] = [Units.of(s.factor).ends(s.factor) if s.factor else ("", "") for s in steps]
@@ -71,29 +93,31 @@ def with_factor_levels(table: Table, why: Explanation, steps: list[Step]) -> Tab
 
 
 def effect_format(rows: Breakdown) -> Callable[..., str]:
-    """Writes effects with the decimals that the named rows need."""
-    units, effects = rows.units, rows.table[_amounts(rows)].to_numpy()
+    """Return a function that writes effects with the decimals that the named rows need."""
+    units, effects = rows.units, rows.table[_effect_columns(rows)].to_numpy()
     named = effects[: rows.named or None]
     decimals = units.decimals(named if units.moved(named).any() else effects)
     return partial(units.effect, decimals=decimals)
 
 
-def _columns(rows: Breakdown) -> list[str]:
-    """The columns that have something to show."""
+def _shown_columns(rows: Breakdown) -> list[str]:
+    """Return the keys of the columns that have something to show."""
     table, hidden = rows.table, ["spread", "contribution", "stderr"]
-    if (table["share"].abs() > _LARGEST_SHARE).any():
+    if (table["share"].abs() > _MAX_SHARE).any():
         hidden.append("share")
     shown = [name for name in table if name in _ERRORS or table[name].notna().any()]
     # A ratio's effects are the same by any method, so the one asked for gets its own columns.
-    asked = ["contribution", "stderr"] * footnotes.has_own_contributions(rows.why)
+    asked = ["contribution", "stderr"] if footnotes.has_own_contributions(rows.why) else []
     return [name for name in shown if name not in hidden] + [n for n in asked if n in shown]
 
 
-def _amounts(rows: Breakdown) -> list[str]:
-    return [name for name in _columns(rows) if name not in _NOT_AMOUNTS]
+def _effect_columns(rows: Breakdown) -> list[str]:
+    """Return the shown columns that hold parts of the change, and so add up."""
+    return [name for name in _shown_columns(rows) if name not in _NOT_EFFECTS]
 
 
 def _formats(rows: Breakdown) -> dict[str, Callable[[float], str]]:
+    """Return the function that writes each column's values, by key."""
     units, why, effect = rows.units, rows.why, effect_format(rows)
     levels = rows.table.reindex(columns=["reference", "target"]).to_numpy()[: rows.named or None]
     decimals = units.decimals(levels, digits=4)
@@ -102,14 +126,14 @@ def _formats(rows: Breakdown) -> dict[str, Callable[[float], str]]:
     special: dict[str, Callable[[float], str]] = {
         **dict.fromkeys(("reference", "target"), partial(units.level, decimals=decimals)),
         **dict.fromkeys(("share", "size"), share_text),
-        **dict.fromkeys(_DOUBTS, partial(_plus_minus, units, effect)),
+        **dict.fromkeys(_UNCERTAINTIES, partial(_plus_minus, units, effect)),
         "evidence": lambda value: "" if math.isnan(value) else f"{value:,.1f}",
     }
     return defaultdict(lambda: effect, special)
 
 
 def _plus_minus(units: Units, effect: Callable[..., str], value: float) -> str:
-    """An uncertainty that is not zero never reads as zero."""
+    """Write an uncertainty as "±x", with more digits if it would otherwise read as zero."""
     if math.isnan(value):
         return "unknown"
     text = effect(value, sign="±")
@@ -119,8 +143,9 @@ def _plus_minus(units: Units, effect: Callable[..., str], value: float) -> str:
 
 
 def _totals(rows: Breakdown) -> dict[str, float]:
+    """Return the figures of the row of totals, by column."""
     why = rows.why
-    totals = {name: rows.table[name].sum() for name in _amounts(rows)}
+    totals = {name: rows.table[name].sum() for name in _effect_columns(rows)}
     totals |= {"reference": why.reference_value, "target": why.target_value}
     totals |= {"effect": why.change, "share": 1.0}
     if (spread := why.estimate.summed(np.sum).spread) is not None:

@@ -11,15 +11,16 @@ from rich.console import Console
 from rca_shapley.output import terminal_text
 from rca_shapley.reports.breakdown import Result
 from rca_shapley.reports.cause_list import alternative_lines
-from rca_shapley.reports.formatting import Grid, Table, legend_of
+from rca_shapley.reports.formatting import Grid
 from rca_shapley.reports.layout import Outline
+from rca_shapley.reports.tables import ReportTable, legend_of
 from rca_shapley.results.localization import Localization
 
 _WIDTH = 80
 _GAP = 2
 _ROOM_FOR_NAMES = 20
-# What a narrow table does without, in this order.
-_SPARE_COLUMNS = (
+# A table that is too wide drops these columns, in this order.
+_OPTIONAL_COLUMNS = (
     ("size",),
     ("share",),
     ("evidence",),
@@ -38,10 +39,12 @@ def print_result(result: Result, *, top: int | None = None) -> None:
 
 
 def plain_text(result: Result) -> str:
+    """Return the report as 80 columns of text, with no colours."""
     return _render(result, None, _WIDTH, styled=False)
 
 
 def _render(result: Result, top: int | None, width: int, styled: bool) -> str:
+    """Lay out the report in `width` columns, with the terminal's bold type if `styled`."""
     outline, out = Outline.of(result, top), StringIO()
     console = Console(
         file=out,
@@ -55,8 +58,8 @@ def _render(result: Result, top: int | None, width: int, styled: bool) -> str:
     console.print(terminal_text(" ".join(outline.summary), "bold"))
     tables = [_fit(table, width) for table in outline.tables]
     for table in tables:
-        console.width = max(width, _least_width(table.grid))
-        console.print("", _drawn(table.grid, console.width), sep="\n")
+        console.width = max(width, _min_width(table.grid))
+        console.print("", _rich_table(table.grid, console.width), sep="\n")
     console.width = width
     console.print()
     lines = [
@@ -69,26 +72,27 @@ def _render(result: Result, top: int | None, width: int, styled: bool) -> str:
     return "\n".join(line.rstrip() for line in out.getvalue().splitlines()).rstrip()
 
 
-def _fit(table: Table, width: int) -> Table:
+def _fit(table: ReportTable, width: int) -> ReportTable:
     """Leave out columns until the table fits. If it never does, it overflows, numbers whole."""
-    for spare in _SPARE_COLUMNS:
-        if _least_width(table.grid) > width:
+    for spare in _OPTIONAL_COLUMNS:
+        if _min_width(table.grid) > width:
             table = table.only([column for column in table.columns if column not in spare])
     return table
 
 
-def _widths(grid: Grid) -> list[int]:
+def _column_widths(grid: Grid) -> list[int]:
     lines = [grid.headers, *([cell.text for cell in row] for row in [*grid.rows, *grid.footer])]
     return [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
 
 
-def _least_width(grid: Grid) -> int:
-    names, *numbers = _widths(grid)
+def _min_width(grid: Grid) -> int:
+    """Return the width that a grid needs if long names wrap and numbers stay whole."""
+    names, *numbers = _column_widths(grid)
     return min(names, _ROOM_FOR_NAMES) + sum(numbers) + _GAP * len(numbers)
 
 
-def _drawn(grid: Grid, width: int) -> rich.table.Table:
-    names, *numbers = _widths(grid)
+def _rich_table(grid: Grid, width: int) -> rich.table.Table:
+    names, *numbers = _column_widths(grid)
     padding = (0, 0, 0, _GAP - 1)
     table = rich.table.Table(box=_RULES, show_edge=False, padding=padding, pad_edge=False)
     room = width - sum(numbers) - _GAP * len(numbers)

@@ -9,31 +9,31 @@ from matplotlib.axes import Axes
 
 from rca_shapley.cube.segment import Segment
 from rca_shapley.reports import plot_style
-from rca_shapley.reports.cause_list import findings_of
+from rca_shapley.reports.cause_list import cause_rows
 from rca_shapley.reports.footnotes import period_headings
 from rca_shapley.reports.formatting import OTHERS, Units
-from rca_shapley.reports.incident_list import incident_name, largest
+from rca_shapley.reports.incident_list import incident_name, largest_incidents
 from rca_shapley.reports.plot_style import clipped, measure_ticks, titled, wrapped
 from rca_shapley.results.incidents import Incidents
 from rca_shapley.results.localization import Localization
 
-_MOST_PANELS = 3
-_MOST_INCIDENTS = 20
-_MOST_DOTS = 40
+_MAX_PANELS = 3
+_MAX_INCIDENTS = 20
+_MAX_DOTS = 40
 _NARROW, _WIDE = 5.6, 9.0
 _LETTERS_PER_INCH = 9
 
 
 def draw_history(where: Localization, ax: Axes | None) -> Axes:
-    """A panel for each of the first causes, and one for the rest. Given axes get the first."""
-    why, findings = where.explanation, findings_of(where.cube, where.causes)
-    tracks = [(each.name, _track(where, each.segments)) for each in findings[:_MOST_PANELS]]
+    """Draw a panel for each of the first causes, and one for the rest. `ax` gets only the first."""
+    why, causes = where.explanation, cause_rows(where.cube, where.causes)
+    tracks = [(each.name, _track(where, each.segments)) for each in causes[:_MAX_PANELS]]
     named = [cause.segment for cause in where.causes]
     if not named:
         tracks.append(("all", _track(where, [Segment()])))
     elif sum(cause.leaves for cause in where.causes) < len(where.cube):
         tracks.append((OTHERS, _track(where, named, outside=True)))
-    width = _NARROW if len(tracks[0][1]) <= _MOST_DOTS else _WIDE
+    width = _NARROW if len(tracks[0][1]) <= _MAX_DOTS else _WIDE
     panels = [ax] if ax else plot_style.new_panels(width, [1.35] * len(tracks))
     for panel, (name, track) in zip(panels, tracks, strict=False):
         _draw_track(panel, track, Units.of(why))
@@ -51,8 +51,15 @@ def draw_history(where: Localization, ax: Axes | None) -> Axes:
 
 
 def draw_timeline(found: Incidents, ax: Axes | None) -> Axes:
-    """The whole measure, above a row for each segment with incidents. Given axes get the first."""
-    why, timeline, shown = found.explanation, found.timeline, largest(found, _MOST_INCIDENTS)
+    """Draw the whole measure, above a row for each segment with incidents.
+
+    Given `ax`, only the whole measure is drawn.
+    """
+    why, timeline, shown = (
+        found.explanation,
+        found.timeline,
+        largest_incidents(found, _MAX_INCIDENTS),
+    )
     names = list(dict.fromkeys(map(incident_name, shown)))
     heights = [2.2, 0.3 + 0.22 * len(names)] if names else [2.2]
     panels = [ax] if ax else plot_style.new_panels(_WIDE, heights)
@@ -73,7 +80,7 @@ def draw_timeline(found: Incidents, ax: Axes | None) -> Axes:
 
 
 def _track(where: Localization, segments: Sequence[Segment], outside: bool = False) -> pd.DataFrame:
-    """The long history; or, without one, the references and the target."""
+    """Return the history of some segments or, without one, their references and target."""
     if (history := where.history(*segments, outside=outside)) is not None:
         return history
     why, cube = where.explanation, where.cube
@@ -85,7 +92,8 @@ def _track(where: Localization, segments: Sequence[Segment], outside: bool = Fal
 
 
 def _draw_track(ax: Axes, track: pd.DataFrame, units: Units) -> None:
-    times, dots = -track["age"].to_numpy(), "o" * (len(track) <= _MOST_DOTS)
+    """Draw the actual values over time, with the forecast and its band where they are known."""
+    times, dots = -track["age"].to_numpy(), "o" if len(track) <= _MAX_DOTS else ""
     actual = track["actual"].to_numpy()
     ax.plot(times, actual, f"{dots}-", color=plot_style.INK, linewidth=1.1, markersize=3, zorder=2)
     if "expected" in track:
@@ -98,6 +106,7 @@ def _draw_track(ax: Axes, track: pd.DataFrame, units: Units) -> None:
 
 
 def _period_ticks(ax: Axes, track: pd.DataFrame) -> None:
+    """Label as many periods as fit on the x axis, counting back from the last."""
     names, times, zone = list(map(str, track.index)), -track["age"].to_numpy(), ""
     if all(re.fullmatch(r"1\d{9}", name) for name in names):
         moments = pd.to_datetime([int(name) for name in names], unit="s")
@@ -122,6 +131,7 @@ def _period_ticks(ax: Axes, track: pd.DataFrame) -> None:
 
 
 def _finish(panels: Sequence[Axes], title: str) -> Axes:
+    """Apply the shared style to the panels, and return the first, which has the title."""
     for panel in panels[1:]:
         plot_style.finish(panel)
     return plot_style.finish(panels[0], title=title)

@@ -1,4 +1,7 @@
-"""Every view that a result offers. Each loads its own libraries, which are slow, when called."""
+"""The functions behind a result's `repr`, `to_dict`, `to_html`, `plot` and `to_shap`.
+
+Each imports its own libraries when it is called, since they are slow to load.
+"""
 
 from typing import TYPE_CHECKING, Any
 
@@ -43,6 +46,6 @@ def plot(result: Result, kind: str, *, ax: "Axes | None", top: int = 10) -> "Axe
 
 
 def shap(why: Explanation) -> Any:
-    from rca_shapley.reports.export import to_shap
+    from rca_shapley.reports.shap_export import to_shap
 
     return to_shap(why)

@@ -1,9 +1,4 @@
-"""What was compared with what, and how else the comparison may be read.
-
-Parts of a change, with how far each can be trusted.
-
-The one way back up, from a result to its views in `reports`.
-"""
+"""What all results share: the periods compared, estimates with errors, and output methods."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -32,7 +27,7 @@ class LikeForLike:
 
 @dataclass(frozen=True, kw_only=True)
 class Usual:
-    """What the calendar alone does to the measure."""
+    """The change that is typical of the target's weekday or season."""
 
     occasion: str
     """Such as "a Saturday"."""
@@ -82,11 +77,11 @@ class Estimate:
 
     @property
     def spread(self) -> Floats | None:
-        """Each value's standard deviation across the references, if there are several."""
+        """Return each value's standard deviation across the references, or None with only one."""
         return None if self.per_reference is None else self.per_reference.std(axis=0, ddof=1)
 
     def summed(self, add_up: Callable[[Floats], Floats]) -> "Estimate":
-        """The estimate of some sums of the values. Sampling errors combine as if independent."""
+        """Apply a function that adds up values. Sampling errors combine as if independent."""
         errors, each = self.stderr, self.per_reference
         return Estimate(
             add_up(self.values),
@@ -95,18 +90,23 @@ class Estimate:
         )
 
     def row_sums(self) -> "Estimate":
+        """Return each segment's total over the columns."""
         return self.summed(lambda table: table @ np.ones(table.shape[1]))
 
 
 def views() -> ModuleType:
-    """`reports.views`, loaded on first use, since it needs the results to be defined."""
+    """Import `reports.views` on first use.
+
+    This is the only import of `reports` from a lower layer. It is late because `reports` imports
+    the results.
+    """
     from rca_shapley.reports import views
 
     return views
 
 
 class Viewable:
-    """What every result can be turned into."""
+    """A base class that gives a result its text, HTML and JSON forms."""
 
     def to_html(self, path: str | PathLike[str] | None = None) -> str:
         """Make one self-contained page.

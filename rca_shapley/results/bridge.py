@@ -12,7 +12,7 @@ STEPS = ("volume", "price", "mix", "new", "gone")
 
 
 def quantity_and_price(factors: Sequence[Grouping]) -> tuple[int, int] | None:
-    """The positions of a sum and of a ratio over that sum, if those are the only two factors."""
+    """Return the positions of a sum and of a ratio over that sum, if those are the only factors."""
     kinds = [factor.cube.kind for factor in factors]
     if sorted(kinds) != ["linear", "ratio"]:
         return None
@@ -21,19 +21,22 @@ def quantity_and_price(factors: Sequence[Grouping]) -> tuple[int, int] | None:
     if getattr(quantity.cube.formula, "constant", 0):
         return None
     # By value, since count(*) and the count inside avg(x) are different sub-measures.
-    units, (_, per) = _quantities(quantity), _parts(price)
+    units, (_, per) = _quantities(quantity), _numerators_and_denominators(price)
     return (first, second) if np.allclose(units * per[-1].sum(), per * units[-1].sum()) else None
 
 
 def bridge_steps(quantity: Grouping, price: Grouping) -> Floats:
-    """(rows, steps), averaged over the references. A row adds up to its own change."""
-    units, (amounts, per) = _quantities(quantity), _parts(price)
+    """Return each row's part of each of `STEPS`, averaged over the references.
+
+    The result is (rows, steps), and a row adds up to its own change.
+    """
+    units, (amounts, per) = _quantities(quantity), _numerators_and_denominators(price)
     amounts = amounts * units[-1].sum() / per[-1].sum()
     earlier = zip(units[:-1], amounts[:-1], strict=True)
-    return np.mean([_steps(*before, units[-1], amounts[-1]) for before in earlier], axis=0)
+    return np.mean([_steps_between(*before, units[-1], amounts[-1]) for before in earlier], axis=0)
 
 
-def _steps(q0: Floats, a0: Floats, q1: Floats, a1: Floats) -> Floats:
+def _steps_between(q0: Floats, a0: Floats, q1: Floats, a1: Floats) -> Floats:
     """New and gone items bring their whole amounts. The rest are compared among themselves."""
     change, kept = a1 - a0, (q0 != 0) & (q1 != 0)
     total0, total1 = q0[kept].sum(), q1[kept].sum()
@@ -49,14 +52,17 @@ def _steps(q0: Floats, a0: Floats, q1: Floats, a1: Floats) -> Floats:
 
 
 def _quantities(rows: Grouping) -> Floats:
+    """Return the quantity factor's values: (references + 1, rows)."""
     assert isinstance(rows.cube.formula, Linear)
-    return _periods(rows) @ rows.cube.formula.weights
+    return _period_sums(rows) @ rows.cube.formula.weights
 
 
-def _parts(rows: Grouping) -> tuple[Floats, Floats]:
+def _numerators_and_denominators(rows: Grouping) -> tuple[Floats, Floats]:
+    """Return the two sides of the price factor, each (references + 1, rows)."""
     assert isinstance(rows.cube.formula, Ratio)
-    return rows.cube.formula.parts(_periods(rows))
+    return rows.cube.formula.parts(_period_sums(rows))
 
 
-def _periods(rows: Grouping) -> Floats:
+def _period_sums(rows: Grouping) -> Floats:
+    """Return the rows' sums in each reference, then in the target."""
     return np.concatenate([rows.references, rows.target[None]])

@@ -89,13 +89,13 @@ class Explanation(Viewable):
     def stderr(self) -> pd.DataFrame:
         """Each contribution's sampling error; 0 where nothing was sampled, NaN if unknown."""
         sampled = self.estimate.stderr
-        return self._like(np.zeros(self.contributions.shape) if sampled is None else sampled)
+        return self._as_frame(np.zeros(self.contributions.shape) if sampled is None else sampled)
 
     @property
     def spread(self) -> pd.DataFrame | None:
         """Each contribution's standard deviation across the references, if there are several."""
         spread = self.estimate.spread
-        return None if spread is None else self._like(spread)
+        return None if spread is None else self._as_frame(spread)
 
     @property
     def segment_spread(self) -> pd.Series | None:
@@ -176,7 +176,7 @@ class Explanation(Viewable):
             return False
         if is_negligible(self.change, self.reference_value, self.target_value):
             return False
-        before, after = self.grouping.levels()
+        before, after = self.grouping.measure_values()
         moves = (after - before)[np.isfinite(after - before)]
         if len(moves) < 2 or np.any(moves * self.change >= 0):
             return False
@@ -185,7 +185,7 @@ class Explanation(Viewable):
     def segment_values(self) -> pd.DataFrame:
         """The measure inside each segment, in the `reference` and the `target`."""
         ends = [self.reference_value], [self.target_value]
-        before, after = self.grouping.levels() if self.by else ends
+        before, after = self.grouping.measure_values() if self.by else ends
         return pd.DataFrame({"reference": before, "target": after}, self._index)
 
     def rollup(self, by: str | Sequence[str]) -> "Explanation":
@@ -244,6 +244,7 @@ class Explanation(Viewable):
 
     @property
     def _ratio(self) -> Ratio | None:
+        """Return the formula if the measure is a ratio of sums, and otherwise None."""
         formula = self.grouping.cube.formula
         return formula if self.kind == "ratio" and isinstance(formula, Ratio) else None
 
@@ -251,7 +252,8 @@ class Explanation(Viewable):
     def _index(self) -> pd.Index:
         return self.contributions.index
 
-    def _like(self, values: Floats) -> pd.DataFrame:
+    def _as_frame(self, values: Floats) -> pd.DataFrame:
+        """Label an array with the rows and columns of `contributions`."""
         return pd.DataFrame(values, self._index, self.contributions.columns)
 
 

@@ -23,6 +23,7 @@ class Grouping:
 
     @cached_property
     def cuboid(self) -> Cuboid:
+        """Return the cuboid whose segments are the rows, in the rows' order."""
         cube = self.cube
         if not self.by or self.by != cube.dimensions:
             return cube.cuboid(self.by)
@@ -31,45 +32,45 @@ class Grouping:
 
     @property
     def leaf_references(self) -> Floats:
-        """(references, leaves, sub-measures): the tables that the change is explained from."""
+        """Return the tables to explain the change from: (references, leaves, sub-measures)."""
         cube = self.cube
         separate = self.each_reference or cube.summaries is not None
         return cube.history if separate and cube.history is not None else cube.reference[None]
 
     @cached_property
     def references(self) -> Floats:
-        """(references, rows, sub-measures)."""
+        """Return each row's sums in each reference: (references, rows, sub-measures)."""
         return np.stack([self.cuboid.sum(period) for period in self.leaf_references])
 
     @cached_property
     def target(self) -> Floats:
-        """(rows, sub-measures)."""
+        """Return each row's sums in the target: (rows, sub-measures)."""
         return self.cuboid.sum(self.cube.target)
 
     @cached_property
     def sizes(self) -> Floats:
-        """Each row's fraction of the cube's exposure."""
+        """Return each row's fraction of the cube's exposure."""
         exposure = self.cuboid.sum(self.cube.exposure)
         return divide(exposure, exposure.sum())
 
-    def levels(self) -> tuple[Floats, Floats]:
-        """The measure inside each row in the reference and in the target; NaN if unknown."""
+    def measure_values(self) -> tuple[Floats, Floats]:
+        """Return the measure inside each row, in the reference and the target; NaN if unknown."""
         if self.cube.summaries is not None and len(self.cuboid) < len(self.cube):
             unknown = np.full(len(self.cuboid), np.nan)
             return unknown, unknown
-        return self._levels(self.references, self.target)
+        return self._evaluate(self.references, self.target)
 
-    def pooled_levels(self, rows: Mask) -> tuple[float, float]:
-        """The same for some rows together."""
+    def pooled_values(self, rows: Mask) -> tuple[float, float]:
+        """Return the measure over some rows together, in the reference and in the target."""
         if self.cube.summaries is not None:
             return np.nan, np.nan  # An explanation need not keep what it takes to pool them.
-        before, after = self._levels(
+        before, after = self._evaluate(
             self.references[:, rows].sum(axis=1), self.target[rows].sum(axis=0)
         )
         return float(before), float(after)
 
     def coarsened(self, by: tuple[str, ...]) -> Cuboid:
-        """Groups the rows by some of their dimensions."""
+        """Group the rows by some of their dimensions."""
         fine = self.cuboid
         if unknown := [name for name in by if name not in self.by]:
             raise unknown_name("dimension", unknown[0], self.by)
@@ -78,7 +79,8 @@ class Grouping:
         columns = [fine.codes[:, axis] for axis in axes]
         return Cuboid(axes, by, levels, *group_codes(columns, list(map(len, levels)), len(fine)))
 
-    def _levels(self, references: Floats, target: Floats) -> tuple[Floats, Floats]:
+    def _evaluate(self, references: Floats, target: Floats) -> tuple[Floats, Floats]:
+        """Return the measure's mean over the references that define it, and its target value."""
         each = self.cube.formula(references)
         known = np.isfinite(each)
         before = divide(np.sum(each, axis=0, where=known), known.sum(axis=0), otherwise=np.nan)
@@ -86,7 +88,7 @@ class Grouping:
 
 
 def segment_index(cuboid: Cuboid) -> pd.Index:
-    """A cuboid's segments as row labels. Integers stay integers beside a missing value."""
+    """Return a cuboid's segments as row labels. Integers stay integers beside a missing value."""
     if not cuboid.dimensions:
         return pd.Index(["all"])
     if cuboid.layer == 1:

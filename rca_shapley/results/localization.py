@@ -1,10 +1,8 @@
-"""The long history of some leaves as a table.
+"""The answer to "where did it change?"."""
 
-The answer to "where did it change?".
-"""
-
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import groupby
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -22,25 +20,6 @@ from rca_shapley.search import Span
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-def history_table(cube: Cube, leaves: Mask, target: str) -> pd.DataFrame | None:
-    """None if the cube has no past, or if its measure does not follow from sums."""
-    past = cube.past
-    if past is None or len(past) < 2 or cube.summaries is not None:
-        return None
-    track = Track.of(cube, leaves)
-    reach = track.usual_error * track.scale
-    labels = past.labels or tuple(f"-{age}" for age in past.ages)
-    columns = {
-        "actual": track.actual,
-        "expected": track.expected,
-        "low": track.expected - reach,
-        "high": track.expected + reach,
-        "age": np.append(past.ages, 0),
-    }
-    return pd.DataFrame(columns, pd.Index([*labels, target], name="period"))
-
 
 Verdict = Literal["local", "everywhere", "usual"]
 
@@ -178,6 +157,21 @@ class Localization(Viewable):
         return views().plot(self, kind, ax=ax)
 
 
+def group_ranges(causes: Iterable[Cause]) -> list[list[Cause]]:
+    """Group the causes that make up one range of an ordered dimension, in their order.
+
+    A search answers with a segment for each value of a range, such as the hours 14 to 17, and gives
+    them the same `span`. A cause without a span is a group by itself.
+    """
+
+    def range_of(cause: Cause) -> object:
+        if cause.span is None:
+            return cause.segment
+        return cause.span, {k: v for k, v in cause.segment.items() if k != cause.span.dimension}
+
+    return [list(members) for _, members in groupby(causes, range_of)]
+
+
 def pooled_rate_mix(cube: Cube, leaves: Mask) -> tuple[float, float] | tuple[None, None]:
     """Return the rate and mix effects of some leaves as one segment, or None unless it is a ratio.
 
@@ -188,3 +182,25 @@ def pooled_rate_mix(cube: Cube, leaves: Mask) -> tuple[float, float] | tuple[Non
     sides = np.stack([leaves, ~leaves]).astype(float)
     rate, mix = split_rate_mix(cube.formula, sides @ cube.reference, sides @ cube.target)
     return float(rate[0]), float(mix[0])
+
+
+def history_table(cube: Cube, leaves: Mask, target: str) -> pd.DataFrame | None:
+    """Return the measure over some leaves in each period, with its forecast and usual band.
+
+    The last row is labelled `target`. The result is None if the cube has fewer than two past
+    periods, or if its measure is not a formula of sums.
+    """
+    past = cube.past
+    if past is None or len(past) < 2 or cube.summaries is not None:
+        return None
+    track = Track.of(cube, leaves)
+    reach = track.usual_error * track.scale
+    labels = past.labels or tuple(f"-{age}" for age in past.ages)
+    columns = {
+        "actual": track.actual,
+        "expected": track.expected,
+        "low": track.expected - reach,
+        "high": track.expected + reach,
+        "age": np.append(past.ages, 0),
+    }
+    return pd.DataFrame(columns, pd.Index([*labels, target], name="period"))

@@ -6,8 +6,8 @@ import signal
 
 import pytest
 
+from rca_shapley.cli.arguments import parse_params
 from rca_shapley.cli.running import run_app
-from rca_shapley.cli.settings import parse_params
 
 SALES = """\
 day,region,"men's, all",women's,units,revenue

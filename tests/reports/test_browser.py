@@ -113,7 +113,7 @@ def test_drilling_down_gives_the_figures_of_a_rollup(browse, explain_traffic):
 
 
 def test_a_large_result_drills_one_dimension_at_a_time(browse, monkeypatch):
-    monkeypatch.setattr(drill, "_MOST_NUMBERS", 100)
+    monkeypatch.setattr(drill, "_MAX_NUMBERS", 100)
     index = pd.MultiIndex.from_product([range(300), ["x", "y"]], names=["shop", "kind"])
     before = pd.DataFrame({"sales": 1000}, index)
     why = rca.attribute(before, before + np.arange(600)[:, None], "sales")

@@ -52,7 +52,7 @@
 
   const unused = (path) => dimensions.filter((each) => !path.some((step) => step.dimension === each));
 
-  // These follow units.py.
+  // These follow Units in formatting.py.
   function decimals(values, digits) {
     const sizes = values.map(Math.abs).filter((size) => Number.isFinite(size) && size > data.smallest);
     if (data.whole && sizes.every((size) => Math.abs(size - Math.round(size)) < 1e-9)) return 0;
