@@ -1,4 +1,13 @@
-"""The bridge of quantity × price: volume, price, mix, and items that are new or gone."""
+"""The price-volume-mix bridge: the change in quantity × price, item by item.
+
+An item with a quantity in one period only brings its whole amount, as `new` or `gone`. For the
+others, with quantity q, price p, a bar for the mean of the two periods, and P = Σ q̄·p̄ / Σ q̄:
+
+    price = Δp · q̄        volume = Δq · P        mix = Δq · (p̄ − P)
+
+Δp · q̄ and Δq · p̄ are the Shapley values of the item's own price and quantity, so the three add up
+to its change.
+"""
 
 from collections.abc import Sequence
 
@@ -37,15 +46,14 @@ def bridge_steps(quantity: Grouping, price: Grouping) -> Floats:
 
 
 def _steps_between(q0: Floats, a0: Floats, q1: Floats, a1: Floats) -> Floats:
-    """New and gone items bring their whole amounts. The rest are compared among themselves."""
+    """Return (items, steps), from each item's quantity q and amount a in two periods."""
     change, kept = a1 - a0, (q0 != 0) & (q1 != 0)
-    total0, total1 = q0[kept].sum(), q1[kept].sum()
-    mean_price = (divide(a0[kept].sum(), total0) + divide(a1[kept].sum(), total1)) / 2
-    w0, w1, p0, p1 = divide(q0, total0), divide(q1, total1), divide(a0, q0), divide(a1, q1)
-    mean_total = kept * (total0 + total1) / 2
-    price = mean_total * (p1 - p0) * (w0 + w1) / 2
-    mix = mean_total * (w1 - w0) * ((p0 + p1) / 2 - mean_price)
-    volume = kept * (change - price - mix)
+    p0, p1 = divide(a0, q0), divide(a1, q1)
+    mean_quantity, mean_price, growth = kept * (q0 + q1) / 2, (p0 + p1) / 2, kept * (q1 - q0)
+    overall_price = divide(mean_quantity @ mean_price, mean_quantity.sum())
+    price = (p1 - p0) * mean_quantity
+    volume = growth * overall_price
+    mix = growth * (mean_price - overall_price)
     new, gone = change * (~kept & (q1 != 0)), change * (~kept & (q0 != 0))
     unsold = change * ((q0 == 0) & (q1 == 0))  # An amount with no quantity, such as a rebate.
     return np.stack([volume, price + unsold, mix, new, gone], axis=1) + 0.0

@@ -184,17 +184,3 @@ def test_a_measure_that_is_no_product_is_its_own_factor():
     assert why.by_factor.to_dict() == {"avg(x)": pytest.approx(why.change)}
     with pytest.raises(rca.RcaError, match="A bridge needs"):
         why.bridge()
-
-
-@pytest.mark.parametrize("measure", ["q * (r / q)", "(r / q) * q"])
-def test_the_bridge_of_revenue_by_item(measure):
-    before = pd.DataFrame({"q": [10, 10, 5], "r": [100, 300, 35]}, ["a", "b", "old"])
-    after = pd.DataFrame({"q": [30, 10, 2], "r": [300, 340, 90]}, ["a", "b", "fresh"])
-    why = rca.attribute(before, after, measure)
-    bridge = why.bridge()
-    # Items a and b sell 20 at a mean of 20, then 40 at 16. Only b's price moves, by 4.
-    price = 4 * (0.5 + 0.25) / 2 * 30
-    expected = {"volume": 20 * 18, "price": price, "mix": -4 * 30 - price, "new": 90, "gone": -35}
-    assert bridge.sum().to_dict() == pytest.approx(expected)
-    assert_allclose(bridge.sum(axis=1), after.r.sub(before.r, fill_value=0)[bridge.index])
-    assert_allclose(why.effects, bridge.sum(axis=1))

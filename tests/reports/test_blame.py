@@ -111,6 +111,14 @@ def test_the_bridge_is_told_drawn_and_written():
     assert [bar.get_width() for bar in why.plot().patches] == pytest.approx(list(steps.values()))
 
 
+def test_an_items_price_step_ignores_another_items_growth():
+    measure = "sum(units) * (sum(revenue)/sum(units))"
+    why = rca.explain(FAULTS / "bridge.csv", measure, by="item", period="month")
+    steps = {"volume": 4800, "price": 200, "mix": -800, "new": 0, "gone": 0}
+    assert why.to_dict()["bridge"] == pytest.approx(steps)
+    assert "The effect of volume is +4,800, all in item=b." in summary(why)
+
+
 @pytest.fixture(scope="module")
 def sessions():
     """Single visits, so that by `user` every leaf is new or gone."""
