@@ -28,8 +28,9 @@ from rca_shapley.cube import Cube
 from rca_shapley.errors import RcaError, RcaWarning
 from rca_shapley.games.additive import AdditiveGame
 from rca_shapley.games.base import Game, Players, player_columns, player_shape
+from rca_shapley.games.cells import Cells
 from rca_shapley.games.non_additive import CellSummaries
-from rca_shapley.games.summaries import Cells, RowCells, SumCells
+from rca_shapley.games.summaries import RowCells, SumCells
 from rca_shapley.measures.formula import Formula, Linear, Ratio
 from rca_shapley.results.base import Estimate
 from rca_shapley.results.explanation import ExplainedFactor, Explanation

@@ -25,7 +25,7 @@ _MAX_EQUIVALENTS = 5
 _MAX_DESCRIPTIONS_TRIED = 300
 
 
-def describe(
+def build_localization(
     cube: Cube,
     explanation: Explanation,
     answers: list[Alternative],

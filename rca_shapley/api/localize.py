@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from rca_shapley.analysis.attribution import explain_leaves
-from rca_shapley.analysis.causes import describe
+from rca_shapley.analysis.causes import build_localization
 from rca_shapley.api.load import check_defined, scan_source, with_context
 from rca_shapley.attributors.base import Attributor
 from rca_shapley.cube import DIRECTION_SIGNS, Direction
@@ -122,7 +122,9 @@ def localize(
     cube = replace(loaded.cube, direction=direction)
     answers = run_search(finder, cube)
     explanation = with_context(explain_leaves(cube, seed), loaded)
-    return describe(cube, explanation, answers, search=_name(search), scorer=_name(scorer))
+    return build_localization(
+        cube, explanation, answers, search=_name(search), scorer=_name(scorer)
+    )
 
 
 def _name(given: Any) -> str:

@@ -30,8 +30,8 @@ from numpy.typing import ArrayLike
 
 from rca_shapley.arrays import Floats, Ints, Mask, divide
 from rca_shapley.games.additive import AdditiveGame
+from rca_shapley.games.cells import Cells
 from rca_shapley.games.non_additive import CellSummaries
-from rca_shapley.games.summaries import Cells
 from rca_shapley.measures.formula import Formula, Linear, Ratio
 
 # At this multiple of any real volume, the 1 in a sample variance's n − 1 no longer counts.

@@ -120,12 +120,12 @@ def _unescape(text: str) -> str:
     return re.sub(r"\\([\\&=;])", r"\1", text)
 
 
-class Ranked(str):
+class RankedLabel(str):
     """A label with a place in an order that its text does not show, such as a bin's."""
 
     rank: int
 
-    def __new__(cls, text: str, rank: int = 0) -> "Ranked":
+    def __new__(cls, text: str, rank: int = 0) -> "RankedLabel":
         label = super().__new__(cls, text)
         label.rank = rank
         return label
@@ -133,7 +133,7 @@ class Ranked(str):
 
 def is_ordered(levels: Sequence[Any]) -> bool:
     """Return True if the levels have a natural order: numbers, dates or bins, besides None."""
-    kinds = int | float | date | Ranked
+    kinds = int | float | date | RankedLabel
     return all(isinstance(level, kinds) for level in levels if level is not None)
 
 
@@ -192,7 +192,7 @@ def _sort_key(value: Any) -> tuple[int, str, Any]:
     """Sort numbers and ranked labels first, then other values by type, and None last."""
     if value is None:
         return 2, "", 0
-    if isinstance(value, Ranked):
+    if isinstance(value, RankedLabel):
         return 0, "", value.rank
     if isinstance(value, int | float):
         return 0, "", value

@@ -66,7 +66,7 @@ class Cells(ABC):
         return self
 
 
-def any_of_share(own: Ints, other: Ints) -> Floats:
+def or_game_shapley(own: Ints, other: Ints) -> Floats:
     """Return the size of a segment's Shapley value in the game "does any chosen cell hold it?".
 
     An item is held by `own` segments in this segment's period, itself included, and by `other`

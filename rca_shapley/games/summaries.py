@@ -14,7 +14,7 @@ import pandas as pd
 from rca_shapley.arrays import Floats, Ints, Mask, total_by
 from rca_shapley.errors import RcaError
 from rca_shapley.games.base import BATCH_CELLS
-from rca_shapley.games.cells import Cells, any_of_share, contents_differ
+from rca_shapley.games.cells import Cells, contents_differ, or_game_shapley
 
 Rows: TypeAlias = pd.DataFrame | pd.Series
 # Given the numbers of some mixes and some cells for each: are those cells in those mixes?
@@ -83,7 +83,7 @@ class ExtremeCells(Cells):
         """Return the exact Shapley values; None if a period has no rows.
 
         Up to a constant, max = ∫ [some cell reaches t] dt. By linearity, a segment's value is the
-        integral of its `any_of_share` over the thresholds t.
+        integral of its `or_game_shapley` over the thresholds t.
         """
         sides = self._before, self._after
         if any(np.isinf(side).all() for side in sides):
@@ -98,7 +98,7 @@ class ExtremeCells(Cells):
             widths[0] = levels[0] - self._before.max()
 
         def integral(side: Floats, own: Ints, other: Ints) -> Floats:
-            upto = np.concatenate([[0.0], np.cumsum(widths * any_of_share(own, other))])
+            upto = np.concatenate([[0.0], np.cumsum(widths * or_game_shapley(own, other))])
             return upto[np.searchsorted(levels, side, "right")]
 
         gained = integral(self._after, gainers, losers)
@@ -142,10 +142,10 @@ class DistinctCells(Cells):
         return self._steady + self._ids.sum() + np.cumsum(moves[:steps])
 
     def shapley(self) -> Floats:
-        """Return the exact Shapley values: the sum over ids of `any_of_share`, with its sign."""
+        """Return the exact Shapley values: the sum over ids of `or_game_shapley`, with its sign."""
         losers, gainers = np.diff(self._before.indptr), np.diff(self._after.indptr)
-        gained = self._after.T @ (self._ids * any_of_share(gainers, losers))
-        return gained - self._before.T @ (self._ids * any_of_share(losers, gainers))
+        gained = self._after.T @ (self._ids * or_game_shapley(gainers, losers))
+        return gained - self._before.T @ (self._ids * or_game_shapley(losers, gainers))
 
 
 def _extreme_time(extreme: np.ufunc, holders: Any, times: Ints, if_none: int) -> Ints:
@@ -156,7 +156,7 @@ def _extreme_time(extreme: np.ufunc, holders: Any, times: Ints, if_none: int) ->
     return result
 
 
-class SolvedCells(Cells):
+class PrecomputedDistinctCells(Cells):
     """A count distinct whose closed form was computed where the data is. It keeps no ids."""
 
     def __init__(self, contributions: Floats, reference: float, target: float) -> None:

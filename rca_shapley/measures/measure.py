@@ -37,9 +37,9 @@ class Measure:
         return all(part.additive for part in self.submeasures)
 
     @property
-    def timed(self) -> bool:
+    def semi_additive(self) -> bool:
         """Whether any sub-measure is a `first` or a `last`, which does not add up over time."""
-        return any(part.timed for part in self.submeasures)
+        return any(part.semi_additive for part in self.submeasures)
 
     @property
     def columns(self) -> list[str]:

@@ -39,10 +39,10 @@ class SubMeasure:
     @property
     def additive(self) -> bool:
         """Whether it adds up over leaves."""
-        return self.operation in ("sum", "count") or self.timed
+        return self.operation in ("sum", "count") or self.semi_additive
 
     @property
-    def timed(self) -> bool:
+    def semi_additive(self) -> bool:
         """Whether it is the value at one moment of a period, and so does not add up over time."""
         return self.operation in ("first", "last")
 

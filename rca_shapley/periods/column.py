@@ -20,7 +20,9 @@ from rca_shapley.periods.label_forms import FIELD_SEPARATOR
 from rca_shapley.periods.numeric_times import MIN_UNIX_TIME, as_number, is_calendar_digits
 from rca_shapley.periods.parse import read_time
 from rca_shapley.periods.request import PeriodRequest
-from rca_shapley.sql.dialects import Dialect, Table, is_fractional, unix_unit
+from rca_shapley.sql.column_types import is_fractional, unix_unit
+from rca_shapley.sql.dialects import Dialect
+from rca_shapley.sql.table import Table
 
 MAX_LISTED_PERIODS = 1_000_000
 
@@ -103,7 +105,7 @@ class PeriodColumn:
         """Return this column limited to rows near the named times, if no others are needed."""
         grain = request.bucket(zoned=False) or request.calendar(zoned=False)
         reads = [read_time(value, grain) for value in request.named]
-        needs_more = request.question != "explain" or not request.names_both or grain.width > DAY
+        needs_more = request.history != "if_needed" or not request.names_both or grain.width > DAY
         if needs_more or self.kind not in ("date", "timestamp", "instant") or not all(reads):
             return self
         stretches = [(start.date(), Grain(unit).width) for start, unit in filter(None, reads)]

@@ -24,7 +24,7 @@ from rca_shapley.periods.numeric_times import (
 from rca_shapley.periods.parse import read_time
 from rca_shapley.periods.request import EXPECTED, PeriodRequest, is_relative
 from rca_shapley.periods.timeline import Absent, ClockTimeline, Timeline, Times, match_label
-from rca_shapley.sql.dialects import unix_unit
+from rca_shapley.sql.column_types import unix_unit
 
 
 def open_timeline(

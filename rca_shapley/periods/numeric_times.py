@@ -11,7 +11,7 @@ import pandas as pd
 from rca_shapley.arrays import Ints
 from rca_shapley.periods.grain import SECOND, micros
 from rca_shapley.periods.label_forms import DecodedTimes, label_times
-from rca_shapley.sql.dialects import unix_unit
+from rca_shapley.sql.column_types import unix_unit
 
 _DIGIT_FORMS = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 

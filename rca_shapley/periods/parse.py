@@ -13,7 +13,7 @@ from rca_shapley.io.calendar_names import MONTHS, WEEKDAYS, position_in
 from rca_shapley.periods.grain import DAY, SECOND, Grain, count_and_unit, micros
 from rca_shapley.periods.label_forms import calendar_name
 from rca_shapley.periods.numeric_times import MIN_UNIX_TIME, as_number
-from rca_shapley.sql.dialects import unix_unit
+from rca_shapley.sql.column_types import unix_unit
 
 _UNIT_FORMS = {
     "month": r"[a-z]+[ -]\d{4}",

@@ -8,10 +8,11 @@ import numpy as np
 
 from rca_shapley.arrays import Ints
 from rca_shapley.errors import RcaError
+from rca_shapley.io.calendar_names import MONTHS, WEEKDAYS
 from rca_shapley.periods.completeness import Coverage
 from rca_shapley.periods.grain import DAY, WEEK
 from rca_shapley.periods.label_order import NO_ORDER
-from rca_shapley.periods.parse import MONTHS, WEEKDAYS, Offset
+from rca_shapley.periods.parse import Offset
 from rca_shapley.periods.request import EXPECTED, PeriodRequest, is_relative
 from rca_shapley.periods.seasons import Closures
 from rca_shapley.periods.timeline import ClockTimeline, Span, Timeline

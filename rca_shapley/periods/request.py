@@ -11,7 +11,8 @@ import pandas as pd
 from rca_shapley.errors import RcaError, check_whole
 from rca_shapley.periods.grain import Grain
 from rca_shapley.periods.parse import month_number, named_grain, range_ends, weekday_number
-from rca_shapley.sql.dialects import Table, time_zone
+from rca_shapley.sql.column_types import time_zone
+from rca_shapley.sql.table import Table
 
 EXPECTED = "expected"
 
@@ -34,14 +35,8 @@ class PeriodRequest:
     """How much to read before the target: only for a forecast, always as much, or everything."""
     skip_partial_last: bool = False
     """Whether the default target is the last complete period, rather than the last period."""
-    question: str = "explain"
-    """Stands for the three settings above, in callers that do not use them."""
 
     def __post_init__(self) -> None:
-        if self.question == "incidents":
-            vars(self).update(default_reference="expected", history="all", skip_partial_last=True)
-        elif self.history != "if_needed":
-            vars(self).update(question="localize")
         if self.previous is not None:
             check_whole("previous", self.previous, least=1)
             if self.reference is not None:

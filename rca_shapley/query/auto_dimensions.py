@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from rca_shapley.errors import listing
 from rca_shapley.query.dimensions import is_nested
-from rca_shapley.sql.dialects import Table, is_fractional, value_kind
+from rca_shapley.sql.column_types import is_fractional, value_kind
+from rca_shapley.sql.table import Table
 
 PeriodSql = Callable[[], tuple[str, str]]
 """A function that returns a FROM item for the table, and the SQL of a row's period."""

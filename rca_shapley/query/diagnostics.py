@@ -19,7 +19,7 @@ from rca_shapley.query.long_format import LongQuery, PeriodScan
 from rca_shapley.query.panel import Panel, PanelReader
 from rca_shapley.query.partial_aggregates import is_partial
 from rca_shapley.query.request import QueryResult
-from rca_shapley.results.base import Combination, Comparison, Usual
+from rca_shapley.results.base import Combination, Comparison, SeasonalChange
 
 _MIN_ROW_SHARE = 0.6
 _COMPARED_PERIODS = 8
@@ -214,7 +214,7 @@ def empty_sum_warnings(plan: Plan, panel: Panel, measure: Measure) -> Iterator[s
     """
     slots = sorted(set(panel.slots([*plan.references, plan.target])))
     for position, part in enumerate(measure.submeasures):
-        summed = part.operation == "sum" or part.timed
+        summed = part.operation == "sum" or part.semi_additive
         if not summed or part.condition or part.arguments[0].find(exp.Case, exp.If):
             continue
         blank = [s for s in slots if panel.rows[s].any() and not panel.has_values[s, position]]
@@ -242,7 +242,7 @@ def pooling_warnings(cube: Cube, *, pooled: bool) -> Iterator[str]:
         )
 
 
-def usual_change(plan: Plan, reader: PanelReader, panel: Panel) -> Usual | None:
+def usual_change(plan: Plan, reader: PanelReader, panel: Panel) -> SeasonalChange | None:
     """Return the usual seasonal change, such as from Friday to Saturday, if this one matches it.
 
     The usual change is the median over earlier occasions, each rescaled to this reference's level.
@@ -275,5 +275,5 @@ def usual_change(plan: Plan, reader: PanelReader, panel: Panel) -> Usual | None:
     returns = abs(after - values[0, 1]) < abs(change) * occasions.cycle / 2
     large = abs(typical) > _MIN_SEASONAL_CHANGE * abs(before)
     if steady and returns and large and abs(change - typical) <= _RELATIVE_TOLERANCE * abs(typical):
-        return Usual(occasion=occasions.name, change=typical)
+        return SeasonalChange(occasion=occasions.name, change=typical)
     return None

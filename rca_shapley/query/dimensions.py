@@ -11,7 +11,7 @@ import numpy as np
 from sqlglot import exp
 
 from rca_shapley.arrays import weighted_quantile
-from rca_shapley.cube.segment import Ranked, plain_values
+from rca_shapley.cube.segment import RankedLabel, plain_values
 from rca_shapley.errors import RcaError, unknown_name
 from rca_shapley.measures.parser import (
     WEEKDAYS,
@@ -21,12 +21,13 @@ from rca_shapley.measures.parser import (
     read_dimension,
     weekday_number,
 )
-from rca_shapley.periods.parse import as_number
+from rca_shapley.periods.numeric_times import as_number
 from rca_shapley.periods.timeline import match_label
 from rca_shapley.query.partial_aggregates import is_partial
-from rca_shapley.query.value_counts import round_logarithm
-from rca_shapley.sql.dialects import Dialect, Table, value_kind
+from rca_shapley.sql.column_types import value_kind
+from rca_shapley.sql.dialects import Dialect
 from rca_shapley.sql.expressions import RowSql
+from rca_shapley.sql.table import Table
 
 MAX_DIMENSIONS = 32
 MAX_BINS = 1000
@@ -110,7 +111,7 @@ def _weekday_names(values: list[Any]) -> list[Any]:
 def _weekday_name(value: Any) -> str:
     """Return a weekday's name, as a text that sorts in the order of the week."""
     number = weekday_number(value)
-    return Ranked(WEEKDAYS[number - 1], number)
+    return RankedLabel(WEEKDAYS[number - 1], number)
 
 
 def binned_dimension(
@@ -128,7 +129,7 @@ def binned_dimension(
     texts = [np.format_float_positional(edge, trim="-") for edge in edges]
     inner = [f"[{low}, {high})" for low, high in pairwise(texts)]
     ranges = [f"< {texts[0]}", *inner, f">= {texts[-1]}"]
-    names = [Ranked(text, rank) for rank, text in enumerate(ranges)]
+    names = [RankedLabel(text, rank) for rank, text in enumerate(ranges)]
     cases = " ".join(f"WHEN {number} < {dialect.literal(e)} THEN {n}" for n, e in enumerate(edges))
     return Dimension(
         column,
@@ -147,6 +148,12 @@ def _given_edges(column: str, bins: Any) -> list[float]:
             f"edges; got {bins!r:.80}."
         )
     return edges
+
+
+def round_logarithm(value: str, step: float) -> str:
+    """Return SQL that rounds a value's logarithm to a multiple of `step`, keeping sign and zero."""
+    rounded = f"exp(round(ln(abs({value})) * {1 / step:.0f}) / {1 / step:.0f})"
+    return f"CASE WHEN {value} = 0 THEN {value} ELSE sign({value}) * {rounded} END"
 
 
 def _quantile_edges(table: Table, number: str, bins: int, weight: str) -> list[float]:

@@ -15,7 +15,8 @@ from rca_shapley.errors import RcaError
 from rca_shapley.measures.measure import Measure
 from rca_shapley.measures.submeasures import SubMeasure
 from rca_shapley.query.dimensions import Dimension
-from rca_shapley.sql.dialects import Dialect, Table
+from rca_shapley.sql.dialects import Dialect
+from rca_shapley.sql.table import Table
 
 MAX_LEAVES = 30_000_000
 MAX_CELLS = 200_000_000
@@ -143,7 +144,7 @@ def _totals_query(rows: Rows, measure: Measure) -> str:
     """
     names = [f"d{n}" for n in range(len(rows.dimensions))]
     keys = [f"{rows.slot} AS slot", *(f"{d.sql} AS d{n}" for n, d in enumerate(rows.dimensions))]
-    if measure.timed:
+    if measure.semi_additive:
         keys.append(f"{rows.moment} AS moment")
     counted = "count(*)" if rows.weight is None else f"sum({rows.weight})"
     figures, overall = [f"CAST({counted} AS DOUBLE) AS n"], ["sum(n) AS n"]
@@ -151,7 +152,9 @@ def _totals_query(rows: Rows, measure: Measure) -> str:
         if not part.additive and part.operation not in ("min", "max"):
             continue
         name = f"v{position}"
-        function = "sum" if part.timed or (part.additive and rows.weight) else part.operation
+        function = (
+            "sum" if part.semi_additive or (part.additive and rows.weight) else part.operation
+        )
         figures.append(f"CAST({function}({rows.arguments[position][0]}) AS DOUBLE) AS {name}")
         overall.append(f"{_over_time(part, name)} AS {name}")
     grouped = [rows.bucket or "1", *(str(n + 1) for n in range(1, len(keys)))]
@@ -159,7 +162,7 @@ def _totals_query(rows: Rows, measure: Measure) -> str:
         f"SELECT {', '.join(keys + figures)} FROM {rows.source} WHERE {rows.condition} "
         f"GROUP BY {', '.join(grouped)}"
     )
-    if measure.timed:
+    if measure.semi_additive:
         cell = ", ".join(["slot", *names])
         query = f"SELECT {cell}, {', '.join(overall)} FROM ({query}) GROUP BY {cell}"
     if not measure.additive:
@@ -170,7 +173,7 @@ def _totals_query(rows: Rows, measure: Measure) -> str:
 
 def _over_time(part: SubMeasure, name: str) -> str:
     """Return the SQL that combines a cell's values at each moment into one for the period."""
-    if not part.timed:
+    if not part.semi_additive:
         return f"{'sum' if part.additive else part.operation}({name})"
     function = "min_by" if part.operation == "first" else "max_by"
     return f"{function}({name}, CASE WHEN {name} IS NOT NULL THEN moment END)"

@@ -147,7 +147,7 @@ def _split_reference(plan: Plan, reference: Span) -> list[Span]:
 
 def _sums_over_time(measure: Measure) -> Mask:
     """Return a mask of the sub-measures that add up over time."""
-    return np.array([part.additive and not part.timed for part in measure.submeasures])
+    return np.array([part.additive and not part.semi_additive for part in measure.submeasures])
 
 
 def _all_equal(lengths: Floats | Sequence[float]) -> bool:

@@ -21,7 +21,9 @@ from rca_shapley.query.panel import PanelReader
 from rca_shapley.query.request import CubeSettings, Selection
 from rca_shapley.query.source import RowSource
 from rca_shapley.query.warehouse_result import open_result
-from rca_shapley.sql.dialects import Dialect, Table, value_kind
+from rca_shapley.sql.column_types import value_kind
+from rca_shapley.sql.dialects import Dialect
+from rca_shapley.sql.table import Table
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,7 +120,7 @@ def _plan_scan(query: LongQuery, raw: RowSource, stack: ExitStack) -> PeriodScan
     survey = source.column.survey(request)
     timeline = open_timeline(raw.column, survey, request, split=bool(raw.dimensions))
     counted = all(part.additive or part.operation == "distinct" for part in measure.submeasures)
-    zero_if_empty = isinstance(measure.formula, Linear) and counted and not measure.timed
+    zero_if_empty = isinstance(measure.formula, Linear) and counted and not measure.semi_additive
     plan = make_plan(timeline, request, zero_if_empty=zero_if_empty)
     reader = PanelReader(source, raw, timeline, measure, query.selection.where_text)
     truncated = cut_to_match(plan, reader, match_target_length=settings.match_target_length)
@@ -144,7 +146,9 @@ def _period_columns(table: Table, selection: Selection, notes: list[str]) -> lis
         if not given:
             raise RcaError("The list of period columns is empty. Name one, or leave it out.")
         return list(dict.fromkeys(map(table.find, given)))
-    columns = [column for column in table.columns if not partial_aggregates.is_own_column(column)]
+    columns = [
+        column for column in table.columns if not partial_aggregates.is_format_column(column)
+    ]
     times = [column for column in columns if value_kind(table.types[column]) == "time"]
     times = times or [column for column in columns if column.casefold() == "period"]
     if len(times) != 1:
@@ -161,7 +165,7 @@ def _open_column(
 ) -> PeriodColumn:
     """Open the period column, with the row weights and earliest times of partial aggregates."""
     column = PeriodColumn.open(table, dialect, names, request)
-    earliest = partial_aggregates.own_column(table, partial_aggregates.EARLIEST)
+    earliest = partial_aggregates.format_column(table, partial_aggregates.EARLIEST)
     if earliest and column.kind not in ("label", "number"):
         column = replace(column, earliest=table.period(earliest)[0])
     return replace(column, weight=partial_aggregates.weight(table))

@@ -7,30 +7,35 @@ rows. `games.summaries` defines these summaries, and this module fetches them.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from math import expm1
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from rca_shapley.arrays import Floats, Ints, count_bits, total_by
 from rca_shapley.errors import RcaError
+from rca_shapley.games.cells import Cells, or_game_shapley
 from rca_shapley.games.summaries import (
-    Cells,
     DistinctCells,
     ExtremeCells,
+    PrecomputedDistinctCells,
     QuantileCells,
     RowCells,
-    SolvedCells,
     SumCells,
     aggregate,
-    any_of_share,
     quantile_by_cell,
 )
 from rca_shapley.measures.measure import SubMeasure
+from rca_shapley.query.dimensions import round_logarithm
 from rca_shapley.query.group_by import Rows, Totals, finite
-from rca_shapley.query.value_counts import count_values
-from rca_shapley.sql.dialects import DUCKDB, value_kind
+from rca_shapley.sql.column_types import value_kind
+from rca_shapley.sql.dialects import DUCKDB
+from rca_shapley.sql.table import Table
 
+MAX_VALUE_COUNTS = 5_000_000
+_LOG_STEPS = (1e-3, 1e-2, 1e-1)
 _MAX_WORDS = 16
 _MAX_ROWS_FOR_BITS = 20_000_000
 _BITS_OF_BYTE = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1, bitorder="little")
@@ -106,7 +111,7 @@ class DistinctScan:
     def shapley_values(self, references: Sequence[int]) -> list[Cells]:
         """Return, for each reference, a summary that holds only the leaves' Shapley values.
 
-        Each id is a game that is worth 1 while any leaf holds it, and `any_of_share` is its closed
+        Each id is a game that is worth 1 while any leaf holds it, and `or_game_shapley` is its closed
         form. A leaf's value is the sum over the ids.
         """
         words = -(-self._size // 64)
@@ -130,8 +135,8 @@ class DistinctScan:
         r, t, losers, gainers, steady, n = (column.to_numpy() for column in result.columns[1:])
         self._own[reference] = total_by(leaves, n * r, self._size)
         self._own[target] = total_by(leaves, n * t, self._size)
-        shares = t * any_of_share(gainers, losers) - r * any_of_share(losers, gainers)
-        return SolvedCells(
+        shares = t * or_game_shapley(gainers, losers) - r * or_game_shapley(losers, gainers)
+        return PrecomputedDistinctCells(
             total_by(leaves, n * (1 - steady) * shares, self._size),
             np.round(np.sum(n * r / np.maximum(losers, 1))),
             np.round(np.sum(n * t / np.maximum(gainers, 1))),
@@ -162,11 +167,13 @@ class DistinctScan:
         """Return the Shapley values, given each id's masks in one reference and in the target."""
         losers, gainers = (count_bits(side).sum(0, np.intp) for side in (before, after))
         counts = np.arange(max(losers.max(initial=0), gainers.max(initial=0)) + 1)
-        shares = any_of_share(counts[:, None], counts)
+        shares = or_game_shapley(counts[:, None], counts)
         moving = ~(before & after).any(axis=0)
         gained = self._by_leaf(after, moving * shares[gainers, losers])
         lost = self._by_leaf(before, moving * shares[losers, gainers])
-        return SolvedCells(gained - lost, float(np.sum(losers > 0)), float(np.sum(gainers > 0)))
+        return PrecomputedDistinctCells(
+            gained - lost, float(np.sum(losers > 0)), float(np.sum(gainers > 0))
+        )
 
     def _by_leaf(self, held: np.ndarray, weights: Floats | None = None) -> Floats:
         """Return the total weight of the ids that each leaf holds, from byte histograms."""
@@ -219,7 +226,7 @@ class CellSummariser:
 
     def _quantile(self, position: int, part: SubMeasure, own: Floats) -> list[Cells]:
         """Return the summaries of a quantile, and write each cell's own quantile into `own`."""
-        result, error = count_values(self.rows.table, self.rows.of_submeasure(position), part.name)
+        result, error = _count_values(self.rows.table, self.rows.of_submeasure(position), part.name)
         if error:
             self.approximations.append(
                 f"{part.name} has too many distinct values to keep, so each was rounded: it is "
@@ -274,3 +281,23 @@ class CellSummariser:
         result = table.query(f"SELECT * FROM {source} WHERE slot IS NOT NULL")
         frame = result.drop_columns(["slot", "cell"]).to_pandas()
         return result["cell"], frame.set_axis(list(table.columns), axis=1)
+
+
+def _count_values(table: Table, rows: str, name: str) -> tuple[pa.Table, float]:
+    """Count the (cell, value) pairs in a subquery of `cell`, `x0` and `weight`.
+
+    Also return the relative error of the values, which is 0 unless so many had to be rounded.
+    """
+    exact = "CAST(x0 AS DOUBLE)"
+    for step in (0.0, *_LOG_STEPS):
+        value = round_logarithm(exact, step) if step else exact
+        counts = table.query(
+            f"SELECT cell, {value} AS x, CAST(sum(weight) AS BIGINT) AS n FROM {rows} "
+            f"WHERE x0 IS NOT NULL GROUP BY 1, 2 LIMIT {MAX_VALUE_COUNTS + 1}"
+        )
+        if len(counts) <= MAX_VALUE_COUNTS:
+            return counts, expm1(step / 2)
+    raise RcaError(
+        f"Even rounded, {name} needs over {MAX_VALUE_COUNTS:,} value counts. Use fewer dimensions "
+        "or references."
+    )

@@ -135,9 +135,9 @@ class PanelReader:
         measure, reader = self.measure, self
         if any(part.operation == "python" for part in measure.submeasures):
             return None
-        if measure.timed and not measure.additive:
+        if measure.semi_additive and not measure.additive:
             return None
-        if not measure.timed:
+        if not measure.semi_additive:
             source, raw = (replace(each, dimensions=[]) for each in (self.source, self.raw))
             reader = replace(self, source=source, raw=raw)
         panel = reader.panel(spans)

@@ -27,7 +27,7 @@ _VERSIONED = re.compile(r"rca_v(\d+)_", re.IGNORECASE)
 def version(table: Table) -> int | None:
     """Return the format's version, or None for ordinary rows."""
     found = [int(match[1]) for match in map(_VERSIONED.match, table.columns) if match]
-    return max(found) if found and own_column(table, ROWS) else None
+    return max(found) if found and format_column(table, ROWS) else None
 
 
 def is_partial(table: Table) -> bool:
@@ -35,12 +35,12 @@ def is_partial(table: Table) -> bool:
     return version(table) is not None
 
 
-def is_own_column(column: str) -> bool:
+def is_format_column(column: str) -> bool:
     """Return True if a column belongs to the format, and is no period or dimension."""
     return column.lower() == ROWS or bool(_VERSIONED.match(column))
 
 
-def own_column(table: Table, name: str) -> str | None:
+def format_column(table: Table, name: str) -> str | None:
     """Find one of the format's columns, in whatever case the warehouse gave it."""
     return next((column for column in table.columns if column.lower() == name), None)
 
@@ -63,7 +63,7 @@ def partial_columns(measure: Measure, rows: RowSql) -> tuple[list[str], list[str
                 grouped.append(argument)
                 selected.append(f"{argument} AS {name}")
                 continue
-            function = "sum" if part.timed else part.operation
+            function = "sum" if part.semi_additive else part.operation
             selected.append(f"{function.upper()}({argument}) AS {name}")
             if rows.untyped and function != "count":
                 selected.append(
@@ -81,7 +81,9 @@ def partial_arguments(table: Table, part: SubMeasure) -> Sequence[str]:
 def columns_of(table: Table, part: SubMeasure) -> list[str]:
     """Return the names of a sub-measure's columns, or raise if the table lacks them."""
     numbers, written = range(max(len(part.arguments), 1)), version(table) or VERSION
-    found = [own_column(table, column_name(part.operation, part.text, n, written)) for n in numbers]
+    found = [
+        format_column(table, column_name(part.operation, part.text, n, written)) for n in numbers
+    ]
     if None in found:
         raise RcaError(
             f"This table is the result of a warehouse query for another measure: it lacks "

@@ -34,8 +34,9 @@ from rca_shapley.query.dimensions import (
     sql_condition,
     where_condition,
 )
-from rca_shapley.sql.dialects import Dialect, Table
+from rca_shapley.sql.dialects import Dialect
 from rca_shapley.sql.expressions import RowSql
+from rca_shapley.sql.table import Table
 
 if TYPE_CHECKING:
     from rca_shapley.results.base import Comparison
@@ -240,7 +241,7 @@ class Selection:
             return [
                 c
                 for c in table.columns
-                if c not in periods and not partial_aggregates.is_own_column(c)
+                if c not in periods and not partial_aggregates.is_format_column(c)
             ]
         binned = list(self.binned_columns(table))
         taken = [*periods, *binned, *map(table.find, measure.columns)]
@@ -325,6 +326,3 @@ class QueryResult:
     comparison: "Comparison | None" = None
     where: str | None = None
     """This is the row filter in words."""
-
-
-Scanned = QueryResult

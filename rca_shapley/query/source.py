@@ -13,8 +13,10 @@ from rca_shapley.periods.timeline import Span, Timeline
 from rca_shapley.query import partial_aggregates
 from rca_shapley.query.dimensions import Dimension
 from rca_shapley.query.group_by import Rows
-from rca_shapley.sql.dialects import DUCKDB, SPARK, Dialect, Table, is_integer
+from rca_shapley.sql.column_types import is_integer
+from rca_shapley.sql.dialects import DUCKDB, SPARK, Dialect
 from rca_shapley.sql.expressions import RowSql
+from rca_shapley.sql.table import Table
 
 _MAX_PARTIAL_ROWS = 2_000_000
 _LATEST, _EARLIEST, _KEPT = "rca_latest", "rca_earliest", "rca_kept"
@@ -89,7 +91,7 @@ class RowSource:
             slots=len(spans),
             condition=f"{slots.condition} AND {self.condition}",
             bucket=column.sql if slots.by_value and measure.additive else None,
-            moment=timeline.moment(column, spans) if measure.timed else None,
+            moment=timeline.moment(column, spans) if measure.semi_additive else None,
             weight=column.weight,
         )
 
@@ -99,7 +101,7 @@ class RowSource:
     def _should_preaggregate(self, measure: Measure) -> bool:
         """Return True for an additive measure over a table that has to be read whole anyway."""
         table = self.column.table
-        if not measure.additive or measure.timed or partial_aggregates.is_partial(table):
+        if not measure.additive or measure.semi_additive or partial_aggregates.is_partial(table):
             return False
         return table.is_text or (
             table.has_statistics and self.condition == "TRUE" and self._needs_every_period()

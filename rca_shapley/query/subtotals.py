@@ -12,15 +12,17 @@ import pyarrow as pa
 from sqlglot import exp
 
 from rca_shapley.errors import RcaError, listing
-from rca_shapley.io.csv_sniffer import TOTAL
 from rca_shapley.io.options import how
+from rca_shapley.io.total_labels import TOTAL
 from rca_shapley.measures.measure import Measure
 from rca_shapley.query.dimensions import as_list, has_column, is_nested
 from rca_shapley.query.partial_aggregates import is_partial
 from rca_shapley.query.request import QueryResult, Selection
 from rca_shapley.query.subtotal_detection import Cells, find_totals
 from rca_shapley.query.wide_format import choose_sides, refuse_columns_as_periods
-from rca_shapley.sql.dialects import Dialect, Table, is_integer, value_kind
+from rca_shapley.sql.column_types import is_integer, value_kind
+from rca_shapley.sql.dialects import Dialect
+from rca_shapley.sql.table import Table
 
 SMALL_TABLE = 20_000
 """A table of up to this many rows is searched for subtotals before it is aggregated."""
@@ -93,7 +95,7 @@ class TableCells:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Surveyor:
+class CellReader:
     """Reads a table's labels and values as the cells in which to look for subtotals."""
 
     table: Table
@@ -102,7 +104,7 @@ class Surveyor:
     values: Sequence[str]
     condition: str = "TRUE"
 
-    def with_where(self, dialect: Dialect, selection: Selection) -> "Surveyor":
+    def with_where(self, dialect: Dialect, selection: Selection) -> "CellReader":
         """Return a reader that also tells which rows the selection's `where` keeps."""
         if selection.where is None:
             return self
@@ -110,12 +112,12 @@ class Surveyor:
 
     def first_rows(self, count: int) -> TableCells | None:
         """Return the cells of the first rows, with the labels in the table's own order."""
-        return self._survey("{}", f"LIMIT {count}")
+        return self._query_cells("{}", f"LIMIT {count}")
 
     def all_rows(self) -> TableCells | None:
         """Return the cells of the whole table, grouped in the engine."""
         keys = ", ".join(str(place + 1) for place in range(len(self._columns) + 1))
-        return self._survey("sum({})", f"GROUP BY {keys} LIMIT {_MAX_CELLS + 1}")
+        return self._query_cells("sum({})", f"GROUP BY {keys} LIMIT {_MAX_CELLS + 1}")
 
     @property
     def _columns(self) -> list[str]:
@@ -143,7 +145,7 @@ class Surveyor:
         ]
         return f"SELECT {', '.join(f'{c} AS c{n}' for n, c in enumerate(cells))} FROM {table.sql}"
 
-    def _survey(self, figure: str, ending: str) -> TableCells | None:
+    def _query_cells(self, figure: str, ending: str) -> TableCells | None:
         """Run the query. Return None if it gives no rows or too many, or a value is unreadable."""
         try:
             result = self.table.query(f"{self._select(figure)} {ending}")
@@ -171,9 +173,9 @@ class Surveyor:
 
 def _cell_reader(
     table: Table, selection: Selection, measure: Measure | None, dimensions: Any
-) -> Surveyor:
+) -> CellReader:
     """Return a reader of the period columns, these dimensions and the measure's value columns."""
-    return Surveyor(
+    return CellReader(
         table=table,
         periods=_period_columns(table, selection),
         dimensions=_label_columns(table, dimensions),

@@ -21,7 +21,8 @@ from rca_shapley.errors import RcaError, RcaWarning, check_choice
 from rca_shapley.measures.measure import build_measure
 from rca_shapley.measures.parser import read_dimension
 from rca_shapley.periods.grain import Grain
-from rca_shapley.periods.parse import as_number, range_ends, read_time
+from rca_shapley.periods.numeric_times import as_number
+from rca_shapley.periods.parse import range_ends, read_time
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.query import partial_aggregates
 from rca_shapley.query.request import WhereLike, read_where
@@ -109,7 +110,7 @@ def warehouse_query(
         bucket = bucket_of(Grain.parse(grain)).unit
         aggregates.append(f"{engine.string(grain)} AS {partial_aggregates.GRAIN}")
         # first and last need every moment of a period.
-        if not any(part.timed for part in built.submeasures):
+        if not any(part.semi_additive for part in built.submeasures):
             grouped[0] = engine.bucket.format(time, unit=bucket, width=_ISO_WIDTHS[bucket])
             keys[periods[0]] = f"MAX({time})"
             aggregates.append(f"MIN({time}) AS {partial_aggregates.EARLIEST}")

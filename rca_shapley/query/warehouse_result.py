@@ -10,7 +10,7 @@ from rca_shapley.errors import RcaError, RcaWarning
 from rca_shapley.measures.measure import Measure
 from rca_shapley.measures.submeasures import SubMeasure
 from rca_shapley.periods.grain import Grain
-from rca_shapley.periods.parse import as_number
+from rca_shapley.periods.numeric_times import as_number
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.query import partial_aggregates
 from rca_shapley.query.warehouse import bucket_of
@@ -45,7 +45,7 @@ def open_result(
         ):
             _check_not_rounded(table, column, f"the ids of {part.name}")
     for column in table.columns:
-        if column != period and not partial_aggregates.is_own_column(column):
+        if column != period and not partial_aggregates.is_format_column(column):
             _check_not_rounded(table, column, column)
     if period is None or table.pair_column is not None:
         return table, request
@@ -90,7 +90,7 @@ def _null_texts(table: Table, version: int) -> list[str]:
 
 def _constant_text(table: Table, name: str) -> str | None:
     """Return the text in one of the format's constant columns; None if it is absent or NULL."""
-    column = partial_aggregates.own_column(table, name)
+    column = partial_aggregates.format_column(table, name)
     if column is None:
         return None
     found = table.query(f"SELECT min(CAST({table.label(column)} AS STRING)) FROM {table.sql}")
@@ -111,7 +111,7 @@ def _check_no_nan(table: Table, dialect: Dialect, part: SubMeasure, version: int
         name = partial_aggregates.column_name(
             "count", "count" + part.text.removeprefix(part.operation), 0, 1
         )
-    if count := partial_aggregates.own_column(table, name):
+    if count := partial_aggregates.format_column(table, name):
         lost = f"{table.number(column)} IS NULL AND {table.number(count)} > 0"
     elif dialect is DUCKDB:
         lost = f"lower(CAST({quote_name(column)} AS TEXT)) IN ('nan', '-nan')"
@@ -152,7 +152,7 @@ def _distinct_times(
 
 def _check_buckets(table: Table, period: str, request: PeriodRequest, written: str) -> None:
     """Refuse a grain finer than the `written` one allows, or buckets cut in another time zone."""
-    earliest = partial_aggregates.own_column(table, partial_aggregates.EARLIEST)
+    earliest = partial_aggregates.format_column(table, partial_aggregates.EARLIEST)
     if earliest is None:
         return
     grain = Grain.parse(request.grain)

@@ -16,7 +16,9 @@ from rca_shapley.measures.formula import Linear, Ratio
 from rca_shapley.query.dimensions import find_columns, has_column, is_nested
 from rca_shapley.query.group_by import MAX_LEAVES, code_leaves, finite
 from rca_shapley.query.request import QueryResult, Selection
-from rca_shapley.sql.dialects import Dialect, Table, is_fractional, value_kind
+from rca_shapley.sql.column_types import is_fractional, value_kind
+from rca_shapley.sql.dialects import Dialect
+from rca_shapley.sql.table import Table
 
 
 @dataclass(frozen=True)

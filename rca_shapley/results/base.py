@@ -26,7 +26,7 @@ class LikeForLike:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Usual:
+class SeasonalChange:
     """The change that is typical of the target's weekday or season."""
 
     occasion: str
@@ -50,7 +50,7 @@ class Comparison:
     partial: tuple[str, ...] = ()
     """The compared periods that the data covers only in part."""
     like_for_like: LikeForLike | None = None
-    usual: Usual | None = None
+    usual: SeasonalChange | None = None
     """Set if the change is the usual one for the target's weekday or season."""
 
 

@@ -12,8 +12,6 @@ from sqlglot import exp
 from sqlglot.dialects.dialect import NormalizationStrategy
 
 from rca_shapley.errors import RcaError
-from rca_shapley.sql.column_types import is_fractional, is_integer, time_zone, unix_unit, value_kind  # noqa: F401
-from rca_shapley.sql.table import Table  # noqa: F401
 
 _EXTRACT = {
     unit: f"EXTRACT({unit.upper()} FROM {{0}})"

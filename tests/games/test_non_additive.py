@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 import rca_shapley as rca
 from rca_shapley.games.base import walk_by_coalitions
-from rca_shapley.query import value_counts
+from rca_shapley.query import non_additive
 
 pytestmark = pytest.mark.filterwarnings("ignore::rca_shapley.RcaWarning")
 
@@ -173,7 +173,7 @@ def test_too_many_values_are_rounded_within_the_reported_error(monkeypatch):
     rng = np.random.default_rng(0)
     rows = pd.DataFrame({"t": np.arange(20_000) % 2, "g": rng.integers(0, 2, 20_000)})
     rows["x"] = rng.uniform(100, 200, len(rows))
-    monkeypatch.setattr(value_counts, "MAX_ENTRIES", 5000)
+    monkeypatch.setattr(non_additive, "MAX_VALUE_COUNTS", 5000)
     with pytest.warns(rca.RcaWarning, match=r"within 0\.05%"):
         why = rca.explain(rows, "quantile(x, 0.95)", by="g", period="t")
     truth = rows[rows.t == 1].x.quantile(0.95)

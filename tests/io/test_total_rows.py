@@ -111,7 +111,7 @@ def test_totals_in_a_lazy_frame():
 
 def test_a_large_table_without_totals_is_read_once(monkeypatch):
     monkeypatch.setattr(scanning, "SMALL_TABLE", 5)
-    monkeypatch.delattr(scanning.Surveyor, "_survey")
+    monkeypatch.delattr(scanning.CellReader, "_query_cells")
     assert ask(details(), by=["country", "item"], period="p") == (sums(details()), "")
 
 

@@ -14,7 +14,7 @@ from rca_shapley.cube import Cube
 from rca_shapley.errors import RcaError, RcaWarning
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.query.dimensions import as_list
-from rca_shapley.query.request import Scanned, Selection
+from rca_shapley.query.request import QueryResult, Selection
 from rca_shapley.search import Search
 
 _WANTED_HISTORY = 70
@@ -68,10 +68,15 @@ class Question:
         with _quietly():
             return rca.localize(**vars(self), target=target, search=_NoSearch()).cube
 
-    def _scan(self, target: str | None) -> Scanned:
+    def _scan(self, target: str | None) -> QueryResult:
         """Every period up to the target."""
         periods = PeriodRequest(
-            target=target, grain=self.grain, timezone=self.timezone, question="incidents"
+            target=target,
+            grain=self.grain,
+            timezone=self.timezone,
+            default_reference="expected",
+            history="all",
+            skip_partial_last=True,
         )
         selection = Selection(
             measure=self.measure,
@@ -86,7 +91,7 @@ class Question:
         return scan_source(self.data, self.read, selection)
 
 
-def _unit(scanned: Scanned) -> str:
+def _unit(scanned: QueryResult) -> str:
     assert scanned.comparison is not None
     return scanned.comparison.unit
 
