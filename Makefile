@@ -38,7 +38,7 @@ api: .venv/.dev
 pins: | $(BIN)/python
 	$(INSTALL) uv
 	$(COMPILE) pyproject.toml --all-extras --universal --output-file $(PINS)
-	$(COMPILE) pyproject.toml --extra shap --extra spark --resolution lowest-direct | \
+	$(COMPILE) pyproject.toml --extra connect --extra shap --extra spark --resolution lowest-direct | \
 		$(COMPILE) pyproject.toml --extra dev --extra spark --constraint - --output-file pins/oldest.txt
 	$(COMPILE) pins/drop-in.in --output-file pins/drop-in.txt
 
