@@ -12,7 +12,14 @@ import pyarrow as pa
 
 from rca_shapley.errors import RcaError
 from rca_shapley.io.session import Workspace
-from rca_shapley.io.source import Source, categories, is_ordered, scannable, typed_source
+from rca_shapley.io.source import (
+    Source,
+    categories,
+    is_ordered,
+    scannable,
+    time_zones,
+    typed_source,
+)
 from rca_shapley.sql.identifiers import path_list
 
 
@@ -34,7 +41,8 @@ def open_frame(space: Workspace, data: Any, name: str, *, alone: bool) -> Source
             return open_lazy_frame(space, data, name)
         data = to_arrow(data)
     if hasattr(data, "scanner"):
-        return typed_source(space, name, space.register(data), names=data.schema.names)
+        names, zones = data.schema.names, time_zones(data.schema.types)
+        return typed_source(space, name, space.register(data), names=names, zones=zones)
     if not hasattr(data, "__arrow_c_stream__") or isinstance(data, pd.Series | pa.ChunkedArray):
         raise RcaError(
             "data is a file path or glob, a pandas, Polars or Arrow table, a DuckDB relation, a "
@@ -122,4 +130,5 @@ def _open_arrays(
         for place, array in enumerate(arrays)
         if is_ordered(array.type)
     }
-    return typed_source(space, name, space.register(table), names=names, orders=orders, **more)
+    stored, zones = space.register(table), time_zones(table.schema.types)
+    return typed_source(space, name, stored, names=names, orders=orders, zones=zones, **more)

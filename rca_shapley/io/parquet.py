@@ -19,7 +19,7 @@ from rca_shapley.errors import RcaError, listing
 from rca_shapley.io.delta import Partition, live_files
 from rca_shapley.io.files import File
 from rca_shapley.io.session import Workspace
-from rca_shapley.io.source import Source, categories, is_ordered, typed_source
+from rca_shapley.io.source import Source, categories, is_ordered, time_zones, typed_source
 from rca_shapley.sql.identifiers import path_list, quote_name, quote_text
 
 _NULL_PARTITIONS = ("__HIVE_DEFAULT_PARTITION__", "NULL")
@@ -61,7 +61,9 @@ def open_parquet(space: Workspace, files: list[File]) -> Source:
         for place, column in enumerate(types)
         if is_ordered(_arrow_type(schemas[0], column))
     }
-    source = typed_source(space, name, f"(SELECT {', '.join(cells)} FROM {scan})", orders=orders)
+    zones = time_zones(_arrow_type(schemas[0], column) for column in types)
+    select = f"(SELECT {', '.join(cells)} FROM {scan})"
+    source = typed_source(space, name, select, orders=orders, zones=zones)
     from_folders = list(source.types)[len(types) : len(cells)]
     return replace(source, untyped=frozenset(from_folders), has_statistics=len(files) == 1)
 

@@ -28,8 +28,15 @@ def open_lazy_frame(space: Workspace, frame: pl.LazyFrame, name: str) -> Source:
         for place, kind in enumerate(schema.dtypes())
         if isinstance(kind, pl.Enum)
     }
+    zones = [getattr(kind, "time_zone", None) for kind in schema.dtypes()]
     source = typed_source(
-        space, name, view.name, names=schema.names(), orders=orders, use=view.wanted.add
+        space,
+        name,
+        view.name,
+        names=schema.names(),
+        orders=orders,
+        zones=zones,
+        use=view.wanted.add,
     )
     space.before_queries.append(view.refresh)
     return replace(source, is_lazy=True)

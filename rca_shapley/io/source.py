@@ -4,7 +4,7 @@
 JSON.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,6 +31,8 @@ class Source:
     """The names that several columns had, each with the names that those were given."""
     untyped: frozenset[str] = frozenset()
     """The columns that are text only because the format has no types."""
+    zones: dict[str, str] = field(default_factory=dict)
+    """The time zone of each column whose type names one. DuckDB itself keeps only the instants."""
     is_text: bool = False
     has_statistics: bool = False
     is_lazy: bool = False
@@ -62,6 +64,7 @@ def typed_source(
     *,
     names: Sequence[object] | None = None,
     orders: Mapping[int, Callable[[], list[Any]]] | None = None,
+    zones: Sequence[str | None] = (),
     use: Callable[[int], None] = lambda place: None,
     describe_row: Callable[[int], str] | None = None,
 ) -> Source:
@@ -69,6 +72,7 @@ def typed_source(
 
     `names` renames the columns. `orders` gives the categories of the ordered columns, and `use` is
     called for each column that a query needs; both identify a column by its position in `stored`.
+    `zones` has each column's time zone, or None.
     """
     stored_types = space.types(stored)
     columns, repeated = clean_names(stored_types if names is None else names)
@@ -108,6 +112,7 @@ def typed_source(
         sql=sql,
         types=types,
         repeated=repeated,
+        zones={column: zone for column, zone in zip(columns, zones, strict=False) if zone},
         locate=locate,
         order=order,
         use=lambda column: use(places[column]),
@@ -132,6 +137,11 @@ def _struct_fields(
         )
         yield inner
         yield from _struct_fields(space, *inner)
+
+
+def time_zones(kinds: Iterable[pa.DataType]) -> list[str | None]:
+    """Return the time zone of each Arrow type, or None where it has none."""
+    return [getattr(kind, "tz", None) for kind in kinds]
 
 
 def is_ordered(kind: pa.DataType) -> bool:

@@ -41,6 +41,8 @@ class DuckDBTable:
         """Whether every scan parses text."""
         self.has_statistics = source.has_statistics
         """Whether a column's least and greatest values are known without a scan."""
+        self.zones = source.zones
+        """The time zone of each column whose type names one."""
         self.pair_column = pair_column
         """For (reference, target): the added column that holds 'reference' or 'target'."""
         self.notes = space.notes

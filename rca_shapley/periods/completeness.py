@@ -11,12 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from rca_shapley.arrays import Floats, Ints
+from rca_shapley.periods.closures import Closures
 from rca_shapley.periods.grain import DAY, HOUR, SECOND
-from rca_shapley.periods.seasons import Closures
 from rca_shapley.periods.timeline import ClockTimeline, Span, Timeline
 
 _MAX_UNITS = 2_000_000
 _COMPARED_UNITS = 28
+_RECENT_TURNS = 8
 
 
 class Coverage:
@@ -30,7 +31,8 @@ class Coverage:
         self.timeline, self.units = timeline, units
         # Numbers show too little of a calendar to call a hole a pattern.
         cycles = units.cycles() if isinstance(units, ClockTimeline) else []
-        self.closures = Closures.find(units.present, cycles, int(self._unit_ranges([target])[1][0]))
+        until = int(self._unit_ranges([target])[1][0])
+        self.closures = Closures.find(units.present, cycles, until, _RECENT_TURNS)
 
     @staticmethod
     def of(timeline: Timeline, target: Span) -> "Coverage":

@@ -39,6 +39,7 @@ _FIRST_MONDAY = 4 * DAY
 
 _EVENT_GRAINS = ("second", "minute", "hour", "day", "week", "month")
 _MIN_ROWS_PER_PERIOD = 5
+_MAX_GAP_TO_DATA = 5
 
 
 @dataclass(frozen=True)
@@ -239,9 +240,13 @@ def native_grain(times: Ints, calendar: Grain) -> Grain | None:
 
 
 def is_regular(ordinals: Ints) -> bool:
-    """Return True if most periods are consecutive, so that one without rows is a gap."""
+    """Return True if most periods are consecutive, so that one without rows is a gap.
+
+    A jump that dwarfs the data is no gap, but a stray date such as 1970-01-01, or a second extract.
+    """
     steps = np.diff(ordinals)
-    return len(steps) > 1 and np.mean(steps == 1) > 0.5 and steps.max() - 1 <= len(ordinals)
+    consecutive = len(steps) > 1 and np.mean(steps == 1) > 0.5
+    return bool(consecutive and steps.max() <= _MAX_GAP_TO_DATA * len(ordinals))
 
 
 def are_events(times: Ints, rows: Floats, own: Grain | None, *, split: bool) -> bool:

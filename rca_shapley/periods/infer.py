@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from rca_shapley.arrays import Ints
@@ -165,11 +166,21 @@ def _from_times(
         grain,
         stamped=stamped and not (respell and times.names),
         bucketed=bucketed,
+        season_zone=_carried_zone(column) if request.timezone is None else None,
     )
     if timeline.blurred and column.earliest is None and not request.names_both:
         raise column.too_many_periods()
     timeline.notes = list(_grain_notes(timeline, request, fitted))
     return timeline
+
+
+def _carried_zone(column: PeriodColumn) -> Any:
+    """Return the time zone in a column's type, or None if it has none or the engine keeps none."""
+    name = getattr(column.table, "zones", {}).get(column.name)
+    try:
+        return pd.Timestamp(0, tz=name).tz
+    except (KeyError, ValueError):  # The writer knew a zone that this machine does not.
+        return None
 
 
 def _check_timezone(column: PeriodColumn, request: PeriodRequest) -> None:

@@ -9,12 +9,12 @@ import numpy as np
 from rca_shapley.arrays import Ints
 from rca_shapley.errors import RcaError
 from rca_shapley.io.calendar_names import MONTHS, WEEKDAYS
+from rca_shapley.periods.closures import Closures
 from rca_shapley.periods.completeness import Coverage
 from rca_shapley.periods.grain import DAY, WEEK
 from rca_shapley.periods.label_order import NO_ORDER
 from rca_shapley.periods.parse import Offset
 from rca_shapley.periods.request import EXPECTED, PeriodRequest, is_relative
-from rca_shapley.periods.seasons import Closures
 from rca_shapley.periods.timeline import ClockTimeline, Span, Timeline
 
 MAX_REFERENCES = 2_000
@@ -61,9 +61,9 @@ def make_plan(timeline: Timeline, request: PeriodRequest, *, zero_if_empty: bool
     ]
     _check_spans(timeline, references, target)
     coverage = Coverage.of(timeline, target)
-    closures = coverage.closures
-    if coverage.units is not timeline:
-        closures = Closures.find(timeline.present, timeline.cycles(), target.last)
+    # Only what was always empty is left out of the history. Any other empty period is an outage.
+    cycles = timeline.cycles() if isinstance(timeline, ClockTimeline) else []
+    closures = Closures.find(timeline.present, cycles, target.last)
     earlier = _EarlierSpans(timeline, closures, target)
     if not references and request.previous is None:
         expected |= request.default_reference == EXPECTED

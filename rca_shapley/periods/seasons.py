@@ -1,19 +1,15 @@
-"""Seasonal cycles of the calendar, and the positions in them that never have rows."""
+"""Seasonal cycles of the calendar."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from rca_shapley.arrays import Ints, Mask, divide
+from rca_shapley.arrays import Ints
 from rca_shapley.periods.grain import DAY, WEEK, Grain
 
 _CYCLE_LENGTHS = {"hour": 24, "week": 52, "month": 12, "quarter": 4}
-_CYCLES_EXAMINED = 8
-_MAX_PERIODS_EXAMINED = 100_000
-_WEEKEND = [5, 6]
 
 
 class Cycle(NamedTuple):
@@ -71,56 +67,3 @@ def numbered_cycles(column: str) -> list[Cycle]:
         return []
     length = next((n for word, n in _CYCLE_LENGTHS.items() if word in column.casefold()), 7)
     return [Cycle(f"place in a cycle of {length}", length, lambda ordinals: ordinals % length)]
-
-
-@dataclass(frozen=True)
-class Closures:
-    """The periods that are regularly empty, such as a shop's Saturdays, and so are no outage."""
-
-    present: Ints
-    """These are the ordinals of the periods that have rows."""
-    closed: Sequence[tuple[Cycle, Ints]]
-    """These are the cycles that have closures, each with its closed positions."""
-
-    @classmethod
-    def find(cls, present: Ints, cycles: Sequence[Cycle], until: int) -> "Closures":
-        """Find the closed positions of each cycle, from its last turns up to the period `until`."""
-        found, until = cls(present, []), min(until, int(present[-1]))
-        for cycle in cycles:
-            reach = min(_CYCLES_EXAMINED * cycle.length, _MAX_PERIODS_EXAMINED)
-            ordinals = np.arange(max(present[0], until - reach + 1), until + 1)
-            ordinals = ordinals[~found.hold(ordinals)]
-            filled = np.isin(ordinals, present)
-            if not filled.all() and len(places := _empty_places(cycle, ordinals, filled)):
-                found = cls(present, [*found.closed, (cycle, places)])
-        return found
-
-    def hold(self, ordinals: Ints) -> Mask:
-        """Return a mask of the periods that are at a closed position and have no rows."""
-        held = np.zeros(len(ordinals), bool)
-        for cycle, places in self.closed:
-            held |= np.isin(cycle.places(ordinals), places)
-        return held & ~np.isin(ordinals, self.present) if self.closed else held
-
-
-def _empty_places(cycle: Cycle, ordinals: Ints, filled: Mask) -> Ints:
-    """Return the positions of a cycle that are empty too regularly for chance.
-
-    A position is closed if at most one in eight of its periods has rows, and (1 - p)^n < 0.01. Here
-    p is the share of periods with rows at the other positions, and n the number of turns seen. It
-    takes two turns, except for a whole weekend.
-    """
-    places = cycle.places(ordinals)
-    # Many hours in a row make one Saturday.
-    arrivals = np.diff(ordinals, prepend=-np.inf) >= cycle.length / 2
-    arrivals |= np.diff(places, prepend=-1) != 0
-    turns = np.bincount(places, arrivals, 7)
-    share = divide(np.bincount(places, filled, 7), np.bincount(places, minlength=7), 1.0)
-    empty = share <= 1 / _CYCLES_EXAMINED
-    elsewhere = filled[~empty[places]]
-    # In sparse data, a place is empty a few times running by chance.
-    closed = empty & ((1 - elsewhere.sum() / max(len(elsewhere), 1)) ** turns < 0.01)
-    enough = turns >= 2
-    if cycle.name == "weekday" and closed[_WEEKEND].all():
-        enough[_WEEKEND] = True
-    return np.flatnonzero(closed & enough)

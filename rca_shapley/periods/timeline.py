@@ -23,7 +23,7 @@ from rca_shapley.periods.parse import Offset, range_ends, read_time
 from rca_shapley.periods.seasons import Cycle, calendar_cycles
 from rca_shapley.periods.slots import Slots, time_slots, value_ranks, value_slots
 
-_HORIZONS = {"day": 120, "week": 160, "month": 48, "quarter": 24, "year": 12}
+_HORIZONS = {"day": 120, "week": 160, "month": 120, "quarter": 40, "year": 12}
 _SIX_WEEKS_OF_HOURS = 1008
 
 
@@ -188,10 +188,12 @@ class ClockTimeline(Timeline):
         *,
         stamped: bool = False,
         bucketed: bool = False,
+        season_zone: Any = None,
     ) -> None:
         """If `stamped`, the periods are the column's own values, and keep their names.
 
         If `bucketed`, the grain was chosen, so that an empty period counts even in sparse data.
+        `season_zone` is the zone whose clock the seasons follow, if it is not the grain's.
         """
         super().__init__(column, survey, grain.ordinals(times.last))
         self.times, self.grain, self.stamped = times, grain, stamped
@@ -200,6 +202,9 @@ class ClockTimeline(Timeline):
         """Whether the survey is too coarse to tell which periods have rows."""
         self.counts_gaps &= not self.blurred
         self.unit = grain.name
+        local = season_zone is not None and grain.width < DAY
+        self.season_grain = replace(grain, zone=season_zone) if local else grain
+        """The grain on the clock that seasons follow. Buckets and labels follow `grain`."""
         self.horizon = _HORIZONS.get(grain.unit) or min(
             _SIX_WEEKS_OF_HOURS, 120 * DAY // grain.width
         )
@@ -214,7 +219,7 @@ class ClockTimeline(Timeline):
         return labels
 
     def cycles(self) -> list[Cycle]:
-        return calendar_cycles(self.grain)
+        return calendar_cycles(self.season_grain)
 
     def has_rows(self, span: Span) -> bool:
         if not self.blurred:

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 
@@ -103,3 +105,34 @@ def test_a_segment_that_vanished_on_the_target_is_found(shop):
     rows = shop[(shop.g != "a") | (shop.t < "2024-03-10")]
     found = rca.localize(rows, "sum(x)", by=[], where={"g": "a"})
     assert (found.reference_value, found.target_value) == (pytest.approx(1000, rel=0.02), 0)
+
+
+def test_a_blackout_longer_than_the_data_is_in_the_past(shop):
+    past = cube_of(shop[(shop.t < "2024-01-21") | (shop.t > "2024-03-08")]).past
+    assert list(past.rows.sum(axis=1)) == [3] * 20 + [0] * 48 + [3]
+
+
+def test_sundays_that_stopped_are_in_the_past():
+    days = pd.date_range("2024-01-01", "2024-04-20")
+    stopped = (days.day_of_week == 6) & (days > "2024-02-01")
+    past = cube_of(pd.DataFrame({"t": days[~stopped], "g": "a", "x": 1})).past
+    assert list(past.rows[:, 0] == 0) == list(stopped[:-1])
+
+
+@pytest.mark.parametrize("source", ["pandas", "polars", "lazy", "arrow", "parquet"])
+def test_seasons_follow_the_zone_that_the_column_carries(tmp_path, source):
+    hours = pd.date_range("2024-03-29", periods=100, freq="h", tz="Europe/Berlin")
+    rows = pd.DataFrame({"t": hours, "g": "a", "x": 1})
+    rows.to_parquet(tmp_path / "a.parquet")
+    data = {
+        "pandas": rows,
+        "polars": pl.from_pandas(rows),
+        "lazy": pl.from_pandas(rows).lazy(),
+        "arrow": pa.table(rows),
+        "parquet": tmp_path / "a.parquet",
+    }[source]
+    past = cube_of(data, grain="hour").past
+    assert list(past.seasons["time of day"]) == list(hours.hour)
+    assert past.labels[0] == "2024-03-28 23:00+00:00"
+    in_utc = cube_of(data, grain="hour", timezone="UTC").past
+    assert list(in_utc.seasons["time of day"]) == list(hours.tz_convert("UTC").hour)
