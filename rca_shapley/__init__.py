@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from rca_shapley.results.incidents import Incident, Incidents
     from rca_shapley.results.localization import Cause, Localization
     from rca_shapley.search import Alternative, Search
+    from rca_shapley.sql.connection import from_sql
 
 __version__ = "0.1.0"
 
@@ -57,6 +58,7 @@ __all__ = [
     "Segment",
     "attribute",
     "explain",
+    "from_sql",
     "incidents",
     "localize",
     "warehouse_query",
@@ -90,6 +92,7 @@ _HOMES = {
     "Segment": "cube.segment",
     "attribute": "api.attribute",
     "explain": "api.explain",
+    "from_sql": "sql.connection",
     "incidents": "api.incidents",
     "localize": "api.localize",
     "warehouse_query": "query.warehouse",

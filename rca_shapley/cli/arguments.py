@@ -1,6 +1,7 @@
 """Turning the text of command-line options into the library's arguments."""
 
 import ast
+import glob
 import os
 import re
 from collections.abc import Callable, Iterable
@@ -9,7 +10,14 @@ from dataclasses import asdict
 from itertools import pairwise
 from typing import Any
 
-from rca_shapley.cli.options import InputOptions, Question, SlicingOptions
+import rca_shapley as rca
+from rca_shapley.cli.options import (
+    CONNECT_VARIABLE,
+    InputOptions,
+    Question,
+    SlicingOptions,
+    Source,
+)
 from rca_shapley.errors import RcaError
 
 _QUOTED = re.compile(r"""(?<!\w)("([^"]|"")*"|'([^']|'')*')""")
@@ -17,18 +25,41 @@ _BRACKETED = re.compile(r"\([^()]*\)")
 _WORDS = {"true": True, "false": False, "none": None, "null": None}
 
 
-def data_argument(files: list[str], question: Question) -> Any:
-    """Return the `data` argument for the files that were named.
+def data_argument(source: Source, question: Question) -> Any:
+    """Return the `data` argument for the files, or the database's table, that were named.
 
     Two files without a period column are the reference and the target, as a tuple. Otherwise
     several files are one table, since the shell may have expanded a glob.
     """
+    files = source.files or []
+    if any(given is not None for given in (source.connect, source.table, source.dialect)):
+        if files:
+            raise RcaError("Give either files, or --connect and --table, not both.")
+        if source.table is None:
+            raise RcaError("Name the database's table, or give a SELECT, with --table.")
+        if not (url := _database_url(source)):
+            raise RcaError(f"Give the database's URL with --connect, or in ${CONNECT_VARIABLE}.")
+        return rca.from_sql(url, source.table, dialect=source.dialect)
+    if not files:
+        raise RcaError("Name a FILE, or a database's table with --connect and --table.")
     if len(files) == 1:
         return files[0]
     for word in files[1:]:
         if word.isidentifier() and not os.path.exists(word):
             raise RcaError(f"No such file: {word}. If it is a dimension, write --by a,{word}.")
     return tuple(files) if len(files) == 2 and question.period is None else files
+
+
+def input_files(source: Source) -> list[str]:
+    """Return the patterns of the files that are read, which may include a database's own."""
+    if source.table is None:
+        return source.files or []
+    path = _database_url(source).partition(":///")[2].partition("?")[0]
+    return [glob.escape(path)] if os.path.isfile(path) else []
+
+
+def _database_url(source: Source) -> str:
+    return os.environ.get(CONNECT_VARIABLE, "") if source.connect is None else source.connect
 
 
 def question_arguments(question: Question) -> dict[str, Any]:

@@ -15,12 +15,12 @@ from rca_shapley.cli import arguments
 from rca_shapley.cli.options import (
     Direction,
     ExitCode,
-    Files,
     InputOptions,
     OutputOptions,
     Question,
     Seed,
     SlicingOptions,
+    Source,
     grouped,
     option,
 )
@@ -67,7 +67,7 @@ def _overview(
 @app.command()
 @grouped
 def explain(
-    files: Files,
+    source: Source,
     question: Question,
     slicing: SlicingOptions,
     *,
@@ -94,18 +94,24 @@ def explain(
       rca-shapley explain sales.csv --measure 'sum(revenue)' --by region,plan --period month
       rca-shapley explain before.csv after.csv -m 'sum(orders) / sum(visits)' --report why.html
       rca-shapley explain 'logs/*.csv.gz' -m 'quantile(ms, 0.95)' -b host -p time --grain hour
+      rca-shapley explain --connect sqlite:///shop.db --table sales -m 'sum(revenue)' -p month
     """
     from rca_shapley.cli.delivery import deliver
 
     own: dict[str, Any] = {"method": method, "players": players, "budget": budget, "seed": seed}
-    work = partial(rca.explain, **_shared_arguments(files, question, slicing, reading), **own)
-    deliver(work, showing, inputs=files, plots=("waterfall", "rate_mix", "heatmap"))
+    work = partial(rca.explain, **_shared_arguments(source, question, slicing, reading), **own)
+    deliver(
+        work,
+        showing,
+        inputs=arguments.input_files(source),
+        plots=("waterfall", "rate_mix", "heatmap"),
+    )
 
 
 @app.command()
 @grouped
 def localize(
-    files: Files,
+    source: Source,
     question: Question,
     slicing: SlicingOptions,
     *,
@@ -139,8 +145,8 @@ def localize(
 
     own: dict[str, Any] = {"search": search, "scorer": scorer, "direction": direction, "seed": seed}
     own["params"] = arguments.parse_params(param or [])
-    work = partial(rca.localize, **_shared_arguments(files, question, slicing, reading), **own)
-    where = deliver(work, showing, inputs=files, plots=_LOCALIZE_PLOTS)
+    work = partial(rca.localize, **_shared_arguments(source, question, slicing, reading), **own)
+    where = deliver(work, showing, inputs=arguments.input_files(source), plots=_LOCALIZE_PLOTS)
     if exit_code and where.causes:
         raise Exit(_EXIT_FOUND)
 
@@ -148,7 +154,7 @@ def localize(
 @app.command()
 @partial(grouped, without=(*_REFERENCE_OPTIONS, "plot_kind"))
 def incidents(
-    files: Files,
+    source: Source,
     question: Question,
     slicing: SlicingOptions,
     *,
@@ -168,11 +174,11 @@ def incidents(
     """
     from rca_shapley.cli.delivery import deliver
 
-    given = _shared_arguments(files, question, slicing, reading)
+    given = _shared_arguments(source, question, slicing, reading)
     given = {name: value for name, value in given.items() if name not in _REFERENCE_OPTIONS}
     given["direction"] = direction
     work = partial(rca.incidents, **given)
-    found = deliver(work, showing, inputs=files, plots=("timeline",))
+    found = deliver(work, showing, inputs=arguments.input_files(source), plots=("timeline",))
     if exit_code and found.incidents:
         raise Exit(_EXIT_FOUND)
 
@@ -243,11 +249,11 @@ def query(
 
 
 def _shared_arguments(
-    files: list[str], question: Question, slicing: SlicingOptions, reading: InputOptions
+    source: Source, question: Question, slicing: SlicingOptions, reading: InputOptions
 ) -> dict[str, Any]:
     """Return the keyword arguments that `explain`, `localize` and `incidents` have in common."""
     return {
-        "data": arguments.data_argument(files, question),
+        "data": arguments.data_argument(source, question),
         **arguments.question_arguments(question),
         **arguments.scan_arguments(slicing, reading),
     }

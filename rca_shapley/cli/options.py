@@ -13,15 +13,8 @@ def option(metavar: str, text: str, *names: str, **more: Any) -> Any:
     return Option(*names, metavar=metavar, help=text, show_default=False, **more)
 
 
-Files = Annotated[
-    list[str],
-    Argument(
-        metavar="FILE",
-        show_default=False,
-        help="CSV, TSV, Parquet, JSON Lines or Excel; a quoted glob; or - for standard input. "
-        "Two files without --period are the reference and the target.",
-    ),
-]
+CONNECT_VARIABLE = "RCA_SHAPLEY_CONNECT"
+
 Seed = Annotated[int, option("N", "Seeds whatever is sampled. Default: 0.", "--seed")]
 Direction = Annotated[
     str, option("up|down|any", "Name only causes that push the measure this way.", "--direction")
@@ -29,6 +22,35 @@ Direction = Annotated[
 ExitCode = Annotated[
     bool, Option("--exit-code", help="Exit with 1 if anything is found: for cron and CI.")
 ]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where the rows are: in files, or in a database's table."""
+
+    files: Annotated[
+        list[str] | None,
+        Argument(
+            metavar="FILE",
+            show_default=False,
+            help="CSV, TSV, Parquet, JSON Lines or Excel; a quoted glob; or - for standard input. "
+            "Two files without --period are the reference and the target.",
+        ),
+    ] = None
+    connect: Annotated[
+        str | None,
+        option(
+            "URL",
+            "Instead of files, a database: postgresql+psycopg://user@host/shop. "
+            f"Default: ${CONNECT_VARIABLE}.",
+        ),
+    ] = None
+    table: Annotated[
+        str | None, option("NAME", "The database's table, such as shop.orders, or a SELECT.")
+    ] = None
+    dialect: Annotated[
+        str | None, option("NAME", "The database's SQL, such as postgres. Default: detected.")
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -111,8 +111,8 @@ class DistinctScan:
     def shapley_values(self, references: Sequence[int]) -> list[Cells]:
         """Return, for each reference, a summary that holds only the leaves' Shapley values.
 
-        Each id is a game that is worth 1 while any leaf holds it, and `or_game_shapley` is its closed
-        form. A leaf's value is the sum over the ids.
+        Each id is a game that is worth 1 while any leaf holds it, and `or_game_shapley` is its
+        closed form. A leaf's value is the sum over the ids.
         """
         words = -(-self._size // 64)
         small = words * self._slots <= _MAX_WORDS and self._totals.rows.sum() <= _MAX_ROWS_FOR_BITS
