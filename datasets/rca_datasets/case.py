@@ -19,6 +19,7 @@ class Case:
         load: Gives the cube and its labels. If it pickles, a large case is built where it is run.
         split: Such as "development" or "test".
         group: Related cases share a group, and stay together in folds.
+        size: How large its faults are, where a dataset has several sizes. Reports plot F1 by it.
 
     Example:
         >>> from rca_datasets import load_dataset
@@ -32,6 +33,7 @@ class Case:
     load: Callable[[], Loaded]
     split: str = ""
     group: str = ""
+    size: float | None = None
 
     @classmethod
     def from_cube(

@@ -83,7 +83,7 @@ def public_location(name: str, root: Location | None = None) -> Path | None:
 
 def public_path(name: str) -> str:
     """Return a public dataset's path relative to the data folder."""
-    return f"tables/{name}.parquet" if name in TABLES else f"{name}/"
+    return f"tables/{TABLES[name].file}.parquet" if name in TABLES else f"{name}/"
 
 
 def find_public(name: str, root: Location | None) -> Path:

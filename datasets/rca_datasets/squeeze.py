@@ -59,20 +59,23 @@ def _read(path: Path, labels: tuple[Segment, ...]) -> Loaded:
     return cube, checked_labels(labels, cube, path)
 
 
-def write_squeeze(cases: Iterable[Case], folder: Path) -> None:
-    """Write cases so that `load_squeeze` reads them back. The layout holds no history."""
-    listed: dict[Path, list[tuple[str, str]]] = {}
-    for case in cases:
-        path = folder / f"{case.name}.csv"
+def write_squeeze(cases: Iterable[Case], folder: Path, *, numbered: bool = False) -> None:
+    """Write cases so that `load_squeeze` reads them back. The layout holds no history.
+
+    If `numbered`, the files are 1.csv, 2.csv, …, and the label file has each case's own name.
+    """
+    listed: dict[Path, list[dict[str, str]]] = {}
+    for number, case in enumerate(cases, 1):
+        path = folder / f"{number if numbered else case.name}.csv"
         if not path.resolve().is_relative_to(folder.resolve()):
             raise RcaError(f"The case {case.name!r} would be written outside {folder}. Rename it.")
         cube, labels = case.load()
         path.parent.mkdir(parents=True, exist_ok=True)
         write_leaves(_leaves(cube.simplified(), case.name), path)
-        listed.setdefault(path.parent, []).append((path.stem, format_causes(labels)))
+        row = {"timestamp": path.stem, "set": format_causes(labels)}
+        listed.setdefault(path.parent, []).append(row | {"case": case.name} if numbered else row)
     for parent, rows in listed.items():
-        table = pd.DataFrame(rows, columns=["timestamp", "set"])
-        write_text(parent / LABEL_FILE, table.to_csv(index=False, lineterminator="\n"))
+        write_text(parent / LABEL_FILE, pd.DataFrame(rows).to_csv(index=False, lineterminator="\n"))
 
 
 def _leaves(cube: Cube, name: str) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Micro-averaged F1 and its companions, with bootstrap intervals over cases."""
 
 import math
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -53,6 +54,26 @@ def paired_gain(rows: pd.DataFrame, baseline: pd.DataFrame) -> Estimate:
     return _estimate(_resampled_f1(rows) - _resampled_f1(baseline))
 
 
+def faulty_runs(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the runs on cases that have a label."""
+    return rows[rows["tp"] + rows["fn"] > 0]
+
+
+def false_alarms(rows: pd.DataFrame) -> float:
+    """Return the share of the runs on cases with no label that name a cause; NaN if none."""
+    return float((rows.loc[rows["tp"] + rows["fn"] == 0, "fp"] > 0).mean())
+
+
+def leader(named: Mapping[str, Sequence[pd.DataFrame]]) -> tuple[str, bool]:
+    """Return the search whose first set of runs has the highest F1, and if its lead is significant.
+
+    It is if the paired 95% interval of its gain over every set of every other search is above 0.
+    """
+    best = max(named, key=lambda name: np.nan_to_num(f1_of(named[name][0])))
+    others = [rows for name, sets in named.items() if name != best for rows in sets]
+    return best, bool(others) and all(paired_gain(named[best][0], rows).low > 0 for rows in others)
+
+
 def _resampled_f1(rows: pd.DataFrame) -> Floats:
     counts = case_counts(rows)
     return f1(_resamples(len(counts)) @ counts)
@@ -92,7 +113,8 @@ def measures(rows: pd.DataFrame) -> dict[str, Any]:
         "recall": float(divide(tp, tp + fn, math.nan)),
         **{name: _whole(count) for name, count in zip(_COUNTS, (tp, fp, fn), strict=True)},
         **{f"top{k}": (ranks <= k).mean() for k in TOP},
-        "false_alarms": (rows.loc[~faulty, "fp"] > 0).mean(),
+        "false_alarms": false_alarms(rows),
+        "f1_faulty": f1_of(rows[faulty]) if faulty.any() else math.nan,
         "cases": rows["case"].nunique(),
         "repeats": repeats,
         "f1_sd": by_repeat.std(),

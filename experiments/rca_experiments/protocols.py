@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from rca_baselines.base import complement_of
+from rca_datasets.case import Case, Loaded
 from rca_shapley.arrays import divide
 from rca_shapley.cube import Cube
 from rca_shapley.cube.segment import Segment, format_causes
@@ -22,6 +23,15 @@ class Protocol:
     def prepare(self, cube: Cube, search: str) -> Cube:
         """Return the cube that the search of this name sees."""
         return cube
+
+    def applied(self, case: Case, search: str) -> Case:
+        """Return the case with the cube that the search of this name sees."""
+
+        def load() -> Loaded:
+            cube, labels = case.load()
+            return self.prepare(cube, search), labels
+
+        return replace(case, load=load)
 
     def answer(self, alternatives: Sequence[Alternative], search: str) -> list[Segment]:
         """Return the distinct segments to grade, with their values as text."""

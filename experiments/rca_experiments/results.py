@@ -28,7 +28,9 @@ _TYPES = {
     "cpu_seconds": "float64",
     "error": "str",
     "checksum": "str",
+    "size": "float64",
 }
+_OPTIONAL = ["size"]
 
 
 def results_table(rows: Iterable[Mapping[str, Any]]) -> pd.DataFrame:
@@ -39,7 +41,9 @@ def read_results(location: Path) -> pd.DataFrame:
     """Read the results table that a command saved, from its folder or its `cases.csv`."""
     path = location / CASES_FILE if location.is_dir() else location
     numeric = [name for name, kind in _TYPES.items() if kind != "str"]
-    texts = read_table(path, required=["format_version", *_TYPES], numeric=numeric)
+    required = ["format_version", *(name for name in _TYPES if name not in _OPTIONAL)]
+    texts = read_table(path, required=required, numeric=numeric)
+    texts = texts.reindex(columns=[*required, *_OPTIONAL])
     if texts.empty:
         raise RcaError(f"{path} has no rows.")
     if (version := numbers(texts, "format_version", path).max()) > FORMAT_VERSION:

@@ -149,3 +149,26 @@ def test_the_public_tables(data_folder, name, questions):
     cube, (label,) = made[0].load()
     assert len(cube.past) >= 60
     assert cube.mask(label).any()
+
+
+def test_faults_of_several_sizes_and_causes(log):
+    sizes = (1, 0.25)
+    made = table_cases(log, "count(*)", by=BY, period="day", cases=12, sizes=sizes, max_causes=3)
+    assert [case.size for case in made[::2]] == [*sizes] * 3
+    for faulty, untouched, count in zip(made[::2], made[1::2], [1, 1, 2, 2, 3, 3], strict=True):
+        (after, labels), before = faulty.load(), untouched.load()[0].target[:, 0]
+        masks = np.array([after.mask(label) for label in labels])
+        assert len(set(labels)) == count
+        assert np.array_equal(after.target[~masks.any(axis=0), 0], before[~masks.any(axis=0)])
+        assert before[masks.any(axis=0)].sum() < 0.7 * before.sum()
+        for mask in masks:
+            own = mask & (masks.sum(axis=0) == 1)
+            assert before[own].sum() > before[mask].sum() / 2
+            lost = 1 - after.target[own].sum() / before[own].sum()
+            assert 0.6 * faulty.size - 0.09 < lost < 0.9 * faulty.size + 0.09
+
+
+def test_the_public_table_of_several_sizes_has_only_faulty_cases(data_folder):
+    made = load_dataset("flights-by-size", root=data_folder)
+    assert pd.Series([case.size for case in made]).value_counts().tolist() == [30] * 4
+    assert len(made[-1].load()[1]) == 3

@@ -8,6 +8,7 @@ import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -115,3 +116,27 @@ class Reversed(Attributor):
     def attribute(self, game):
         alone = game(np.eye(game.n_players, dtype=bool)) - game.ends()[0]
         return Attribution(values=alone[::-1])
+
+
+def forty():
+    """Two segments rise in the development cases and one in the test cases. Half have no fault."""
+    cases = []
+    for n in range(10):
+        cases += [
+            Case.from_cube(f"d{n}", cube(9, 8, 0, 0), "a=v0;a=v1", split="development"),
+            Case.from_cube(f"q{n}", cube(3 * (n < 4), 3 * (n < 4), 0, 0), [], split="development"),
+            Case.from_cube(f"t{n}", cube(9, 1, 0, 0), "a=v0", split="test"),
+            Case.from_cube(f"u{n}", cube(0, 0, 0, 0), [], split="test"),
+        ]
+    return cases
+
+
+@dataclass
+class Tunable(Largest):
+    tuning_grid: ClassVar = {"count": (1, 2)}
+
+
+@dataclass
+class Smallest:
+    def search(self, cube):
+        return [[cube.cuboid([0]).segment(np.argmin(cube.target))]]

@@ -4,10 +4,12 @@ from pathlib import Path
 
 import pytest
 
+from rca_experiments.metrics import Estimate
 from rca_experiments.reporting.document import (
     NOTHING,
     Document,
     Section,
+    gain,
     grid_of,
     number,
     with_best,
@@ -84,3 +86,8 @@ def test_run_and_compare_fit_on_one_screen(bench):
     for lines in (ran.out.splitlines(), compared.out.splitlines()):
         assert len(lines) <= 40
         assert max(map(len, lines)) <= 100
+
+
+def test_a_figure_that_rounds_to_zero_has_no_minus_sign():
+    assert number(-1e-5).text == "0.000"
+    assert gain(Estimate(-1e-5, -1e-4, 0.1)).text == "+0.000 (+0.000 to +0.100)"

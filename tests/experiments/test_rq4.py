@@ -27,6 +27,11 @@ def test_without_data_the_incidents_are_simulated_and_said_to_be(bench, saved):
         assert "--download" in report
         assert "in brackets" not in report
         assert "0.1041" not in report
+    for report in (shown.out, page, Path("out/f1-paper.tex").read_text().split("end{tabular}")[1]):
+        words = " ".join(report.split())
+        assert "the Shapley rows use ours" in words
+        assert "first 100 of the 135" in words
+    assert not re.search(r"[-−]0\.0+\b", Path("out/report.md").read_text())
     assert page.count("<svg") == len(list(Path("out").glob("*.pdf"))) == 6
     assert not re.search(r'(src|href)="(?!#|data:)', page)
 
@@ -37,7 +42,14 @@ def test_every_control_fits_on_one_screen(bench, saved):
     assert saved("out")["failed"].sum() == 0
     assert len(lines) <= 40
     assert max(map(len, lines)) <= 100
-    order = ["Scorer", "control one-step", "control rescaled", "control rate-mix", "report.html"]
+    order = [
+        "Rate of gain",
+        "Control one-step",
+        "significantly above the control one-step",
+        "control rescaled",
+        "control rate-mix",
+        "report.html",
+    ]
     places = [next(n for n, line in enumerate(lines) if text in line) for text in order]
     assert places == sorted(places)
 
@@ -80,6 +92,7 @@ def test_the_real_incidents_stand_beside_the_paper(bench, saved, data_folder):
     assert f1["original"] == pytest.approx(0.1041, abs=0.01)
     assert re.search(r"original +0.1041 \(0.1041\)", shown.out)
     assert re.search(r"Shapley gain +0.0361 \(0.0158\)", shown.out)
+    assert re.search(r"Rate of gain +34.7% \(15.2%\)", shown.out)
     assert saved("out", "gains")["gain"].tolist() == pytest.approx([f1["aumann"] - f1["original"]])
     assert "simulated" not in shown.out
 

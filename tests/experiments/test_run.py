@@ -210,3 +210,37 @@ def test_a_mistake_exits_with_one_message(bench, options, message):
 def test_help_loads_no_heavy_library():
     script = "import sys, rca_experiments.cli.app; print({'numpy', 'pandas'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_a_reused_folder_loses_only_the_stale_files_that_the_bench_wrote(bench):
+    bench("run --dataset :four --search :Largest --search :Smallest --search :Tunable --out out")
+    Path("out/notes.tex").write_text("mine")
+    Path("out/answers/Tunable/riskloc.csv").write_text("edited")
+    assert Path("out/gains.tex").exists()
+    bench("run --dataset :quiet --search :Largest --out out")
+    assert sorted(path.name for path in Path("out").glob("*.tex")) == ["accuracy.tex", "notes.tex"]
+    assert not Path("out/f1.pdf").exists()
+    assert not Path("out/answers/Smallest").exists()
+    assert [path.name for path in Path("out/answers/Tunable").iterdir()] == ["riskloc.csv"]
+    bench("score out/answers/Largest --dataset :quiet --out out")
+    assert Path("out/answers/Largest/squeeze.json").exists()
+
+
+def test_f1_on_the_faulty_cases_leaves_false_alarms_out(bench, saved):
+    shown = bench("run --dataset :forty --search :Largest --out out")
+    assert saved("out")[["f1", "f1_faulty"]].to_numpy().tolist() == [[pytest.approx(40 / 54), 0.8]]
+    assert "0.800" in shown.out
+
+
+@pytest.mark.parametrize(
+    ("blocked", "code"),
+    [
+        ("yaml", "import rca_datasets"),
+        ("typer", COMMAND[2]),
+        ("sklearn", "import rca_baselines; rca_baselines.Tree()"),
+    ],
+)
+def test_a_missing_dependency_says_what_to_install(blocked, code):
+    script = f"import sys; sys.modules[{blocked!r}] = None; {code}"
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert "pip install" in done.stderr.splitlines()[-1]

@@ -1,8 +1,10 @@
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+from rca_datasets import load_dataset
 from rca_experiments.results import read_results
 
 SAMPLES = Path(__file__).with_name("samples")
@@ -107,3 +109,48 @@ def test_a_later_format_is_refused(bench):
     text = (SAMPLES / "format-1/cases.csv").read_text()
     Path("cases.csv").write_text(text.replace(",1\n", ",2\n"))
     assert "Upgrade" in bench("compare cases.csv", code=2).err
+
+
+def test_numbers_match_as_numbers_and_other_values_get_a_warning(bench, saved):
+    Path("data").mkdir()
+    Path("data/injection_info.csv").write_text("timestamp,set\n1,rate=500\n2,id=07\n")
+    for name in "12":
+        Path(f"data/{name}.csv").write_text("rate,id,real,predict\n500,07,1,9\n750,7,5,5\n")
+    Path("mine.csv").write_text("case,cause\n1,rate=500.0\n2,id=7.0\n")
+    shown = bench("score mine.csv --dataset data --out out")
+    # Two values of id are the number 7, so the answer is taken for neither.
+    assert saved("out", "cases")[COUNTS].to_numpy().tolist() == [[1, 0, 0], [0, 1, 1]]
+    assert "id=7.0 in 2" in shown.err
+    assert "500" not in shown.err
+
+
+def test_the_answers_of_robustspots_authors_have_their_published_f1(bench, saved, data_folder):
+    answers = data_folder / "reference" / "robustspot-authors.csv"
+    table = pd.read_csv(answers)
+    table["cause"] = table["cause"].str.replace(r"(bitrate=\d+)", r"\1.0", regex=True)
+    table.to_csv("floats.csv", index=False)
+    bench("score floats.csv --dataset robustspot --out out")
+    assert saved("out")["f1"].tolist() == pytest.approx([0.684], abs=0.001)
+
+
+def test_compare_on_one_split(bench, saved):
+    bench("run --dataset :four --search :Largest --out a")
+    bench("run --dataset :four --search :Largest --param count=2 --out b")
+    bench("compare a b --split test --out c")
+    (row,) = saved("c", "comparison").to_dict("records")
+    assert (row["cases"], row["f1"], row["baseline_f1"]) == (1, pytest.approx(2 / 3), 0)
+    assert "Did you mean 'test'" in bench("compare a b --split tset", code=2).err
+
+
+def test_export_under_a_protocol_with_numbered_names(bench):
+    bench("export --dataset stalling --cases 2 --protocol paper --numbered --out cases")
+    listed = pd.read_csv("cases/injection_info.csv")
+    assert listed[["timestamp", "case"]].to_numpy().tolist() == [
+        [1, "stalling-000"],
+        [2, "stalling-001"],
+    ]
+    stalled, viewers = load_dataset("stalling")[0].load()[0].target.sum(axis=0)
+    written, _ = load_dataset("cases")[0].load()
+    assert written.target.sum(axis=0).tolist() == [viewers - stalled, viewers]
+    assert written.target[:, 1].all()
+    assert "'paper'" in bench("export --dataset L --protocol papr --out other", code=2).err

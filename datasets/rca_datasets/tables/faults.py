@@ -1,6 +1,7 @@
 """Injecting faults into a cube's target: choosing their segments, and changing their values."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
@@ -15,6 +16,12 @@ _MAX_LAYER = 3
 _SHARE = (0.02, 0.4)
 _MIN_COUNT = 40
 _MAX_SHARE_OF_PARENT = 0.7
+_MIN_OWN_SHARE = 0.5
+_MAX_DRAWS = 20
+
+_LOST = (0.6, 0.9)
+_FLIPPED = (0.4, 0.7)
+_SPREADS_ADDED = (1.5, 3.0)
 
 
 def choose_segment(cube: Cube, volume: Floats, rng: np.random.Generator) -> Segment:
@@ -67,30 +74,63 @@ def _distance(sizes: Floats, volume: Floats) -> Floats:
     return np.abs(np.log(divide(sizes, np.clip(sizes, least, most))))
 
 
-_LOST = (0.6, 0.9)
-_FLIPPED = (0.4, 0.7)
-_SPREADS_ADDED = (1.5, 3.0)
-
-
-def with_fault(cube: Cube, severity: float, rng: np.random.Generator) -> Loaded:
-    """The cube with a fault in one segment, and that segment. Only the target changes."""
+def with_faults(cube: Cube, severity: float, causes: int, rng: np.random.Generator) -> Loaded:
+    """Return the cube with faults in its target, and the faulty segments: up to `causes`."""
     cube = cube.simplified()
+    assert cube.rows is not None
+    if _sums_raw_rows(cube):
+        volume = cube.rows[-1] * (cube.target[:, 0] != 0)
+    else:
+        volume = np.abs(cube.target[:, -1])
+    segments = [choose_segment(cube, volume, rng)]
+    for _ in range(_MAX_DRAWS):
+        if len(segments) == causes:
+            break
+        more = [*segments, choose_segment(cube, volume, rng)]
+        segments = more if _can_be_told_apart(cube, more, volume) else segments
+    faulty = cube
+    for segment in segments:
+        faulty = _inject(faulty, cube, cube.mask(segment), severity, rng)
+    return faulty, tuple(segments)
+
+
+def _can_be_told_apart(cube: Cube, segments: list[Segment], volume: Floats) -> bool:
+    """Return True if each segment is mostly its own, and together they fill no wider segment."""
+    masks = np.array([cube.mask(segment) for segment in segments])
+    covers = masks.sum(axis=0)
+    if np.any((masks & (covers == 1)) @ volume <= _MIN_OWN_SHARE * (masks @ volume)):
+        return False
+    wider = [
+        cube.mask(dict(conditions))
+        for segment in segments
+        for size in range(len(segment))
+        for conditions in combinations(segment.items(), size)
+    ]
+    return all((w & (covers > 0)) @ volume < _MAX_SHARE_OF_PARENT * (w @ volume) for w in wider)
+
+
+def _sums_raw_rows(cube: Cube) -> bool:
+    assert cube.rows is not None
+    return bool(cube.kind == "linear" and cube.rows[-1].max() > 1)
+
+
+def _inject(
+    cube: Cube, untouched: Cube, inside: Mask, severity: float, rng: np.random.Generator
+) -> Cube:
+    """Return the cube with one more fault, whose kind follows from the untouched cube's values."""
     assert cube.past is not None
     assert cube.rows is not None
-    periods = np.concatenate([cube.past.values, cube.target[None]])
-    are_counts = np.all(periods >= 0) and np.array_equal(cube.target, cube.target.round())
-    rows = cube.rows.copy()
-    target = cube.target.copy()
-    of_raw_rows = cube.kind == "linear" and rows[-1].max() > 1
-    volume = rows[-1] * (target[:, 0] != 0) if of_raw_rows else np.abs(target[:, -1])
-    segment = choose_segment(cube, volume, rng)
-    inside = cube.mask(segment)
+    periods = np.concatenate([cube.past.values, untouched.target[None]])
+    are_counts = np.all(periods >= 0) and np.array_equal(periods[-1], periods[-1].round())
+    rows, target = cube.rows.copy(), cube.target.copy()
     if cube.kind == "ratio":
-        is_rate = are_counts and np.all(periods[..., 0] <= periods[..., 1])
-        target[inside, 0] += (_flipped if is_rate else _added)(periods, inside, severity, rng)
-        return replace(cube, target=target), (segment,)
+        if are_counts and np.all(periods[..., 0] <= periods[..., 1]):
+            target[inside, 0] += _flipped(periods, target[inside], severity, rng)
+        else:
+            target[inside, 0] += _added(periods, inside, severity, rng)
+        return replace(cube, target=target)
     kept = 1 - severity * rng.uniform(*_LOST)
-    if of_raw_rows:
+    if _sums_raw_rows(untouched):
         left = rng.binomial(rows[-1, inside].astype(int), kept)
         target[inside, 0] = divide(target[inside, 0] * left, rows[-1, inside])
         target = target.round() if are_counts else target
@@ -99,16 +139,16 @@ def with_fault(cube: Cube, severity: float, rng: np.random.Generator) -> Loaded:
         target[inside] = rng.binomial(target[inside].astype(int), kept)
     else:
         target[inside] *= kept
-    return replace(cube, target=target, rows=rows), (segment,)
+    return replace(cube, target=target, rows=rows)
 
 
-def _flipped(periods: Floats, inside: Mask, severity: float, rng: np.random.Generator) -> Floats:
+def _flipped(periods: Floats, leaves: Floats, severity: float, rng: np.random.Generator) -> Floats:
     """Draw the events that a rate gains or loses when some usual outcomes turn into the other."""
-    events, trials = periods[-1][inside].astype(int).T
+    events, trials = leaves.astype(int).T
     chance = severity * rng.uniform(*_FLIPPED)
     if 2 * periods[..., 0].sum() > periods[..., 1].sum():
-        return -rng.binomial(events, chance).astype(float)
-    return rng.binomial(trials - events, chance).astype(float)
+        return -np.asarray(rng.binomial(events, chance), float)
+    return np.asarray(rng.binomial(trials - events, chance), float)
 
 
 def _added(periods: Floats, inside: Mask, severity: float, rng: np.random.Generator) -> Floats:

@@ -127,18 +127,28 @@ class Source:
     severity: Annotated[
         float | None, _of_table("SHARE", "Scale every fault down, as in 0.5. Default: 1.")
     ] = None
+    size: Annotated[
+        list[float] | None,
+        _of_table(
+            "SHARE", "A size of fault. Repeat it for several. Default: 1, 0.5, 0.25 and 0.1."
+        ),
+    ] = None
+    max_causes: Annotated[
+        int | None, _of_table("N", "The most faulty segments in a case. Default: 3.")
+    ] = None
 
     def __post_init__(self) -> None:
         if self.data is not None and not self.data.expanduser().is_dir():
             raise RcaError(f"There is no folder {self.data}.")
-        for name in (*_SELECTING, "severity"):
+        for name in (*_SELECTING, "severity", "size", "max_causes"):
             if self.measure is None and getattr(self, name) is not None:
-                raise RcaError(f"--{name} is for making cases from a table. Give --measure too.")
+                flag = name.replace("_", "-")
+                raise RcaError(f"--{flag} is for making cases from a table. Give --measure too.")
 
     def load(self, name: str) -> "Dataset":
         from rca_datasets import load_dataset, table_cases
         from rca_datasets.dataset import find_public
-        from rca_datasets.tables.cases import TABLES
+        from rca_datasets.tables.cases import MAX_CAUSES, SIZES, TABLES
 
         if self.measure is None:
             return load_dataset(
@@ -155,5 +165,7 @@ class Source:
             **{key: asked[key] for key in _SELECTING},
             cases=self.cases,
             severity=1.0 if self.severity is None else self.severity,
+            sizes=self.size or SIZES,
+            max_causes=MAX_CAUSES if self.max_causes is None else self.max_causes,
             seed=self.seed,
         )

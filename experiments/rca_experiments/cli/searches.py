@@ -14,7 +14,7 @@ from rca_experiments.cli import options as o
 from rca_experiments.cli.options import Source
 from rca_shapley.cli.options import grouped
 from rca_shapley.cli.settings import parse_params
-from rca_shapley.errors import RcaError
+from rca_shapley.errors import RcaError, check_choice
 
 _Protocol = Annotated[
     str, Option(metavar="paper|corrected", help="How cases are shown and graded.")
@@ -153,33 +153,41 @@ def leaderboard(
     ] = None,
     search: o.Searches = None,
     markdown: Annotated[
-        Path | None, Option(metavar="FILE", help="Also write the overview to this file.")
+        Path | None,
+        Option(metavar="FILE", help="Also write the main table and chart to this page."),
     ] = None,
     out: o.Out = Path("results/leaderboard"),
     jobs: o.Jobs = None,
     time_limit: o.TimeLimit = 120.0,
+    tune: Annotated[bool, Option(help="Also tune each search on its grid.")] = True,
     resume: Annotated[
         bool, Option(help="Keep earlier runs in --out whose search and case have not changed.")
     ] = True,
 ) -> None:
-    """Run every search on every dataset, and rank them.
+    """Run every search on every dataset, with its defaults and tuned, and rank them.
 
     It takes about ten minutes on two cores. H, which takes far longer, runs only if named.
 
     Example: rca-bench leaderboard --dataset L --dataset poisson --cases 20
     """
-    from rca_experiments.commands import leaderboard as command
     from rca_experiments.harness.runner import Settings
+    from rca_experiments.leaderboard import command
 
     settings = Settings(seed=source.seed, time_limit=time_limit, jobs=jobs)
     entrants = command.gather_entrants(search or ())
     if source.measure is not None and not dataset:
         raise RcaError("Name the table to put faults into with --dataset.")
-    names = dataset or command.usual_datasets(source.data)
-    datasets = command.gather_datasets(
-        names, lambda name, split: replace(source, split=split).load(name), source.split
+    chosen = command.gather_datasets(
+        dataset or (),
+        lambda name, cases, split: replace(source, cases=cases, split=split).load(name),
+        cases=source.cases,
+        split=source.split,
+        root=source.data,
     )
-    command.leaderboard(datasets, entrants, settings, out, page=markdown, resume=resume)
+    authors = None if search else command.authors_file(source.data)
+    command.leaderboard(
+        chosen, entrants, settings, out, authors=authors, page=markdown, tune=tune, resume=resume
+    )
 
 
 @grouped
@@ -214,6 +222,7 @@ def compare(
             metavar="NAME[/SCORER]", help="Only this search. The first one named is the baseline."
         ),
     ] = None,
+    split: o.Split = None,
     out: o.OptionalOut = None,
 ) -> None:
     """Compare saved results: paired differences in F1, and the cases where searches differ.
@@ -222,7 +231,7 @@ def compare(
     """
     from rca_experiments.commands import compare as command
 
-    command.compare(results, search or (), out)
+    command.compare(results, search or (), split, out)
 
 
 @grouped
@@ -230,6 +239,13 @@ def export(
     dataset: o.DatasetName,
     source: Source,
     out: Annotated[Path, Option(metavar="DIR", help="A new or empty folder.")],
+    protocol: _Protocol = "corrected",
+    search: Annotated[
+        str, Option(metavar="NAME", help="The search whose input the protocol should give.")
+    ] = "hotspot",
+    numbered: Annotated[
+        bool, Option("--numbered", help="Name the files 1.csv, 2.csv, …, as some programs need.")
+    ] = False,
 ) -> None:
     """Write a dataset as real/predict files, for a program in another language.
 
@@ -238,12 +254,16 @@ def export(
     from tqdm import tqdm
 
     from rca_datasets.squeeze import write_squeeze
+    from rca_experiments.protocols import PROTOCOLS
     from rca_experiments.saving import make_folder
-    from rca_shapley.errors import RcaError
+    from rca_shapley import plugins
 
+    check_choice("protocol", protocol, PROTOCOLS)
+    check_choice("search", search, plugins.names(plugins.SEARCHES))
     found = source.load(dataset)
     make_folder(out)
     if any(out.iterdir()):
         raise RcaError(f"The folder {out} is not empty. Choose another --out.")
-    write_squeeze(tqdm(found, found.name, unit="case", disable=None), out)
+    cases = [PROTOCOLS[protocol].applied(case, search) for case in found]
+    write_squeeze(tqdm(cases, found.name, unit="case", disable=None), out, numbered=numbered)
     print(f"Wrote the cases of {found.name} to {out}", file=sys.stderr)

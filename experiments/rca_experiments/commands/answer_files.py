@@ -33,8 +33,9 @@ class FileAnswer:
     counts: dict[str, int] = field(default_factory=dict)
 
 
-def write_answers(table: pd.DataFrame, folder: Path) -> None:
-    """Write each search's answers as RiskLoc's table, and as Squeeze's JSON for each folder."""
+def write_answers(table: pd.DataFrame, folder: Path) -> list[Path]:
+    """Write each search's answers as RiskLoc's table and Squeeze's JSON, and return the files."""
+    written = []
     for rows in cells(table[table["repeat"] == 0]):
         first = rows.iloc[0].to_dict() | {"params": ""}
         protocol = "" if first["protocol"] == "corrected" else f".{first['protocol']}"
@@ -47,10 +48,13 @@ def write_answers(table: pd.DataFrame, folder: Path) -> None:
             Folder=[str(path.parent) if path.parent.name else "" for path in paths],
             File=[path.name for path in paths],
         )
-        formats.write_riskloc_table(_riskloc_table(rows), own / "riskloc.csv")
+        written.append(own / "riskloc.csv")
+        formats.write_riskloc_table(_riskloc_table(rows), written[-1])
         for name, part in rows.groupby("Folder"):
             results = map(_squeeze_result, part.itertuples())
-            formats.write_squeeze_results(results, own / f"{_file_name(name or 'squeeze')}.json")
+            written.append(own / f"{_file_name(name or 'squeeze')}.json")
+            formats.write_squeeze_results(results, written[-1])
+    return written
 
 
 def _file_name(text: str) -> str:

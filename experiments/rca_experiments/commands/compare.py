@@ -41,10 +41,17 @@ class _Side:
         return tuple(self.rows.iloc[0][list(columns)])
 
 
-def compare(locations: Sequence[Path], searches: Sequence[str], out: Path | None) -> None:
-    pairs = [_on_shared_cases(*pair) for pair in _pairs(_sides(locations, searches))]
+def compare(
+    locations: Sequence[Path], searches: Sequence[str], split: str | None, out: Path | None
+) -> None:
+    sides = _sides(locations, searches)
+    if split is not None:
+        sides = _in_split(sides, split)
+    pairs = [_on_shared_cases(*pair) for pair in _pairs(sides)]
     figures = pd.DataFrame([_figures(*pair) for pair in pairs])
     document = _report(pairs, figures)
+    if split is not None:
+        document = replace(document, title=f"{document.title} on the {split} split")
     if out is not None:
         inputs = [path / CASES_FILE if path.is_dir() else path for path in locations]
         if any(out.resolve() == path.resolve().parent for path in inputs):
@@ -70,6 +77,16 @@ def _sides(locations: Sequence[Path], searches: Sequence[str]) -> list[_Side]:
     if len({side.name for side in sides}) < len(sides):
         sides = [replace(s, name=f"{s.name} in {locations[s.source]}") for s in sides]
     return sides
+
+
+def _in_split(sides: list[_Side], split: str) -> list[_Side]:
+    """Keep each side's runs on one split, and drop the sides that have none."""
+    splits = dict.fromkeys(name for side in sides for name in side.rows["split"].unique() if name)
+    if not splits:
+        raise RcaError("These results have no splits. Leave --split out.")
+    check_choice("split", split, splits)
+    cut = (replace(side, rows=side.rows[side.rows["split"] == split]) for side in sides)
+    return [side for side in cut if len(side.rows)]
 
 
 def _pairs(sides: list[_Side]) -> list[tuple[_Side, _Side]]:

@@ -23,8 +23,8 @@ def run(
     journal = Journal(out, resume=resume)
     table = run_cases(dataset, entrants, settings, journal)
     document = run_report(table)
-    save_results(out, table, document, provenance(table, entrants, settings))
-    write_answers(table, out / "answers")
+    answers = write_answers(table, out / "answers")
+    save_results(out, table, document, provenance(table, entrants, settings), written=answers)
     journal.discard()
     show(document, out)
 
@@ -38,6 +38,7 @@ def run_report(table: pd.DataFrame) -> Document:
         notes=sections.failure_notes(table),
         sections=[
             *sections.accuracy_sections(table, "Accuracy"),
+            *sections.size_sections(sections.by_name(table), "F1 by the size of the faults"),
             *sections.failure_sections(table),
             *sections.answer_sections(table),
         ],

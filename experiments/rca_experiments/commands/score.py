@@ -7,8 +7,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from rca_datasets import Dataset
-from rca_datasets.labels import matched
+from rca_datasets.labels import has_value, matched
 from rca_experiments.commands.answer_files import FileAnswer, answer_files, read_answers
 from rca_experiments.commands.run import run_report
 from rca_experiments.harness.grading import Outcome, case_columns, grade, truth_of
@@ -25,13 +27,18 @@ def score(
 ) -> None:
     """Grade the cases of `dataset`. The answers may also cover the rest of `whole`."""
     files = answer_files(locations)
-    answers = _by_case(files, {case.name for case in (*dataset, *whole)})
-    run = {"protocol": "corrected", "search": name, "scorer": "original", "params": "", "repeat": 0}
-    table = results_table(run | row for row in _graded(dataset, answers))
+    table = grade_files(files, dataset, whole, name)
     document = run_report(table)
     if out is not None:
         save_results(out, table, document, provenance(table), inputs=files)
     show(document, out)
+
+
+def grade_files(files: Sequence[Path], dataset: Dataset, whole: Dataset, name: str) -> pd.DataFrame:
+    """Return the results table of the files' answers on `dataset`, under the search `name`."""
+    answers = _by_case(files, {case.name for case in (*dataset, *whole)})
+    run = {"protocol": "corrected", "search": name, "scorer": "original", "params": "", "repeat": 0}
+    return results_table(run | row for row in _graded(dataset, answers))
 
 
 def _by_case(files: Sequence[Path], names: set[str]) -> dict[str, FileAnswer]:
@@ -71,7 +78,7 @@ def _find_case(given: FileAnswer, by_ending: dict[str, list[str]], path: Path) -
 
 def _graded(dataset: Dataset, answers: dict[str, FileAnswer]) -> Iterator[dict[str, Any]]:
     """Yield a row of results for each case, answered or not."""
-    unknown: set[str] = set()
+    unknown: dict[str, set[str]] = {"dimension": set(), "value": set()}
     for case in dataset:
         cube, labels = case.load()
         truth = truth_of(cube, labels)
@@ -79,7 +86,11 @@ def _graded(dataset: Dataset, answers: dict[str, FileAnswer]) -> Iterator[dict[s
         source = f"The answer to {case.name!r}"
         ranked = [matched(segments, cube, source) for segments in given.outcome.ranked]
         outcome = replace(given.outcome, answer=ranked[0] if ranked else (), ranked=ranked)
-        unknown |= {name for each in outcome.answer for name in each} - set(cube.dimensions)
+        for name, value in {item for answer in ranked for each in answer for item in each.items()}:
+            if name not in cube.dimensions:
+                unknown["dimension"].add(repr(name))
+            elif not has_value(cube, name, value):
+                unknown["value"].add(f"{name}={value} in {case.name}")
         counts = given.counts
         if counts and counts["tp"] + counts["fn"] != len(truth.labels):
             raise RcaError(
@@ -87,7 +98,7 @@ def _graded(dataset: Dataset, answers: dict[str, FileAnswer]) -> Iterator[dict[s
                 f"has {len(truth.labels)} labelled segments. Check that --dataset is the same."
             )
         yield case_columns(dataset.name, case, truth) | grade(outcome, truth) | counts
-    if unknown:
-        names = listing(map(repr, sorted(unknown)))
-        message = f"Some answers name a dimension that their case lacks, and so are wrong: {names}."
-        warnings.warn(message, RcaWarning, stacklevel=2)
+    for kind, names in unknown.items():
+        if names:
+            message = f"Some answers name a {kind} that their case lacks, and so are wrong"
+            warnings.warn(f"{message}: {listing(sorted(names))}.", RcaWarning, stacklevel=2)

@@ -14,7 +14,7 @@ from rca_datasets import Dataset
 from rca_experiments.harness.entrant import Entrant
 from rca_experiments.harness.journal import Journal
 from rca_experiments.harness.runner import Settings, run_cases
-from rca_experiments.metrics import f1_estimate, f1_of
+from rca_experiments.metrics import f1_estimate, f1_of, faulty_runs
 from rca_experiments.reporting import sections
 from rca_experiments.reporting.document import Document, Section, grid_of, number
 from rca_experiments.reporting.layouts import show
@@ -88,12 +88,19 @@ def assign_folds(dataset: Dataset, folds: int | None) -> dict[str, int]:
     return {dataset[at].name: fold for fold, (_, held) in enumerate(parts, 1) for at in held}
 
 
-def out_of_fold(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return each fold's runs under the candidate that the other folds chose, and the choices."""
+def out_of_fold(
+    table: pd.DataFrame, *, faulty_only: bool = False
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return each fold's runs under the candidate that the other folds chose, and the choices.
+
+    Fold 0 is a test split, which takes no part in any choice. The earliest candidate wins a tie.
+    """
     candidates = cells(table)
+    choosing = [rows[rows["fold"] > 0] for rows in candidates]
+    choosing = list(map(faulty_runs, choosing)) if faulty_only else choosing
     held_out, choices = [], []
     for fold in sorted(set(table["fold"])):
-        training = [f1_of(rows[rows["fold"] != fold]) for rows in candidates]
+        training = [f1_of(rows[rows["fold"] != fold]) for rows in choosing]
         best = candidates[_first_best(training)]
         rows = best[best["fold"] == fold]
         held_out.append(rows)

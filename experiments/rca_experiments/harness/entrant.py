@@ -64,11 +64,11 @@ class Entrant:
         scorer: Any = load_code(self.scorer) if names_code(self.scorer) else named
         if isinstance(scorer, type) and not hasattr(scorer, "attribute"):
             scorer = scorer()  # A scoring module; the registry builds attributors.
-        return plugins.get_search(self._found(), scorer=scorer, params=self.params, seed=seed)
+        return plugins.get_search(self.load(), scorer=scorer, params=self.params, seed=seed)
 
     def check(self) -> None:
         """Build the search once, so that a mistake gives one message and not one for each case."""
-        defaults = self._defaults()
+        defaults = self.defaults()
         for name, value in self.params.items():
             if isinstance(defaults.get(name), int | float) and isinstance(value, str):
                 raise RcaError(
@@ -86,18 +86,20 @@ class Entrant:
     def record(self) -> dict[str, Any]:
         """Return what decides the answers: every plain parameter, and a checksum of the code."""
         plain = int | float | str | tuple | list | None
-        defaults = {k: v for k, v in self._defaults().items() if isinstance(v, plain)}
+        defaults = {k: v for k, v in self.defaults().items() if isinstance(v, plain)}
         defaults.pop("seed", None)
         record = self.identity | {"params": defaults | dict(self.params), "code": self._code()}
         return json.loads(json.dumps(record, default=repr), parse_constant=str)
 
-    def _found(self) -> Any:
+    def load(self) -> Any:
+        """Return the class or object that the name of the search stands for."""
         if names_code(self.search):
             return load_code(self.search)
         return plugins.load(plugins.SEARCHES, "search", self.search)
 
-    def _defaults(self) -> dict[str, Any]:
-        found = self._found()
+    def defaults(self) -> dict[str, Any]:
+        """Return the default of each of the search's parameters."""
+        found = self.load()
         accepted = inspect.signature(found).parameters if isinstance(found, type) else {}
         return {name: parameter.default for name, parameter in accepted.items()}
 
@@ -105,6 +107,7 @@ class Entrant:
         files = _source_files(self.search, plugins.SEARCHES)
         if self.scorer != ORIGINAL:
             files += _source_files(self.scorer, plugins.ATTRIBUTORS)
+            files += _source_files("set-score", plugins.ADAPTERS)
         return sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
 
 

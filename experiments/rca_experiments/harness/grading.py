@@ -63,7 +63,7 @@ def _checksum(text: str, arrays: Iterable[np.ndarray]) -> str:
     return digest.hexdigest()[:16]
 
 
-def case_columns(dataset: str, case: Case, truth: Truth) -> dict[str, str]:
+def case_columns(dataset: str, case: Case, truth: Truth) -> dict[str, Any]:
     return {
         "dataset": dataset,
         "case": case.name,
@@ -71,6 +71,7 @@ def case_columns(dataset: str, case: Case, truth: Truth) -> dict[str, str]:
         "group": case.group,
         "label": _cause_string(truth.labels),
         "checksum": truth.checksum,
+        "size": case.size,
     }
 
 

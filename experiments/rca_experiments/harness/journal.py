@@ -23,13 +23,15 @@ class Journal:
     def __init__(self, folder: Path, *, resume: bool) -> None:
         self._path = folder / FILE_NAME
         self._lock = threading.Lock()
-        self._resume = resume
+        self._resume, self._opened = resume, False
         self._runs: dict[str, dict[str, Any]] = {}
 
     def open(self) -> None:
         """Read what is there. A folder that cannot be written to fails now, before any run."""
+        if self._opened:
+            return
         folder, mode = self._path.parent, "a+b" if self._resume else "w+b"
-        self._resume = True
+        self._opened = True
         try:
             folder.mkdir(parents=True, exist_ok=True)
             with self._path.open(mode) as file:

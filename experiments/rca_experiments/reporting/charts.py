@@ -1,6 +1,6 @@
 """The charts of the bench's reports."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -60,6 +60,27 @@ def interval_chart(
             handlelength=1,
         )
     plot_style.finish(ax, grid="x")
+    return plot_style.figure_of(ax)
+
+
+def size_chart(sizes: Sequence[float], curves: Mapping[str, Sequence[Estimate]]) -> "Figure":
+    """Draw each search's F1 and its interval against the size of the faults, on a log scale."""
+    from rca_shapley.reports import plot_style
+
+    ax = plot_style.new_figure(width=7.0, height=3.0).add_subplot()
+    lines = []
+    for order, estimates in enumerate(curves.values()):
+        value, low, high = np.array(estimates).T
+        # A small shift keeps the searches' intervals apart.
+        x = np.array(sizes) * 1.025 ** (order - (len(curves) - 1) / 2)
+        colour = plot_style.SERIES[order % len(plot_style.SERIES)]
+        ax.vlines(x, low, high, color=colour, linewidth=0.8, alpha=0.6)
+        lines += ax.plot(x, value, color=colour, marker="osD^vP"[order % 6], markersize=4)
+    ax.set(xscale="log", xlabel="Size of the faults (1 is full size)", ylabel="F1", ylim=(0, 1.02))
+    ax.set_xticks(sizes, [f"{size:g}" for size in sizes])
+    ax.minorticks_off()
+    ax.legend(lines, map(_label, curves), loc="upper left", bbox_to_anchor=(1, 1))
+    plot_style.finish(ax)
     return plot_style.figure_of(ax)
 
 

@@ -85,18 +85,20 @@ NOTHING = Cell("–")
 
 
 def number(value: float, spec: str = ".3f") -> Cell:
+    """Format a figure. One that rounds to zero has no minus sign."""
+    spec = spec.replace(".", "z.")
     return Cell(format(value, spec), float(value)) if math.isfinite(value) else NOTHING
 
 
 def interval(low: float, high: float) -> Cell:
-    return Cell(f"{low:.3f} to {high:.3f}", float(low)) if math.isfinite(low) else NOTHING
+    return Cell(f"{low:z.3f} to {high:z.3f}", float(low)) if math.isfinite(low) else NOTHING
 
 
 def gain(estimate: Estimate) -> Cell:
     value, low, high = estimate
     if not math.isfinite(value):
         return NOTHING
-    return Cell(f"{value:+.3f} ({low:+.3f} to {high:+.3f})", value)
+    return Cell(f"{value:+z.3f} ({low:+z.3f} to {high:+z.3f})", value)
 
 
 def duration(seconds: float) -> Cell:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
+from urllib.parse import quote
 
 from markupsafe import Markup
 from rich import box
@@ -76,7 +77,7 @@ def _terminal_table(section: Section, count: int, room: int) -> Table:
     headers = list(map(printable, grid.headers))
     widths, gap = _column_widths(section, headers, rows, room)
     padding = (0, gap - 1, 0, 0)
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, padding=padding, pad_edge=False)
+    table = Table(box=box.HORIZONTALS, show_edge=False, padding=padding, pad_edge=False)
     table.width = _table_width(widths, gap)
     for n, width in widths.items():
         table.add_column(
@@ -85,8 +86,8 @@ def _terminal_table(section: Section, count: int, room: int) -> Table:
             overflow="fold",
             width=width,
         )
-    for row in rows:
-        table.add_row(*(row[n] for n in widths))
+    for position, row in enumerate(rows, 1):
+        table.add_row(*(row[n] for n in widths), end_section=position == count)
     return table
 
 
@@ -124,15 +125,17 @@ def _terminal_cell(cell: Cell) -> Text:
 _MARKDOWN_SYNTAX = re.compile(r"[\\`*\[\]<>|~$]|&(?=#?\w+;)|(?<![^\W_])_|_(?![^\W_])")
 
 
-def markdown(document: Document, *, appendix: bool = True) -> str:
-    """Render a document as Markdown."""
+def markdown(document: Document, images: Mapping[str, str] | None = None) -> str:
+    """Render a document as Markdown, with the charts whose names `images` maps to a path."""
     blocks = [f"# {_escape_markdown(document.title)}", _escape_markdown(document.subtitle)]
     blocks += [f"> {_escape_markdown(note)}" for note in document.notes]
     for section in document.sections:
-        if appendix or section.role != "appendix":
-            blocks += [f"## {_escape_markdown(section.title)}"]
-            blocks += [_markdown_table(section.grid)] if section.grid else []
-            blocks += map(_escape_markdown, section.text)
+        blocks += [f"## {_escape_markdown(section.title)}"] if section.title else []
+        blocks += [_markdown_table(section.grid)] if section.grid else []
+        for chart in section.charts:
+            if images and chart.name in images:
+                blocks.append(f"![{_escape_markdown(chart.caption)}]({quote(images[chart.name])})")
+        blocks += map(_escape_markdown, section.text)
     return "\n\n".join(blocks) + "\n"
 
 
@@ -157,11 +160,13 @@ _LATEX_ESCAPES = str.maketrans(
     # A bracket or a star that opens a row would be read as an argument of the line before.
     | {mark: f"{{{mark}}}" for mark in "[]*"}
     | {mark: f"${mark}$" for mark in "<>|"}
+    | {mark: f"$^{digit}$" for digit, mark in enumerate("¹²³⁴⁵", 1)}
     | {
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
         "^": r"\textasciicircum{}",
         "–": "--",
+        "†": r"\dag{}",
         "−": "$-$",
         "±": r"$\pm$",
         "×": r"$\times$",
@@ -170,8 +175,11 @@ _LATEX_ESCAPES = str.maketrans(
 _MINUS = re.compile(r"(?<![^\s(])-(?=\d)")
 
 
-def latex_table(section: Section) -> str:
-    """Render a section's table as a booktabs tabular, after comments with words for a caption."""
+def latex_table(section: Section, notes: Sequence[str] = ()) -> str:
+    """Render a section's table as a booktabs tabular, after comments with words for a caption.
+
+    The document's `notes` are printed under it, since the table travels without the report.
+    """
     grid = section.grid
     assert grid is not None
     alignment = ("l" * grid.text_columns).ljust(len(grid.headers), "r")
@@ -186,6 +194,7 @@ def latex_table(section: Section) -> str:
         *([r"\midrule", *map(_latex_row, grid.footer)] if grid.footer else []),
         r"\bottomrule",
         r"\end{tabular}",
+        *(rf"\par\smallskip{{\footnotesize {_escape_latex(note)}\par}}" for note in notes),
     ]
     return "\n".join(lines) + "\n"
 

@@ -1,6 +1,7 @@
 """The sections that most reports share."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -11,14 +12,19 @@ from rca_experiments.metrics import (
     RESAMPLES,
     TOP,
     f1_estimate,
+    f1_of,
     failed,
+    false_alarms,
+    faulty_runs,
+    leader,
     measures,
     paired_gain,
     splits,
 )
-from rca_experiments.reporting.charts import interval_chart
+from rca_experiments.reporting.charts import interval_chart, size_chart
 from rca_experiments.reporting.document import (
     NOTHING,
+    Best,
     Chart,
     Section,
     duration,
@@ -26,7 +32,6 @@ from rca_experiments.reporting.document import (
     grid_of,
     interval,
     number,
-    with_best,
 )
 from rca_experiments.results import CELL, cell_name, cells
 from rca_shapley.reports.formatting import Cell, Grid, counted, shortened
@@ -35,16 +40,31 @@ METHOD = (
     "F1 counts exact matches of segments, over all cases together. Intervals are 95% bootstrap "
     f"intervals from {RESAMPLES:,} resamples of the cases. A failed run counts as an empty answer."
 )
+_MAX_CURVES = 6
 _MAX_FAILURES_SHOWN = 20
 _MAX_REASON_LENGTH = 280
 _SHOWN = ["status", "tp", "fp", "fn", "answer"]
 
 
-def accuracy_grid(named: Mapping[str, pd.DataFrame], *, ranks: bool = True) -> Grid:
-    """Return a table with a row for each set of runs, without columns that are empty."""
-    table = [_accuracy_cells(measures(rows), ranks) for rows in named.values()]
-    for row, f1 in zip(table, with_best([row["F1"] for row in table]), strict=True):
-        row["F1"] = f1
+def accuracy_grid(
+    named: Mapping[str, pd.DataFrame], *, ranks: bool = True, faulty_only: bool = False
+) -> Grid:
+    """Return a table with a row for each set of runs, without columns that are empty.
+
+    With `faulty_only`, cases with no label count only as false alarms. A significant lead is bold.
+    """
+    table, graded = [], {}
+    for name, runs in named.items():
+        faulty = faulty_runs(runs)
+        graded[name] = faulty if faulty_only and len(faulty) else runs
+        found = measures(graded[name]) | {"false_alarms": false_alarms(runs)}
+        if len(faulty) == len(graded[name]):
+            found["f1_faulty"] = math.nan
+        table.append(_accuracy_cells(found, ranks))
+    best, significant = leader({name: [runs] for name, runs in graded.items()})
+    if significant:
+        row = table[list(named).index(best)]
+        row["F1"] = Best(row["F1"].text, row["F1"].value)
     headers = [name for name in table[0] if any(row[name] != NOTHING for row in table)]
     rows = ([name, *map(row.__getitem__, headers)] for name, row in zip(named, table, strict=True))
     return grid_of(["Search", *headers], rows)  # type: ignore[arg-type]
@@ -56,6 +76,7 @@ def _accuracy_cells(found: Mapping[str, Any], ranks: bool) -> dict[str, Cell]:
         "F1": number(found["f1"]),
         "95% interval": interval(found["f1_low"], found["f1_high"]),
         "Over seeds": interval(*spread),
+        "F1 on faulty": number(found["f1_faulty"]),
         "Precision": number(found["precision"]),
         "Recall": number(found["recall"]),
         **{f"Top-{k}": number(found[f"top{k}"]) for k in TOP if ranks},
@@ -101,6 +122,34 @@ def accuracy_sections(table: pd.DataFrame, title: str) -> list[Section]:
         grid = grid_of(["Search", "Difference in F1 (paired 95% interval)"], gains)
         sections.append(Section(title=f"{title}: against {first}", name="gains", grid=grid))
     return sections
+
+
+def size_sections(
+    named: Mapping[str, pd.DataFrame], title: str, always: Sequence[str] = ()
+) -> list[Section]:
+    """Return F1 by the size of the faults, as a table and a chart, if there are several sizes.
+
+    The chart has the searches in `always`, and the best of the others up to six lines.
+    """
+    runs = {name: rows[rows["size"].notna()] for name, rows in named.items()}
+    sizes = sorted(set(next(iter(runs.values()))["size"]))
+    if len(sizes) < 2:
+        return []
+    curves = {
+        name: [f1_estimate(rows[rows["size"] == size]) for size in sizes]
+        for name, rows in sorted(runs.items(), key=lambda each: -f1_of(each[1]))
+    }
+    drawn = sorted(curves, key=lambda name: name not in always)[:_MAX_CURVES]
+    chart = Chart(
+        "f1-by-size",
+        partial(size_chart, sizes, {name: curves[name] for name in curves if name in drawn}),
+        "F1 against the size of the faults, with 95% intervals.",
+    )
+    grid = grid_of(
+        ["Search", *(f"Size {size:g}" for size in sizes)],
+        ([name, *(number(each.value) for each in curve)] for name, curve in curves.items()),
+    )
+    return [Section(title=title, name="f1-by-size", grid=grid, charts=[chart], role="lead")]
 
 
 def answer_sections(table: pd.DataFrame) -> list[Section]:
@@ -162,11 +211,14 @@ def failure_notes(table: pd.DataFrame) -> list[str]:
 
 def provenance_section(record: Mapping[str, Any]) -> Section:
     """Return a summary of `run.json`."""
+    parameters: dict[str, dict[str, Any]] = {}
+    for entrant in record["entrants"]:
+        parameters.setdefault(entrant["search"], entrant["params"])
     rows = [
         *((f"Data: {d['name']}", f"checksum {d['checksum']}") for d in record["datasets"]),
         *(
             (f"Parameters: {search}", ", ".join(f"{k}={v}" for k, v in params.items()) or "none")
-            for search, params in {e["search"]: e["params"] for e in record["entrants"]}.items()
+            for search, params in parameters.items()
         ),
         *((name.replace("_", " ").capitalize(), str(v)) for name, v in record["settings"].items()),
         ("Versions", ", ".join(f"{name} {v}" for name, v in record["versions"].items())),

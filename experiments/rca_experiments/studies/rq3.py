@@ -54,7 +54,7 @@ def contributions() -> pd.DataFrame:
 def report(table: pd.DataFrame) -> Document:
     def section(name: str, title: str, columns: list[str], text: str, *charts: str) -> Section:
         *rows, total = (
-            [dept, *(f"{value:+.2f}" for value in values)]
+            [dept, *(f"{value:+z.2f}" for value in values)]
             for dept, values in zip(table["dept"], table[columns].to_numpy(), strict=True)
         )
         headers = ["Dept", *(column.replace("_", " ").capitalize() for column in columns)]

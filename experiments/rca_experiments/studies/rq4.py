@@ -3,6 +3,7 @@
 The report sets our F1 beside the paper's, and shows how much of each gain a control also gets.
 """
 
+import math
 import warnings
 from collections.abc import Sequence
 from functools import partial
@@ -64,8 +65,13 @@ _PROTOCOLS = {
     "corrected": "without the habits of the paper's harness",
 }
 _METHOD = (
-    "The gain is the best Shapley scorer's F1 less the original's. A control feeds the same "
-    "adapters with other values than the paper's, and is judged by paired 95% intervals."
+    "The gain is the best Shapley scorer's F1 less the original's, and its rate is over the "
+    "original's. Significance is by paired 95% intervals."
+)
+_OUR_FORMULA = (
+    "The paper gives no formula for putting Shapley values into a search, so the Shapley rows use "
+    "ours. Its two constants were chosen on the first 100 of the 135 real incidents. A control "
+    "feeds that formula with other values than the paper's."
 )
 _GAIN_COLUMNS = ["protocol", "search", "scorer", "against", "gain", "low", "high"]
 
@@ -80,11 +86,12 @@ def rq4_report(
     beside = ("paper" if "paper" in protocols else "corrected") if beside_paper else None
     repeats = table["repeat"].nunique()
     seeds = f", with counts averaged over {repeats} seeds" * (repeats > 1)
+    formula = [] if (table["scorer"] == "original").all() else [_OUR_FORMULA]
     return Document(
         title="RQ4: do Shapley values improve root-cause searches?",
         subtitle=f"{counted(table['case'].nunique(), 'incident')} "
         f"({table['dataset'].iloc[0]}){seeds}. {_METHOD}",
-        notes=[*sections.failure_notes(table), *notes],
+        notes=[*sections.failure_notes(table), *formula, *notes],
         sections=[
             *(_f1_section(p, rows, differences, p == beside) for p, rows in protocols.items()),
             *(_gain_section(*each) for each in differences.groupby("protocol", sort=False)),
@@ -148,30 +155,49 @@ def _f1_section(
 
 
 def _f1_grid(ours: F1Table, paper: F1Table, scorers: Sequence[str]) -> Grid:
+    """Return the paper's table with our figures, and the controls apart below it."""
+    main = [scorer for scorer in scorers if scorer not in CONTROLS]
     columns = [
-        with_best([_beside(f1[scorer], paper.get(search, {}).get(scorer)) for scorer in scorers])
+        with_best([_beside(f1[scorer], paper.get(search, {}).get(scorer)) for scorer in main])
         for search, f1 in ours.items()
     ]
-    gained: list[Cell | str] = []
+    rows: list[Sequence[Cell | str]] = list(zip(main, *columns, strict=True))
     if "original" in scorers and set(scorers) & set(SHAPLEY):
-        gained = [_beside(_gained(ours[s]), _gained(paper[s]) if paper else None) for s in ours]
+        for title, figure, spec in (
+            ("Shapley gain", _gained, ".4f"),
+            ("Rate of gain", _rate, ".1%"),
+        ):
+            cells = (
+                _beside(figure(ours[s]), figure(paper[s]) if paper else None, spec) for s in ours
+            )
+            rows.append([title, *cells])
+    controls: list[Sequence[Cell | str]] = [
+        [f"Control {scorer}", *(number(f1[scorer], ".4f") for f1 in ours.values())]
+        for scorer in scorers
+        if scorer in CONTROLS
+    ]
     return grid_of(
         ["Scorer", *(_TITLES[search] for search in ours)],
-        zip(scorers, *columns, strict=True),
-        footer=[["Shapley gain", *gained]] if gained else [],
+        rows or controls,
+        footer=controls if rows else [],
         # Aligned to the right, a control's F1 would stand under the paper's figures.
         text_columns=1 + len(paper),
     )
 
 
-def _beside(ours: float, paper: float | None) -> Cell:
-    cell = number(ours, ".4f")
-    return cell if paper is None else Cell(f"{cell.text} ({paper:.4f})", cell.value)
+def _beside(ours: float, paper: float | None, spec: str = ".4f") -> Cell:
+    cell = number(ours, spec)
+    return cell if paper is None else Cell(f"{cell.text} ({paper:{spec}})", cell.value)
 
 
 def _gained(f1: dict[str, float]) -> float:
     """Return the best Shapley scorer's F1 less the original's."""
     return max(f1[scorer] for scorer in SHAPLEY if scorer in f1) - f1["original"]
+
+
+def _rate(f1: dict[str, float]) -> float:
+    """Return the gain over the original's F1, which the paper calls the rate of improvement."""
+    return _gained(f1) / f1["original"] if f1["original"] else math.nan
 
 
 def _gain_section(protocol: str, found: pd.DataFrame) -> Section:
@@ -211,7 +237,8 @@ def _verdict(found: pd.DataFrame) -> list[str]:
             for clear in (rows["low"] > 0, rows["high"] < 0)
         )
         verdicts.append(
-            f"A Shapley scorer beats the control {control} in {above}, and trails it in {below}."
+            f"A Shapley scorer is significantly above the control {control} in {above}, and "
+            f"significantly below it in {below}."
         )
     return verdicts
 
@@ -276,4 +303,4 @@ def rq4(
     record = provenance(table, entrants, settings)
     save_results(out, table, document, record, more={"gains.csv": differences})
     journal.discard()
-    show(document, out)
+    show(document, out, whole=True)

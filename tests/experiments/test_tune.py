@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import pytest
 
 from rca_datasets import load_dataset
@@ -35,27 +33,3 @@ def test_related_incidents_share_a_fold(data_folder):
 def test_grid_values():
     grid = parse_grid(["a-b=1, 0.5,true,none,text", "c=(1,2),[3]"])
     assert grid == {"a_b": [1, 0.5, True, None, "text"], "c": [(1, 2), [3]]}
-
-
-def test_the_leaderboard_shows_splits_false_alarms_and_searches_over_the_limit(bench, saved):
-    Path("slow.py").write_text(
-        "class Slow:\n    def search(self, cube):\n        while True: pass\n"
-    )
-    command = "leaderboard --dataset :four --search :Largest --time-limit 1 --out out"
-    bench(command, "--search", "slow.py:Slow", "--markdown", "board.md")
-    board = Path("board.md").read_text()
-    assert "| four, development split | 3 | 0.857 | over limit |" in board
-    assert "| four, test split | 1 | 0.000 | over limit |" in board
-    assert "Precision" not in board
-    assert "Precision" in Path("out/report.md").read_text()
-    statuses = saved("out", "cases").query("search == 'Slow'")["status"]
-    assert statuses.tolist() == ["timeout", "timeout", "skipped", "skipped"]
-
-    # A changed search runs again, and the other's runs are kept.
-    before = saved("out", "cases").query("search == 'Largest'")["seconds"].tolist()
-    Path("slow.py").write_text("class Slow:\n    def search(self, cube):\n        return []\n")
-    bench(f"{command} --dataset :quiet --search slow.py:Slow")
-    runs = saved("out", "cases")
-    assert runs.query("search == 'Largest' and dataset == 'four'")["seconds"].tolist() == before
-    assert set(runs["status"]) == {"ok"}
-    assert "| quiet | 4 | 75% | **0%** |" in Path("out/report.md").read_text()

@@ -1,0 +1,1 @@
+"""The leaderboard: what it runs, the command that runs it, and its report."""
