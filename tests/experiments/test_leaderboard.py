@@ -19,7 +19,7 @@ RECORD = {
 def test_f1_is_of_the_faulty_cases_tuned_and_with_defaults(bench, saved):
     bench("leaderboard --dataset :forty --search :Tunable --search :Smallest --markdown board.md")
     board = Path("board.md").read_text()
-    assert "| Search | forty, test (10) | forty (20) | False alarms (20) |" in board
+    assert "| Search | test split of forty (10) | forty (20) | False alarms (20) |" in board
     # The development split chooses two segments, although the test split would choose one.
     # Tuned, TP, FP and FN are 30, 10 and 0; with the defaults 20, 0 and 10.
     (row,) = (line for line in board.splitlines() if line.startswith("| Tunable"))

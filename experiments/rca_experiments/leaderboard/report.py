@@ -51,7 +51,7 @@ class Column:
     @property
     def name(self) -> str:
         name = "incidents" if self.dataset == INCIDENTS else self.dataset
-        return f"{name}, {self.split}" if self.split else name
+        return f"{self.split} split of {name}" if self.split else name
 
     @property
     def tuned_sift(self) -> bool:
@@ -147,7 +147,7 @@ class Leaderboard:
         """Return the rankings cut into tables that fit a terminal."""
         parts = [
             Section(title=title, grid=_columns_of(grid, start), role="lead")
-            for title, columns in (("F1", self._main), ("Other datasets", self._others))
+            for title, columns in (("F1 and false alarms", self._main), ("Other datasets", self._others))
             if columns
             for grid in [_ranking(columns)]
             for start in range(1, len(grid.headers), _TERMINAL_COLUMNS)
@@ -295,7 +295,7 @@ def _standing_of_sift(columns: Sequence[Column]) -> str:
             behind.append(f"{column.name} (behind {best})")
         else:
             (clear if column.lead == ("sift", True) else narrow).append(column.name)
-    return " ".join(f"{start} {'; '.join(names)}." for start, names in places.items() if names)
+    return " ".join(f"{start} {', '.join(names)}." for start, names in places.items() if names)
 
 
 def _columns_of(grid: Grid, start: int) -> Grid:
