@@ -147,7 +147,10 @@ class Leaderboard:
         """Return the rankings cut into tables that fit a terminal."""
         parts = [
             Section(title=title, grid=_columns_of(grid, start), role="lead")
-            for title, columns in (("F1 and false alarms", self._main), ("Other datasets", self._others))
+            for title, columns in (
+                ("F1 and false alarms", self._main),
+                ("Other datasets", self._others),
+            )
             if columns
             for grid in [_ranking(columns)]
             for start in range(1, len(grid.headers), _TERMINAL_COLUMNS)
