@@ -1,9 +1,13 @@
 """Array aliases and the few numeric helpers that every layer needs."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
+Reals = NDArray[Any]
+"""Floats of single or double precision."""
 Ints = NDArray[np.integer]
 Mask = NDArray[np.bool_]
 

@@ -1,5 +1,6 @@
-"""Integer-coded leaves, their cuboids and their segments."""
+"""Integer-coded leaves, their cuboids, their segments and their history."""
 
-from rca_shapley.cube.cube import DIRECTION_SIGNS, Cube, Direction, Kind, Past
+from rca_shapley.cube.cube import DIRECTION_SIGNS, Cube, Direction, Kind
+from rca_shapley.cube.past import Forecast, Past
 
-__all__ = ["DIRECTION_SIGNS", "Cube", "Direction", "Kind", "Past"]
+__all__ = ["DIRECTION_SIGNS", "Cube", "Direction", "Forecast", "Kind", "Past"]

@@ -1,12 +1,7 @@
-"""What the field's tables of leaves call their values. Imports nothing.
+"""The cube: the immutable table of leaves that every search reads."""
 
-The long history of a cube's leaves, in calendar time.
-
-The immutable table of leaves that every search reads.
-"""
-
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any, Literal, NamedTuple, Protocol
@@ -17,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from rca_shapley.arrays import Floats, Ints, Mask, read_only
 from rca_shapley.cube.cuboid import Cuboid, group_codes
+from rca_shapley.cube.past import Past
 from rca_shapley.cube.segment import Segment, codes_by_value, encode, find_code
 from rca_shapley.errors import RcaError, check_choice, unknown_name
 from rca_shapley.games.additive import AdditiveGame, column_sums
@@ -40,42 +36,6 @@ SUM = ValueColumns(("real",), ("predict",))
 RATIO = ValueColumns(("real_a", "real_b"), ("predict_a", "predict_b"))
 LAYOUTS = (RATIO, SUM)
 """A ratio's table often has `real` and `predict` too, so it is looked for first."""
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Past:
-    """Periods before the target, oldest first, each as long as the target.
-
-    A period that is always empty, such as a shop's Saturday, is left out. One that happens to be
-    empty is here, with no rows.
-    """
-
-    values: Floats
-    """(periods, leaves, sub-measures), as in the cube's `target`."""
-    rows: Floats | None = None
-    """(periods, leaves): source rows."""
-    ages: Ints
-    """(periods,): how many periods of the calendar each lies before the target."""
-    labels: tuple[str, ...] = ()
-    unit: str = "period"
-    """What one period is called, such as "day"."""
-    seasons: Mapping[str, Ints] = field(default_factory=dict)
-    """For each cycle that the calendar allows, such as "weekday": each period's place in it, then
-    the target's. Whether the data follows the cycle is for the forecast to find."""
-
-    def __len__(self) -> int:
-        return len(self.values)
-
-    def regrouped(self, regroup: Callable[[Floats], Floats]) -> "Past":
-        """The same periods, with a function applied to each table whose first axis is leaves."""
-
-        def each_period(table: Floats) -> Floats:
-            by_leaf = table.swapaxes(0, 1)
-            grouped = regroup(by_leaf.reshape(len(by_leaf), -1))
-            return grouped.reshape(len(grouped), *by_leaf.shape[1:]).swapaxes(0, 1)
-
-        rows = None if self.rows is None else each_period(self.rows)
-        return replace(self, values=each_period(self.values), rows=rows)
 
 
 Direction = Literal["up", "down", "any"]
@@ -318,7 +278,7 @@ class Cube:
             reference=self.reference @ weights,
             target=self.target @ weights,
             history=None if self.history is None else self.history @ weights,
-            past=self.past and replace(self.past, values=self.past.values @ weights),
+            past=self.past and self.past.combined(weights),
         )
 
     def game(self, *, players: Players = "both") -> Game:

@@ -10,6 +10,7 @@ from rca_shapley.arrays import Ints
 from rca_shapley.periods.grain import DAY, WEEK, Grain
 
 _CYCLE_LENGTHS = {"hour": 24, "week": 52, "month": 12, "quarter": 4}
+_MONTH_END_DAYS = 3
 
 
 class Cycle(NamedTuple):
@@ -35,8 +36,10 @@ def calendar_cycles(grain: Grain) -> list[Cycle]:
         return (wall(ordinals) + 3 * DAY) % cycle // step
 
     def day_of_month(ordinals: Ints) -> Ints:
-        days = wall(ordinals).astype("M8[us]").astype("M8[D]")
-        return (days - days.astype("M8[M]")).astype(np.int64)
+        """Return the day from the month's start, except that the last few count from its end."""
+        days, first, following = _month_of(wall(ordinals))
+        left = (following - days).astype(np.int64)
+        return np.where(left <= _MONTH_END_DAYS, 31 - left, (days - first).astype(np.int64))
 
     def week_of_year(ordinals: Ints) -> Ints:
         middles = (wall(ordinals) + 3 * DAY).astype("M8[us]").astype("M8[D]")
@@ -59,6 +62,43 @@ def calendar_cycles(grain: Grain) -> list[Cycle]:
         weekday,
         Cycle("time of week", WEEK // width, partial(within, WEEK, width)),
     ]
+
+
+def forecast_cycles(cycles: list[Cycle], grain: Grain) -> list[Cycle]:
+    """Return the cycles that a forecast may follow: those whose places come once a turn.
+
+    Two are added, which tell working days from weekends.
+    """
+
+    def wall(ordinals: Ints) -> Ints:
+        return grain.to_wall(grain.edges(ordinals))
+
+    def time_and_kind_of_day(ordinals: Ints) -> Ints:
+        weekend = (wall(ordinals) + 3 * DAY) % WEEK >= 5 * DAY
+        return (wall(ordinals) % DAY + weekend * DAY) // grain.width
+
+    def working_day_of_month(ordinals: Ints) -> Ints:
+        """Return the place among a month's first and last few working days, or else -1."""
+        days, first, following = _month_of(wall(ordinals))
+        since, left = np.busday_count(first, days), np.busday_count(days, following)
+        places = np.where(left <= _MONTH_END_DAYS, _MONTH_END_DAYS + left, since)
+        near = (since < _MONTH_END_DAYS) | (left <= _MONTH_END_DAYS)
+        return np.where(near & np.is_busday(days), places, -1)
+
+    if not cycles or grain.width > DAY:
+        return cycles
+    if grain.width == DAY:
+        return [*cycles, Cycle("working day of month", 31, working_day_of_month)]
+    of_day, _, of_week = cycles
+    name = "time of day on working days or weekends"
+    return [of_day, Cycle(name, of_week.length, time_and_kind_of_day), of_week]
+
+
+def _month_of(wall: Ints) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each time's day, the first day of its month, and that of the next."""
+    days = wall.astype("M8[us]").astype("M8[D]")
+    months = days.astype("M8[M]")
+    return days, months.astype("M8[D]"), (months + 1).astype("M8[D]")
 
 
 def numbered_cycles(column: str) -> list[Cycle]:

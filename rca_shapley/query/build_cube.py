@@ -1,19 +1,21 @@
 """Building the cube of a long table: its history, its compared periods and its reference."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from rca_shapley.arrays import Floats, Mask, divide
-from rca_shapley.cube import Cube, Past
-from rca_shapley.forecast import Forecast
+from rca_shapley.cube import Cube, Forecast, Past
 from rca_shapley.games.non_additive import CellSummaries
 from rca_shapley.measures.formula import Linear
 from rca_shapley.measures.measure import Measure
 from rca_shapley.periods.plan import FEW_PERIODS, Plan
-from rca_shapley.periods.timeline import Span
+from rca_shapley.periods.seasons import forecast_cycles
+from rca_shapley.periods.timeline import ClockTimeline, Span
 from rca_shapley.query.group_by import TooManyValues
 from rca_shapley.query.like_for_like import scale_panel
 from rca_shapley.query.long_format import PeriodScan
@@ -49,8 +51,9 @@ class CubeResult:
 
     @property
     def needs_forecast(self) -> bool:
-        """Whether the cube's reference is still a placeholder, for `apply_forecast` to fill."""
-        return not self.plan.references and self.forecast is None
+        """Whether there is a history, which serves as the reference or shows a search the noise."""
+        has_history = self.cube.past is not None and self.cube.summaries is None
+        return has_history or not self.plan.references
 
     @property
     def variance_centres(self) -> dict[str, float]:
@@ -79,7 +82,7 @@ def aggregate_periods(scan: PeriodScan) -> CubeResult:
 
 
 def apply_forecast(scan: PeriodScan, built: CubeResult, forecast: Forecast) -> CubeResult:
-    """Make the forecast the cube's reference.
+    """Keep the forecast on the cube, and make it the reference unless one was named.
 
     Forecasts of a non-additive measure cannot be combined over leaves. The few real periods that
     the forecast weights most become its references instead, and are aggregated here.
@@ -91,9 +94,13 @@ def apply_forecast(scan: PeriodScan, built: CubeResult, forecast: Forecast) -> C
         description = f"the mean of {names}" if len(references) > 1 else names
         built = _aggregate_compared(scan, plan, built.panel, built.notes)
         return replace(built, forecast=description)
-    assert built.cube.rows is not None and forecast.rows is not None
-    rows = np.stack([forecast.rows, built.cube.rows[-1]])
-    cube = replace(built.cube, reference=forecast.values, rows=rows)
+    assert built.cube.past is not None
+    cube = replace(built.cube, past=built.cube.past.with_forecast(forecast))
+    if built.plan.references:
+        return replace(built, cube=cube)
+    assert cube.rows is not None and forecast.rows is not None
+    rows = np.stack([forecast.rows, cube.rows[-1]])
+    cube = replace(cube, reference=forecast.values, rows=rows)
     if scan.settings.drop_empty_leaves:
         cube = cube.take(cube.reference.any(axis=1) | (rows[-1] > 0))
     return replace(built, cube=cube, forecast=forecast.description)
@@ -250,25 +257,35 @@ def _make_cube(
         formula=reader.measure.formula,
         rows=panel.rows[[*references, target]],
         summaries=summaries,
-        past=_make_past(plan, panel) if plan.past else None,
+        past=_make_past(plan, panel, plan.past) if plan.past else None,
     )
 
 
-def _make_past(plan: Plan, panel: Panel) -> Past:
-    """Return the history's values, with each span's age, label and position in the seasons."""
-    timeline, target, slots = plan.timeline, plan.target, panel.slots(plan.past)
-    firsts = np.array([span.first for span in [*plan.past, target]])
+def _make_past(plan: Plan, panel: Panel, spans: list[Span]) -> Past:
+    """Return some spans' values, with each one's age, label and position in the seasons."""
+    timeline, target, slots = plan.timeline, plan.target, panel.slots(spans)
+    firsts = np.array([span.first for span in [*spans, target]])
     ages = np.ceil((target.first - firsts[:-1]) / target.periods).astype(int)
     if not timeline.counts_gaps and target.periods == 1:
         ages = np.arange(len(slots), 0, -1)
-    seasons = {cycle.name: cycle.places(firsts) for cycle in timeline.cycles()}
+    cycles, settling, starts = timeline.cycles(), Past.settling, None
+    if isinstance(timeline, ClockTimeline):
+        grain = timeline.season_grain
+        cycles = forecast_cycles(cycles, grain)
+        starts = pd.DatetimeIndex(grain.to_wall(grain.edges(firsts)).astype("M8[us]"))
+        step = np.median(np.diff(starts.to_numpy())) / np.timedelta64(1, "D")
+        settling = max(settling, math.ceil(1 / step - 1e-9)) if step > 0 else settling
+    seasons = {cycle.name: cycle.places(firsts) for cycle in cycles}
     return Past(
         values=panel.values[slots],
         rows=panel.rows[slots],
         ages=ages,
         labels=tuple(
-            span.label.partition(" (to ")[0] if span.until else span.label for span in plan.past
+            span.label.partition(" (to ")[0] if span.until else span.label for span in spans
         ),
         unit=timeline.unit if target.periods == 1 else f"{target.periods}-{timeline.unit} window",
         seasons={name: places for name, places in seasons.items() if np.ptp(places)},
+        settling=settling,
+        horizon=max(timeline.horizon, settling),
+        starts=starts,
     )

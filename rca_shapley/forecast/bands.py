@@ -6,10 +6,10 @@ import numpy as np
 
 from rca_shapley.arrays import Floats, Mask, divide
 from rca_shapley.cube import Cube
-from rca_shapley.forecast.choice import choose_forecast
-from rca_shapley.forecast.cleaning import USUAL_QUANTILE
+from rca_shapley.forecast.measures import choose_forecast
 from rca_shapley.measures.formula import Ratio
 
+USUAL_QUANTILE = 0.8
 _BAND = 2.0
 """The band reaches this many times the error that four periods in five stay within."""
 
