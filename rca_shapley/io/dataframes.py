@@ -90,6 +90,10 @@ def _typed_array(column: pd.Series | pd.Index) -> Any:
     if column.dtype == object and _has_mixed_types(column):
         return None
     try:
+        if isinstance(kind, pd.DatetimeTZDtype):
+            # Given zoned times, Arrow reads `Series.values`, which pandas deprecates for them.
+            in_utc = pd.DatetimeIndex(column).tz_convert(None)
+            return pa.array(in_utc, from_pandas=True).cast(pa.timestamp(kind.unit, kind.tz))
         return pa.array(column, from_pandas=True)
     except (pa.ArrowException, OverflowError, TypeError, ValueError):
         return None

@@ -37,6 +37,8 @@ class File:
     gzipped: bool = False
     partition: dict[str, str | None] = field(default_factory=dict)
     """The values that its place in a folder of Parquet files gives to all its rows."""
+    schema: dict[str, str | None] = field(default_factory=dict)
+    """The columns that a table's log declares, each with its SQL type unless that is nested."""
 
     @property
     def compression(self) -> str:

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,7 @@ from rca_shapley.io.files import File, file_format, local_file, standard_input
 from rca_shapley.io.fill_down import fill_down
 from rca_shapley.io.json import open_json
 from rca_shapley.io.options import ReadOptions
-from rca_shapley.io.parquet import open_parquet, partitions
+from rca_shapley.io.parquet import open_parquet, with_partitions
 from rca_shapley.io.paths import STDIN, common_folder, expand, halves
 from rca_shapley.io.session import Workspace
 from rca_shapley.io.source import Source, no_rows
@@ -112,12 +111,10 @@ def _open_paths(space: Workspace, patterns: list[Any]) -> Source:
 
 def _live_files(space: Workspace, files: dict[Path, File], named: list[Any]) -> dict[Path, File]:
     """Drop the Parquet files that a Delta log has removed; give the rest their partition values."""
-    parts = dict.fromkeys(path for path, file in files.items() if _format(space, file) == "parquet")
-    live = partitions(parts, common_folder(named)) if parts else {}
+    parts = {path: file for path, file in files.items() if _format(space, file) == "parquet"}
+    live = with_partitions(parts, common_folder(named)) if parts else {}
     return {
-        path: replace(file, partition=live.get(path, {}))
-        for path, file in files.items()
-        if path in live or path not in parts
+        path: live.get(path, f) for path, f in files.items() if path in live or path not in parts
     }
 
 

@@ -5,23 +5,26 @@ which Parquet lacks, are restored from the Arrow schema stored in each file.
 """
 
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import unquote
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from rca_shapley.errors import RcaError, listing
-from rca_shapley.io.delta import Partition, live_files
+from rca_shapley.io.delta import is_delta_table, live_files
 from rca_shapley.io.files import File
 from rca_shapley.io.session import Workspace
 from rca_shapley.io.source import Source, categories, is_ordered, time_zones, typed_source
-from rca_shapley.sql.identifiers import path_list, quote_name, quote_text
+from rca_shapley.sql.identifiers import path_list, quote_name, quote_text, text_list
 
+_PATH_COLUMN = "rca_file_path"
 _NULL_PARTITIONS = ("__HIVE_DEFAULT_PARTITION__", "NULL")
 _LOADERS = {
     "Iceberg": "pyiceberg's table.scan().to_arrow()",
@@ -29,43 +32,73 @@ _LOADERS = {
 }
 
 _MICROSECONDS = {"s": "* 1000000", "ms": "* 1000", "us": "", "ns": "// 1000"}
-_MONTH = "DATE '1970-01-01' + to_months({0}::INTEGER)"
-_QUARTER = "DATE '1970-01-01' + to_months(3 * {0}::INTEGER)"
-_PERIOD_LABELS = {
-    "period[D]": "DATE '1970-01-01' + {0}::INTEGER",
-    "period[M]": f"strftime({_MONTH}, '%Y-%m')",
-    "period[Q-DEC]": f"year({_QUARTER}) || 'Q' || quarter({_QUARTER})",
-    "period[Y-DEC]": "1970 + {0}",
-}
-"""SQL that turns the integer stored for a pandas Period into the label that pandas shows."""
+_RENAMED_FREQUENCIES = {"A": "Y", "H": "h", "T": "min", "S": "s"}
+"""These were written by pandas before 2.2."""
 
 
 def open_parquet(space: Workspace, files: list[File]) -> Source:
     """Return one source for Parquet files, whose columns are matched by name."""
     name = files[0].name + " and the files after it" * (len(files) > 1)
-    schemas = [_arrow_schema(file) for file in files]
-    # Without union_by_name, every file is cast to the first one's types; with it, none is skipped.
-    alike = all(schema.names and schema.equals(schemas[0]) for schema in schemas[1:])
-    scan = (
-        f"read_parquet({path_list(file.path for file in files)}, hive_partitioning=false, "
-        f"union_by_name={not alike})"
-    )
-    types = space.types(scan)
-    _warn_of_partial_columns(space, list(types), schemas)
-    added = _folder_columns(space, files, scan, types)
-    labels = _period_labels(schemas[0])
-    stored = {column: labels.get(column) or _restore_duration(column, schemas) for column in types}
-    cells = [f"{cell} AS {quote_name(column)}" for column, cell in (stored | added).items()]
+    schemas, declared = [_arrow_schema(file) for file in files], files[0].schema
+    scan = _Scan.of(files, schemas)
+    types = space.types(scan.sql)
+    types.pop(_PATH_COLUMN, None)
+    periods = _period_labels(space, scan, schemas[0])
+    folders = _folder_columns(space, scan, types)
+    cells = {column: _restore_duration(scan, column, schemas) for column in types}
+    cells |= _spark_instants(files[0], schemas[0]) | periods | folders
+    if declared:
+        cells = _as_declared(cells, declared)
+    else:
+        _warn_of_partial_columns(space, list(types), schemas)
+    kinds = [_arrow_type(schemas[0], column) for column in cells]
     orders = {
         place: partial(_categories, files[0], column)
-        for place, column in enumerate(types)
-        if is_ordered(_arrow_type(schemas[0], column))
+        for place, column in enumerate(cells)
+        if is_ordered(kinds[place])
     }
-    zones = time_zones(_arrow_type(schemas[0], column) for column in types)
-    select = f"(SELECT {', '.join(cells)} FROM {scan})"
-    source = typed_source(space, name, select, orders=orders, zones=zones)
-    from_folders = list(source.types)[len(types) : len(cells)]
-    return replace(source, untyped=frozenset(from_folders), has_statistics=len(files) == 1)
+    select = ", ".join(f"{cell} AS {quote_name(column)}" for column, cell in cells.items())
+    source = typed_source(
+        space, name, f"(SELECT {select} FROM {scan.sql})", orders=orders, zones=time_zones(kinds)
+    )
+    texts = (periods | folders).keys() - declared.keys()
+    untyped = (clean for clean, own in zip(source.types, cells, strict=False) if own in texts)
+    return replace(source, untyped=frozenset(untyped), has_statistics=len(files) == 1)
+
+
+class _Scan(NamedTuple):
+    """A FROM item that reads Parquet files, and SQL for the position from 0 of a row's file."""
+
+    files: list[File]
+    sql: str
+    position: str
+
+    @classmethod
+    def of(cls, files: list[File], schemas: list[pa.Schema]) -> "_Scan":
+        # Without union_by_name, files are cast to the first one's types; with it, none is skipped.
+        alike = all(schema.names and schema.equals(schemas[0]) for schema in schemas[1:])
+        paths = path_list(file.path for file in files)
+        call = f"read_parquet({paths}, hive_partitioning=false, union_by_name={not alike}"
+        if not any("file_index" in map(str.lower, schema.names) for schema in schemas):
+            return cls(files, f"{call})", "file_index::BIGINT")
+        # A stored column of that name hides DuckDB's own.
+        listed = text_list(str(file.path.absolute()) for file in files)
+        position = f"(list_position([{listed}], {_PATH_COLUMN}) - 1)"
+        return cls(files, f"{call}, filename='{_PATH_COLUMN}')", position)
+
+    def by_file(self, values: Sequence[str | None]) -> str:
+        """Return SQL that gives each row the entry of `values` for the file that it comes from."""
+        texts = ", ".join("NULL" if value is None else quote_text(value) for value in values)
+        return f"([{texts}]::VARCHAR[])[{self.position} + 1]"
+
+
+def _as_declared(cells: dict[str, str], schema: dict[str, str | None]) -> dict[str, str]:
+    """Return SQL for the columns of a table's schema, in its types. One in no file is NULL."""
+    stored = {column.lower(): cell for column, cell in cells.items()}
+    return {
+        column: f"({stored.get(column.lower(), 'NULL')})" + (f"::{kind}" if kind else "")
+        for column, kind in schema.items()
+    }
 
 
 def _arrow_schema(file: File) -> pa.Schema:
@@ -81,14 +114,38 @@ def _arrow_type(schema: pa.Schema, column: str) -> pa.DataType:
     return pa.null() if place < 0 else schema.field(place).type
 
 
-def _period_labels(schema: pa.Schema) -> dict[str, str]:
-    """Return SQL for the label of each column that pandas wrote from Periods."""
+def _pandas_types(schema: pa.Schema) -> dict[str, str]:
+    """Return the dtype of each column, if pandas wrote the file. A zoned time has none."""
     noted = (schema.pandas_metadata or {}).get("columns", ())
-    kinds = {each.get("field_name"): each.get("numpy_type") for each in noted}
     return {
-        column: _PERIOD_LABELS[kind].format(quote_name(column))
-        for column, kind in kinds.items()
-        if kind in _PERIOD_LABELS
+        each["field_name"]: str(each.get("numpy_type"))
+        for each in noted
+        if each.get("field_name") in schema.names and each.get("pandas_type") != "datetimetz"
+    }
+
+
+def _period_labels(space: Workspace, scan: _Scan, schema: pa.Schema) -> dict[str, str]:
+    """Return SQL for the labels of each column of pandas Periods, which are stored as integers."""
+    cells = {}
+    for column, kind in _pandas_types(schema).items():
+        if found := re.fullmatch(r"period\[(\d*)([A-Za-z]+)(.*)\]", kind):
+            frequency = found[1] + _RENAMED_FREQUENCIES.get(found[2], found[2]) + found[3]
+            cell = quote_name(column)
+            ordinals = space.run(f"SELECT DISTINCT {cell} FROM {scan.sql}")[0].drop_null()
+            periods = pd.PeriodIndex.from_ordinals(ordinals.to_numpy(), freq=frequency)
+            labels = pa.array(list(map(str, periods)), pa.string())
+            lookup = space.register(pa.table({"rca_ordinal": ordinals, "rca_label": labels}))
+            cells[column] = f"(SELECT rca_label FROM {lookup} WHERE rca_ordinal = {cell})"
+    return cells
+
+
+def _spark_instants(file: File, schema: pa.Schema) -> dict[str, str]:
+    """Return SQL for each INT96 column. Spark stores instants so, and DuckDB reads naive times."""
+    naive = _pandas_types(schema)
+    stored = pq.read_metadata(file.path).schema if schema.names else ()
+    times = [column.path for column in stored if column.physical_type == "INT96"]
+    return {
+        c: f"{quote_name(c)}::TIMESTAMPTZ" for c in times if c in schema.names and c not in naive
     }
 
 
@@ -97,7 +154,7 @@ def _categories(file: File, column: str) -> list[Any]:
         return categories(parquet.read([column])[0])
 
 
-def _restore_duration(column: str, schemas: list[pa.Schema]) -> str:
+def _restore_duration(scan: _Scan, column: str, schemas: list[pa.Schema]) -> str:
     """Return SQL for a column, as an INTERVAL if it holds durations.
 
     Parquet has no durations: Arrow stores integers, and notes their unit in each file.
@@ -105,7 +162,7 @@ def _restore_duration(column: str, schemas: list[pa.Schema]) -> str:
     kinds = [_arrow_type(schema, column) for schema in schemas]
     units = [kind.unit if pa.types.is_duration(kind) else None for kind in kinds]
     cases = [
-        f"WHEN {_value_by_file(units)} = '{unit}' THEN {quote_name(column)} {scale}"
+        f"WHEN {scan.by_file(units)} = '{unit}' THEN {quote_name(column)} {scale}"
         for unit, scale in _MICROSECONDS.items()
         if unit in units
     ]
@@ -123,13 +180,11 @@ def _warn_of_partial_columns(
         space.warn(f"Only some of the files have {listing(some)}; it is empty in the others.")
 
 
-def _folder_columns(
-    space: Workspace, files: list[File], scan: str, types: dict[str, str]
-) -> dict[str, str]:
+def _folder_columns(space: Workspace, scan: _Scan, types: dict[str, str]) -> dict[str, str]:
     """Return SQL for each partition column. One that the files also store must agree with them."""
-    stored, added = {column.lower(): column for column in types}, {}
+    files, stored, added = scan.files, {column.lower(): column for column in types}, {}
     for key in dict.fromkeys(key for file in files for key in file.partition):
-        cell = _value_by_file([file.partition.get(key) for file in files])
+        cell = scan.by_file([file.partition.get(key) for file in files])
         if (column := stored.get(key.lower())) is None:
             added[key] = cell
             continue
@@ -137,7 +192,9 @@ def _folder_columns(
         differs = (
             f"{cell} IS NOT NULL AND {own} IS DISTINCT FROM TRY_CAST({cell} AS {types[column]})"
         )
-        found = space.run(f"SELECT file_index, {own}::VARCHAR FROM {scan} WHERE {differs} LIMIT 1")
+        found = space.run(
+            f"SELECT {scan.position}, {own}::VARCHAR FROM {scan.sql} WHERE {differs} LIMIT 1"
+        )
         if len(found):
             file = files[found[0][0].as_py()]
             raise RcaError(
@@ -147,32 +204,27 @@ def _folder_columns(
     return added
 
 
-def _value_by_file(values: list[str | None]) -> str:
-    """Return SQL that gives each row the entry of `values` for the file that it comes from."""
-    texts = ", ".join("NULL" if value is None else quote_text(value) for value in values)
-    return f"([{texts}]::VARCHAR[])[file_index::BIGINT + 1]"
-
-
-def partitions(paths: Iterable[Path], root: Path) -> dict[Path, Partition]:
+def with_partitions(files: dict[Path, File], root: Path) -> dict[Path, File]:
     """Return the files that hold live rows, each with its partition values.
 
     Those come from a Delta table's log, or else from the `column=value` folders below `root`.
     """
-    absolute = {path: Path(os.path.abspath(path)) for path in paths}
+    absolute = {path: Path(os.path.abspath(path)) for path in files}
     tables = _delta_tables({path.parent for path in absolute.values()})
-    live = {file: values for table in tables for file, values in live_files(table).items()}
+    live = {file.path: file for table in tables for file in live_files(table)}
     found = {}
     for path, place in absolute.items():
         if tables.isdisjoint(place.parents):
-            found[path] = _hive_partition(place.parent.relative_to(root))
-        elif place in live:
-            found[path] = live[place]
+            values = _hive_partition(place.parent.relative_to(root))
+            found[path] = replace(files[path], partition=values)
+        elif listed := live.get(place):
+            found[path] = replace(files[path], partition=listed.partition, schema=listed.schema)
     if not found:
         raise RcaError(f"The Delta table {min(tables)} has no live rows in these files.")
     return found
 
 
-def _hive_partition(folders: Path) -> Partition:
+def _hive_partition(folders: Path) -> dict[str, str | None]:
     """Return the values of the `column=value` folders in a relative path."""
     pairs = (folder.split("=", 1) for folder in folders.parts if "=" in folder[1:])
     return {
@@ -194,4 +246,4 @@ def _delta_tables(folders: set[Path]) -> set[Path]:
                 f"{table} is an Apache {kind} table, whose files may hold deleted rows. Load it "
                 f"with {_LOADERS[kind]}, and pass the result or save it as Parquet."
             )
-    return {folder for folder in above if os.path.isdir(folder / "_delta_log")}
+    return set(filter(is_delta_table, above))

@@ -8,8 +8,11 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from rca_shapley.errors import RcaError
+from rca_shapley.io.delta import is_delta_table, live_files
+from rca_shapley.io.files import File
 
 STDIN = "-"
+_HIDDEN = re.compile(r"\..*|_[^=]*")
 _RATIO_SUFFIX = re.compile(r"\.([ab])(\.csv)$")
 
 
@@ -48,11 +51,18 @@ def halves(path: Path) -> tuple[Path, Path] | None:
 
 
 def _parquet_parts(folder: Path) -> list[Path]:
-    """Return the Parquet files below a folder, skipping names that start with "." or "_"."""
+    """Return the files that a Delta log lists, or else the Parquet files below a folder.
+
+    As in Spark, a name that starts with "." or "_" is skipped, unless it is `_column=value`.
+    """
+    if is_delta_table(folder):
+        return [file.path for file in live_files(folder)]
     parts = [
         path
-        for path in sorted(folder.rglob("*.parquet"))
-        if path.is_file() and not any(part[0] in "._" for part in path.relative_to(folder).parts)
+        for path in sorted(folder.rglob("*"))
+        if path.is_file()
+        and not any(map(_HIDDEN.fullmatch, path.relative_to(folder).parts))
+        and (path.suffix == ".parquet" or File(str(path), path).head(4) == b"PAR1")
     ]
     if not parts:
         raise RcaError(

@@ -2,8 +2,10 @@
 
 import gzip
 import io
+import re
 import sys
 import tempfile
+import zipfile
 from datetime import date, datetime
 from decimal import Decimal
 
@@ -17,7 +19,8 @@ import pyarrow.dataset
 import pytest
 
 from rca_shapley import RcaError, RcaWarning
-from rca_shapley.io import open_table, quote_name, quote_text
+from rca_shapley.io.open import open_table
+from rca_shapley.sql.identifiers import quote_name, quote_text
 
 FRAME = pd.DataFrame({"g": ["a", None], "x": [1.5, np.nan]})
 
@@ -240,6 +243,30 @@ def test_a_cell_without_a_value_is_not_taken_for_empty(read, tmp_path, cell, sho
     path = workbook(tmp_path / "w.xlsx", One=[("g", "x"), ("a", 1), ("b", cell)])
     with pytest.raises(RcaError, match=f"'{shown}' in row 3"):
         read(path, "number", "x")
+
+
+@pytest.mark.parametrize(
+    ("cell", "shown"),
+    [
+        ('<c r="B3"><f>1+1</f><v>0</v></c>', "#UNCALCULATED"),  # As XlsxWriter writes it.
+        ('<c t="e" s="0" r="B3"><v>#N/A</v></c>', "#N/A"),
+        ('<c r="B3"><f>1+1</f><v>2</v></c>', None),
+    ],
+)
+def test_cells_as_other_writers_store_them(read, tmp_path, cell, shown):
+    plain, path = (
+        workbook(tmp_path / "p.xlsx", One=[("g", "x"), ("a", 0), ("b", 9)]),
+        tmp_path / "w",
+    )
+    with zipfile.ZipFile(plain) as source, zipfile.ZipFile(path, "w") as copy:
+        assert b'fullCalcOnLoad="1"' in source.read("xl/workbook.xml")
+        for name in source.namelist():
+            copy.writestr(name, re.sub(b'<c r="B3".*?</c>', cell.encode(), source.read(name)))
+    if shown is None:
+        assert read(path, "number", "x") == [0, 2]
+    else:
+        with pytest.raises(RcaError, match=f"'{shown}' in row 3"):
+            read(path, "number", "x")
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,12 @@
 """Folders of Parquet files, table formats, and the types that Parquet itself lacks."""
 
 import json
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
+from decimal import Decimal
 
+import deltalake
 import duckdb
+import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -12,7 +15,7 @@ import pytest
 
 import rca_shapley as rca
 from rca_shapley import RcaError
-from rca_shapley.io import open_table
+from rca_shapley.io.open import open_table
 
 
 def parquet(**columns):
@@ -117,7 +120,7 @@ def test_durations_are_seconds_in_whatever_unit_each_file_has(read, save, tmp_pa
     assert read(tmp_path, "number", "t") == [90, None] * 4
 
 
-@pytest.mark.parametrize("frequency", "DMQY")
+@pytest.mark.parametrize("frequency", [*"DMQYWh", "Q-MAR", "2W-MON"])
 def test_pandas_periods_keep_their_labels(read, save, frequency):
     periods = pd.PeriodIndex(["1969-05-31", "2024-11-30"], freq=frequency)
     labels = read(save(parquet(p=periods)), "label", "p")
@@ -154,3 +157,91 @@ def test_ordered_categories_keep_their_order(save, convert):
 def test_unordered_categories_have_none():
     with open_table(pd.DataFrame({"m": pd.Categorical(MONTHS, MONTHS)})) as table:
         assert table.label_order("m") is None
+
+
+def test_two_deletes_from_one_delta_file_do_not_hide_it(read, commit, tmp_path):
+    old, new = (
+        {"path": "old.parquet", "deletionVector": {"storageType": "u", "pathOrInlineDv": name}}
+        for name in "ab"
+    )
+    commit(1, {"add": NEW}, {"add": old}, {"remove": {"path": "old.parquet"}})
+    commit(2, {"add": new}, {"remove": old})
+    with pytest.raises(RcaError, match="deletionVectors"):
+        read(tmp_path / "t", "number", "x")
+    commit(3, {"remove": new})
+    assert read(tmp_path / "t", "number", "x") == [2]
+
+
+def test_data_files_need_no_ending(read, commit, save, tmp_path):
+    save(parquet(x=[5]), "t/20240101_0001")
+    commit(1, {"add": {"path": "20240101_0001"}})
+    assert read(tmp_path / "t", "number", "x") == [5, 1]
+    for name, content in {"a": parquet(x=[1]), "b.parquet": parquet(x=[2]), "_SUCCESS": ""}.items():
+        save(content, f"plain/_w=1/{name}")
+    assert read(tmp_path / "plain", "number", "x") == [1, 2]
+
+
+PARTITIONS = {
+    "version": ["1.1", "1.10", None],
+    "_w": ["7", "a b/c=%", "007"],
+    "number": [-1, 20, None],
+    "day": [date(2024, 1, 1), date(2024, 2, 29), None],
+    "at": [datetime(2024, 1, 1, hour, tzinfo=UTC) for hour in (0, 9, 23)],
+    "flag": [True, False, None],
+    "price": [Decimal("1.10"), Decimal("2.25"), None],
+}
+
+
+@pytest.mark.parametrize("key", PARTITIONS)
+def test_a_delta_table_has_the_rows_that_deltalake_reads(tmp_path, key):
+    rng = np.random.default_rng(list(PARTITIONS).index(key))
+
+    def write(start, mode="append", **more):
+        labels = pa.array(PARTITIONS[key]).take(rng.integers(3, size=10))
+        rows = pa.table({"id": range(start, start + 10), key: labels, **more})
+        deltalake.write_deltalake(tmp_path, rows, mode=mode, partition_by=key, schema_mode="merge")
+
+    write(0)
+    write(10, "overwrite")
+    write(20)
+    deltalake.DeltaTable(tmp_path).delete("id % 3 = 0")
+    deltalake.DeltaTable(tmp_path).create_checkpoint()
+    write(30, added=rng.random(10))
+    deltalake.DeltaTable(tmp_path).update({"id": "id + 100"}, predicate="id % 4 = 0")
+    expected = deltalake.DeltaTable(tmp_path).to_pyarrow_table().sort_by("id")
+    with open_table(tmp_path) as table:
+        found = table.query(f"FROM {table.sql} ORDER BY id").to_pylist()
+        labels = table.query(f"SELECT {table.label(key)} FROM {table.sql} ORDER BY id")[0]
+        assert table.restore_labels(key, labels.to_pylist()) == expected[key].to_pylist()
+        assert not table.notes
+    assert found == expected.to_pylist()
+
+
+@pytest.mark.parametrize("layout", ["p={}/0.parquet", "file_index=9/p={}/0.parquet"])
+def test_a_column_may_be_named_file_index(save, tmp_path, layout):
+    stored = "other" if "file_index" in layout else "file_index"
+    for period, values in {1: [10, 100], 2: [20, 200]}.items():
+        save(parquet(x=values, **{stored: [0, 1]}), "[t]/" + layout.format(period))
+    why = rca.explain(tmp_path / "[t]", "sum(x)", by="file_index", period="p")
+    assert (why.reference_value, why.target_value) == (110, 220)
+
+
+@pytest.mark.filterwarnings("error")
+def test_spark_timestamps_are_instants(tmp_path):
+    times = pd.date_range("2024-03-01 05:00", periods=48, freq="h", tz="UTC")
+    frame = pd.DataFrame({"t": times, "x": range(48)})
+    rows = pa.table({"t": pa.array(list(times)), "x": range(48)})
+    path = tmp_path / "a.parquet"
+    pq.write_table(rows, path, use_deprecated_int96_timestamps=True, store_schema=False)
+    for data in (frame, frame.set_index("t"), path):
+        why = rca.explain(data, "sum(x)", by=[], grain="day", timezone="America/New_York")
+        assert (why.reference_value, why.target_value) == (sum(range(24)), sum(range(24, 48)))
+
+
+def test_weekly_periods_compare_as_in_the_frame(save):
+    frame = pd.DataFrame({"p": pd.period_range("2023-12-20", periods=3, freq="W"), "x": [1, 2, 4]})
+    one, other = (
+        rca.explain(data, "sum(x)", by=[], period="p") for data in (frame, save(frame.to_parquet()))
+    )
+    assert one.to_dict() == other.to_dict()
+    assert (one.target_period, one.change) == ("2024-01-01/2024-01-07", 2)

@@ -12,7 +12,7 @@ import pytest
 
 import rca_shapley as rca
 from rca_shapley import RcaError
-from rca_shapley.io import open_table
+from rca_shapley.io.open import open_table
 
 ROWS = {"p": [1, 1, 2, 2], "g": ["a", "b", "a", "b"], "x": [1, 5, 2, 9]}
 posix = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and signals")
@@ -21,7 +21,7 @@ posix = pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and signa
 def run(script, folder):
     (folder / "tmp").mkdir()
     (folder / "a.csv").write_text("A title\n\ng,x\na,1\n")
-    start = "import os, signal, sys\nfrom rca_shapley.io import open_table\n"
+    start = "import os, signal, sys\nfrom rca_shapley.io.open import open_table\n"
     environment = os.environ | {"TMPDIR": str(folder / "tmp")}
     return subprocess.run([sys.executable, "-c", start + script], cwd=folder, env=environment)
 
