@@ -7,6 +7,7 @@ result JSON, and RiskLoc's table of cases.
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,9 +21,10 @@ from rca_shapley.arrays import Floats
 from rca_shapley.cube.cube import LAYOUTS, RATIO, SUM
 from rca_shapley.cube.segment import format_causes, parse_causes
 from rca_shapley.errors import RcaError, listing
-from rca_shapley.io import DuckDBTable, open_file, quote_name
+from rca_shapley.io.open import open_file
+from rca_shapley.io.table import DuckDBTable
 from rca_shapley.output import write_text
-from rca_shapley.sql.identifiers import folded
+from rca_shapley.sql.identifiers import folded, quote_name
 
 __all__ = [
     "SqueezeResult",
@@ -56,7 +58,7 @@ def read_leaves(path: Location) -> pd.DataFrame:
     Returns:
         The dimensions as trimmed text, and the values as floats, ready for `localize` or
         `leaf_shares`. A pair gives `real_a`, `predict_a`, `real_b` and `predict_b`; a leaf that
-        one file lacks is 0 there.
+        one file lacks is 0 there. If trimming would merge two leaves, nothing is trimmed.
 
     Example:
         >>> from pathlib import Path
@@ -143,7 +145,12 @@ def _ratio_paths(path: Path) -> tuple[Path, Path]:
 
 def _read_leaf_file(path: Path) -> pd.DataFrame:
     """Read one file of leaves, and check that its values are finite numbers."""
-    table = read_table(path, numeric=[*SUM.names, *RATIO.names], index=False)
+    read = partial(read_table, path, numeric=[*SUM.names, *RATIO.names], index=False)
+    table = read()
+    dimensions = [name for name in table if name not in (*SUM.names, *RATIO.names)]
+    if dimensions and (repeats := table.duplicated(dimensions).sum()):
+        stored = read(trim=False)
+        table = stored if stored.duplicated(dimensions).sum() < repeats else table
     return table.assign(**{name: numbers(table, name, path) for name in value_columns(table, path)})
 
 
@@ -301,12 +308,14 @@ def read_table(
     optional: Iterable[str] = (),
     numeric: Iterable[str] = (),
     index: bool = True,
+    trim: bool = True,
 ) -> pd.DataFrame:
     """Read a small file into a frame of trimmed, NFC-normalized text. An empty cell is missing.
 
     Columns named in any argument are found whatever their case, and come back spelt as named.
     Those in `numeric` are floats, read with the file's decimal mark; an empty cell is NaN.
     Without `index`, a first column with no name, as pandas writes its index, is left out.
+    Without `trim`, text stays as it is stored.
     """
     required, numeric = list(required), list(numeric)
     spellings = {folded(name): name for name in [*required, *optional, *numeric]}
@@ -317,6 +326,8 @@ def read_table(
         stored = table.query(f"SELECT {', '.join(map(quote_name, columns))} FROM {table.sql}")
         cells = [
             _read_column(table, column, each, is_number=name in numeric)
+            if trim or name in numeric
+            else _without_empty(each.cast(pa.string()))
             for column, name, each in zip(columns, names, stored.columns, strict=True)
         ]
     return pa.table(cells, names).to_pandas(use_threads=False)
@@ -334,10 +345,15 @@ def _read_column(
             stored.unique(), _PLAIN_INTEGER if is_number else _PLAIN_TEXT
         )
         if plain.false_count == 0:
-            texts = pc.if_else(pc.equal(stored, ""), pa.scalar(None, stored.type), stored)
+            texts = _without_empty(stored)
             return texts.cast(pa.float64()) if is_number else texts
     cell = f"{table.number(column)}::DOUBLE" if is_number else f"{table.label(column)}::VARCHAR"
     return table.query(f"SELECT {cell} FROM {table.sql}")[0]
+
+
+def _without_empty(texts: pa.ChunkedArray) -> pa.ChunkedArray:
+    """Return texts with NULL for each empty one."""
+    return pc.if_else(pc.equal(texts, ""), pa.scalar(None, texts.type), texts)
 
 
 def _check_header(

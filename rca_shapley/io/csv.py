@@ -7,7 +7,7 @@ and last rows; if the scan proves that wrong, the copy is made then.
 
 import csv
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby, islice
 from pathlib import Path
 
@@ -19,7 +19,6 @@ from rca_shapley.io.csv_sniffer import (
     find_delimiter,
     find_layout,
     footer_length,
-    is_column_sum,
     is_figure,
     is_rule,
     sample_rows,
@@ -30,11 +29,10 @@ from rca_shapley.io.files import File
 from rca_shapley.io.options import how
 from rca_shapley.io.session import Workspace
 from rca_shapley.io.source import Source
-from rca_shapley.io.total_labels import TOTAL, names_a_total
+from rca_shapley.io.total_labels import TOTAL
 from rca_shapley.sql.identifiers import (
     SPACES,
     clean_names,
-    matches,
     path_list,
     quote_name,
     quote_text,
@@ -63,7 +61,7 @@ class _TextFile:
     def __init__(self, space: Workspace, file: File, head_bytes: int) -> None:
         self.file, self._space = file, space
         self._encoding = detect_encoding(space, file)
-        text, self.seen_whole = self._read_head(head_bytes)
+        text, seen_whole = self._read_head(head_bytes)
         self.delimiter = space.options.delimiter or find_delimiter(text)
         self.is_unicode_text = self.delimiter == "\t" and self._encoding.startswith("utf-16")
         rows = sample_rows(text, self.delimiter)
@@ -75,12 +73,12 @@ class _TextFile:
         self.tidy = (
             self._has_tidy_start(text)
             and is_tidy(body, self.layout)
-            and self._has_tidy_end(body if self.seen_whole else self._last_rows())
+            and self._has_tidy_end(body if seen_whole else self._last_rows())
         )
 
     def rows(self) -> Iterator[Row]:
         """Yield the file's data rows."""
-        return data_rows(self._space, self._all_rows, self.layout, self.file.name)
+        return data_rows(self._space, self._all_rows(), self.layout, self.file.name)
 
     def copy(self) -> Path:
         """Write the data rows to a tidy scratch file, and return its path."""
@@ -114,11 +112,9 @@ class _TextFile:
         )
 
     def _has_tidy_end(self, rows: list[Row]) -> bool:
-        """Return True if the last rows are tidy, and hold no footer or total."""
+        """Return True if the last rows are tidy, and hold no footer."""
         last = [row for row in rows if row[1]][-2 * MAX_FOOTER_ROWS :]
-        if not is_tidy(last, self.layout) or footer_length(last, self.layout):
-            return False
-        return not last or not names_a_total(last[-1][1])
+        return is_tidy(last, self.layout) and not footer_length(last, self.layout)
 
     def _last_rows(self) -> list[Row]:
         """Return the rows at the end of the file, or none if they cannot be read by seeking."""
@@ -179,9 +175,6 @@ def _direct_scan(texts: list[_TextFile], columns: list[str]) -> str:
     suspect = " AND ".join(
         f"trim({cell}) IN ({text_list(['', name, _BOM + name])})" for cell, name in cells.items()
     )
-    if first.file.gzipped and not all(text.seen_whole for text in texts):
-        # The foot of a compressed file is out of reach until the scan gets there.
-        suspect += f" OR {matches(quote_name(columns[0]), TOTAL.pattern)}"
     return f"FROM {scan} WHERE CASE WHEN {suspect} THEN error('untidy CSV') ELSE true END"
 
 
@@ -219,26 +212,15 @@ def is_tidy(rows: list[Row], layout: Layout) -> bool:
     )
 
 
-def data_rows(
-    space: Workspace, read: Callable[[], Iterable[Row]], layout: Layout, name: str
-) -> Iterator[Row]:
-    """Yield the rows below the header, without empty rows, repeated headers and the footer.
-
-    `read` returns all rows of the file. It is called a second time if the last row is labelled as a
-    total, to check that it is the sum of the rows above.
-    """
+def data_rows(space: Workspace, rows: Iterable[Row], layout: Layout, name: str) -> Iterator[Row]:
+    """Yield the rows below the header, without empty rows, repeated headers and the footer."""
     held: deque[Row] = deque()
-    passed = 0
-    for row in _body_rows(space, read(), layout, name):
+    for row in _body_rows(space, rows, layout, name):
         held.append(row)
         if len(held) > 2 * MAX_FOOTER_ROWS:
-            passed += 1
             yield _fit_to_header(held.popleft(), layout, name)
     last = list(held)
     kept = len(last) - footer_length(last, layout)
-    if kept > 2 and names_a_total(last[kept - 1][1]):
-        above = islice(_body_rows(space, read(), layout, name), passed + kept - 1)
-        kept -= is_column_sum(above, last[kept - 1][1])
     yield from (_fit_to_header(row, layout, name) for row in last[:kept])
     for row in last[kept:]:
         _warn_of_dropped_row(space, row, name)
@@ -263,7 +245,7 @@ def _has_trailing_caption(cells: list[str], layout: Layout, *, first: bool) -> b
     """Return True if a row has a caption past its last column, as Google Analytics' totals do."""
     if len(cells) != len(layout.names) + 1 or not cells[-1] or is_figure(cells[-1]):
         return False
-    return not cells[0] and (first or names_a_total(cells[-1:]))
+    return not cells[0] and (first or bool(TOTAL.fullmatch(cells[-1])))
 
 
 def _is_header(cells: list[str], layout: Layout) -> bool:

@@ -6,7 +6,6 @@ table.
 
 import csv
 import io
-import math
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -192,14 +191,16 @@ def _header_position(rows: list[Row]) -> int:
     body = [cells for _, cells in rows[len(rows) // 2 :]]
     uses = Counter(place for cells in body for place, cell in enumerate(cells) if cell)
     used = sorted(place for place, count in uses.items() if count > len(body) / 4)
-    figures = [*_have_figures([cells for _, cells in rows]), False, False]
+    figures, width = [*_have_figures([c for _, c in rows]), False, False], max(map(len, body))
     wide: list[int] = []
     for place, (line, cells) in enumerate(rows):
         named = [column < len(cells) and bool(cells[column]) for column in used]
         # The first column may lack a name, as an index does.
         complete = all(named[1:]) and any(named)
         is_comment = cells[0].startswith("#") and len(cells) < len(body[-1])
-        if is_comment or not (complete or sum(named) > len(used) / 2):
+        # A title may hold more delimiters than the rows do.
+        is_title = any(cells[width:]) and not figures[place + 1] and any(figures)
+        if is_comment or is_title or not (complete or sum(named) > len(used) / 2):
             continue
         wide.append(place)
         if len(wide) > _MAX_HEADER_CANDIDATES:
@@ -212,7 +213,7 @@ def _header_position(rows: list[Row]) -> int:
 
 
 def footer_length(last: list[Row], layout: Layout) -> int:
-    """Return how many of a table's last rows look like totals or notes. No sums are checked."""
+    """Return how many of a table's last rows cannot be data, but are notes or the like."""
     for length in range(min(MAX_FOOTER_ROWS, len(last) - 1), 0, -1):
         body, foot = last[:-length], last[-length:]
         apart = foot[0][0] > body[-1][0] + 1 and body[-1][0] == body[-2:][0][0] + 1
@@ -221,44 +222,23 @@ def footer_length(last: list[Row], layout: Layout) -> int:
     return 0
 
 
-def is_column_sum(rows: Iterable[Row], total: list[str]) -> bool:
-    """Return True if some cell of `total` is the sum of its column, with either decimal mark."""
-    sums = {(p, mark): 0.0 for p, cell in enumerate(total) if is_figure(cell) for mark in ".,"}
-    for _, cells in rows:
-        for place, mark in sums:
-            sums[place, mark] += _amount(cells[place], mark) if place < len(cells) else 0
-    return any(
-        value and math.isclose(value, _amount(total[place], mark), rel_tol=1e-4)
-        for (place, mark), value in sums.items()
-    )
-
-
-def _amount(cell: str, mark: str) -> float:
-    """Return a cell as a number with the given decimal mark, or 0 if it is none."""
-    try:
-        return float(re.sub(f"[^0-9{mark}-]", "", cell).replace(",", "."))
-    except ValueError:
-        return 0
-
-
 def _is_footer(cells: list[str], body: list[Row], layout: Layout, apart: bool) -> bool:
-    """Return True if a row looks like a total or a note, unlike the `body` rows above it.
+    """Return True if a line cannot be a row like the `body` above it.
 
-    `apart` says that a blank line separates the supposed footer from the body.
+    That is so if it is too short, holds only a caption, or has "Total" for a date. `apart` says
+    that a blank line separates the supposed footer from the body.
     """
-    width = len(layout.names)
     filled = [place for place, cell in enumerate(cells) if cell]
-    first = filled[0]
-    columns = [[row[place] for _, row in body if place < len(row)] for place in range(width)]
-    above = columns[first] if first < width else []
+    first, width = filled[0], len(layout.names)
+    above = [row[first] for _, row in body if first < len(row) and row[first]]
     if cells[first] in above or is_figure(cells[first]):
         return False
-    out_of_place = any(above) and all(is_figure(cell) for cell in above if cell)
-    if TOTAL.fullmatch(cells[first]):
-        # Total is also a firm's name, so the word alone is not enough.
-        gaps = any(not cell and all(column) for cell, column in zip(cells, columns, strict=False))
-        return out_of_place or gaps or apart
+    is_total = bool(TOTAL.fullmatch(cells[first]))
+    above = [cell for cell in above if not TOTAL.fullmatch(cell)]
+    out_of_place = bool(above) and all(map(is_figure, above))
     if len(cells) < width:
         # A row that was cut short may look like a note of one word.
         return apart or out_of_place or (len(filled) == 1 and " " in cells[first])
-    return filled == [0] and width > 1 and (apart or out_of_place)
+    if filled == [0] and width > 1:
+        return apart or out_of_place
+    return is_total and out_of_place and all(map(PERIOD_HEADER.fullmatch, above))

@@ -10,7 +10,9 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from rca_shapley.io.calendar_names import MONTH_NUMBERS, ORDINAL_SUFFIX, WEEKDAY_PATTERN, full_year
+from rca_shapley.io.numbers import PLACEHOLDERS
 from rca_shapley.io.options import DATE_ORDERS
+from rca_shapley.io.total_labels import TOTAL
 
 _DAY = "[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _MINUTE = "[ T][0-9]{2}:[0-9]{2}"
@@ -25,8 +27,14 @@ ISO_MONTH = re.compile("[0-9]{4}-[0-9]{2}")
 """A month such as 2024-03. It sorts correctly as text, so it is kept as a label."""
 ISO_TO_SECONDS = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 """An ISO date or time without a fraction of a second or a zone."""
+YEAR_FIRST = re.compile(r"\d{4}([-/])\d\d?\1\d\d?")
 PERIOD_HEADER = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2]|[-/ ]\d.*)?|\d+[-/]\d.*|\d\d?\.\d\d?\.\d+")
 """A column name that looks like a year, a month or a date."""
+
+NO_PERIOD = re.compile(
+    "|".join([TOTAL.pattern, *map(re.escape, sorted(PLACEHOLDERS - {"none", "nil"}))])
+)
+"""A word such as NA or Total, which among dates or numbered periods names no period."""
 
 NORMALIZATIONS = (
     (rf"^{WEEKDAY_PATTERN}[.,]* +", ""),

@@ -21,9 +21,8 @@ from rca_shapley.io.session import Workspace
 from rca_shapley.io.source import Source, no_rows
 from rca_shapley.sql.identifiers import SPACES, clean_names, folded
 
-_ERROR_CELL = re.compile(
-    rb'<c r="([A-Z]+)(\d+)"(?:[^>]* t="e"[^>]*>.*?<v>([^<]*)'
-    rb'|(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>)'
+_ERROR_OR_FORMULA = re.compile(
+    rb'<(?:\w+:)?c\s(?=[^>]*\bt="e"|[^>]*>\s*<(?:\w+:)?f\b)([^>]*)(?<!/)>(.*?)</(?:\w+:)?c>', re.S
 )
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>(?!</)')
 _FREE_AREA, _AREA_PER_CELL = 1_000_000, 50
@@ -45,7 +44,7 @@ def open_sheet(space: Workspace, file: File) -> Source:
         (n, [_cell_text(cell, mark) for cell in row]) for n, row in enumerate(cells, 1)
     ]
     layout = find_layout(space, rows, name)
-    body = list(data_rows(space, lambda: rows, layout, name))
+    body = list(data_rows(space, rows, layout, name))
     columns, repeated = clean_names(layout.names)
 
     def locate(column: str, value: str) -> str | None:
@@ -80,7 +79,7 @@ def _read_sheet(space: Workspace, file: File) -> tuple[str, Cells]:
             cells = sheet.to_python(skip_empty_area=False)
     except CalamineError as error:
         raise RcaError(f"Cannot read the workbook {file.name}: {error}. Save it again.") from None
-    for row, column, text in _error_cells(_sheet_xml(file, sheet.name)):
+    for row, column, text in _error_cells(file, sheet.name):
         if row < len(cells) and column < len(cells[row]):
             cells[row][column] = text
     # A label merged down over several rows belongs to each; a number would be counted twice.
@@ -149,13 +148,23 @@ def _sheet_xml(file: File, sheet: str) -> bytes:
         return b""
 
 
-def _error_cells(xml: bytes) -> Iterator[tuple[int, int, str]]:
+def _error_cells(file: File, sheet: str) -> Iterator[tuple[int, int, str]]:
     """Yield the row, column and text of errors and uncalculated formulas.
 
-    Calamine gives these cells as empty.
+    Calamine gives these cells as empty, or as the 0 that XlsxWriter stores until Excel calculates.
     """
-    for letters, row, error in _ERROR_CELL.findall(xml):
-        yield int(row) - 1, _column_number(letters) - 1, error.decode() or "#UNCALCULATED"
+    found = _ERROR_OR_FORMULA.findall(_sheet_xml(file, sheet))
+    if not found:
+        return
+    with zipfile.ZipFile(file.path) as book:
+        is_stale = re.search(rb'fullCalcOnLoad="(1|true)"', book.read("xl/workbook.xml"))
+    for attributes, content in found:
+        value = b"".join(re.findall(rb"<(?:\w+:)?v>([^<]*)", content)).decode()
+        is_uncalculated = (is_stale and value == "0") or not (value or b't="str"' in attributes)
+        place = re.search(rb'\br="([A-Z]+)(\d+)"', attributes)
+        if place and (is_uncalculated or b't="e"' in attributes):
+            text = "#UNCALCULATED" if is_uncalculated else value
+            yield int(place[2]) - 1, _column_number(place[1]) - 1, text
 
 
 def _check_extent(xml: bytes, name: str) -> None:

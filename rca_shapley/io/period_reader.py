@@ -9,6 +9,7 @@ from rca_shapley.io.dates import (
     DATE_AND_TIME,
     ISO,
     ISO_MONTH,
+    NO_PERIOD,
     NORMALIZATIONS,
     Reading,
     are_days_without_year,
@@ -53,7 +54,7 @@ def period_reader(texts: TextSampler, column: str) -> PeriodReader | None:
     The user's pattern comes first, then ISO 8601, then plain numbers, then other spellings of
     dates.
     """
-    sample, given = texts.present(column), texts.options.date_format
+    sample, given = texts.period_texts(column), texts.options.date_format
     if given and given not in DATE_ORDERS:
         timed = "timestamp" if re.search("%-?[HIMSTXc]", given) else "date"
         kind = "instant" if re.search("%[zZ]", given) else timed
@@ -74,6 +75,11 @@ def period_reader(texts: TextSampler, column: str) -> PeriodReader | None:
         whole = all(re.fullmatch(_WHOLE, text) for text in sample)
         return _cast_reader("number", *((_WHOLE, "BIGINT") if whole else (_FRACTION, "DOUBLE")))
     return _inferred_reader(texts, column) if dated >= len(spellings) / 2 else None
+
+
+def is_undated(cell: str, missing: tuple[str, ...]) -> str:
+    """Return SQL that tests whether a text among dates or numbered periods names no period."""
+    return f"({is_missing(cell, missing)} OR {matches(stripped(cell), NO_PERIOD.pattern)})"
 
 
 def period_advice(reader: PeriodReader) -> Callable[[str], str]:
@@ -132,7 +138,7 @@ def _inferred_reader(texts: TextSampler, column: str) -> PeriodReader:
     rows = texts.query(
         f"SELECT written, {_normalized('written')} "
         f"FROM (SELECT min({cell}) AS written FROM {texts.sql} "
-        f"WHERE NOT {is_missing(cell, texts.options.missing)} "
+        f"WHERE NOT {is_undated(cell, texts.options.missing)} "
         f"GROUP BY {hour}, strlen({cell})) ORDER BY written"
     )
     found = {

@@ -10,13 +10,21 @@ import pyarrow as pa
 
 from rca_shapley.errors import RcaError
 from rca_shapley.io.bad_values import ValueGuards, engine_error
+from rca_shapley.io.dates import YEAR_FIRST
 from rca_shapley.io.fill_down import warn_of_gaps
 from rca_shapley.io.label_types import note_near_duplicates, restore_types
 from rca_shapley.io.numbers import NumberStyle, boolean_sql, is_missing
-from rca_shapley.io.period_reader import PeriodKind, PeriodReader, period_advice, period_reader
+from rca_shapley.io.period_reader import (
+    PeriodKind,
+    PeriodReader,
+    is_undated,
+    period_advice,
+    period_reader,
+)
 from rca_shapley.io.session import Workspace
 from rca_shapley.io.source import Source
 from rca_shapley.io.type_inference import TextSampler
+from rca_shapley.sql.column_types import value_kind
 from rca_shapley.sql.identifiers import find_name, quote_name, quote_text, trimmed
 
 _FLOATS = ("FLOAT", "DOUBLE")
@@ -56,10 +64,17 @@ class DuckDBTable:
     @cached_property
     def types(self) -> dict[str, str]:
         """Each column's DuckDB type; for a text file, the one that its first rows suggest."""
-        return {
-            name: self._texts.suggested_type(name) if name in self._source.untyped else kind
+        untyped = self._source.untyped
+        types = {
+            name: self._texts.suggested_type(name) if name in untyped else kind
             for name, kind in self._source.types.items()
         }
+        if any(value_kind(kind) == "time" for kind in types.values()):
+            return types
+        # Dates with slashes, or with an NA among them, are text unless the table has no others.
+        samples = {name: self._texts.period_texts(name) for name in untyped}
+        dated = (name for name, s in samples.items() if s and all(map(YEAR_FIRST.fullmatch, s)))
+        return types | dict.fromkeys(dated, "DATE")
 
     def find(self, name: object) -> str:
         """Return the column with this exact name, else one that differs only in case and spaces."""
@@ -203,7 +218,7 @@ class DuckDBTable:
             if reader.checked:
                 return reader.parse(cell), reader.kind
             fault = self._guards.guard(column, period_advice(reader))
-            otherwise = f"if({is_missing(cell, self._space.options.missing)}, NULL, {fault})"
+            otherwise = f"if({is_undated(cell, self._space.options.missing)}, NULL, {fault})"
             return f"coalesce({reader.parse(cell)}, {otherwise})", reader.kind
         if kind == "DATE":
             return cell, "date"

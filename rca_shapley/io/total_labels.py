@@ -1,7 +1,6 @@
 """The words that mark a row as a total, in several languages.
 
-Both the search for a file's footer (`csv_sniffer`) and the search for subtotals
-(`query.subtotal_detection`) use them. A word is only a hint: Total is also a firm's name.
+A word is only a hint, since Total is also a firm's name. Among dates it is conclusive.
 """
 
 import re
@@ -14,11 +13,6 @@ TOTAL = re.compile(
 
 _ALL_WORDS = re.compile("(?i)all|alle|overall|tous|todos|全部")
 WORD = re.compile(r"\w+")
-
-
-def names_a_total(cells: list[str]) -> bool:
-    """Return True if any cell of a row is a word for "total"."""
-    return any(map(TOTAL.fullmatch, cells))
 
 
 def is_total_word(text: str) -> bool:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from rca_shapley.io import numbers
 from rca_shapley.io.bad_values import ValueGuards
 from rca_shapley.io.csv_sniffer import is_figure
-from rca_shapley.io.dates import ISO
+from rca_shapley.io.dates import ISO, NO_PERIOD
 from rca_shapley.io.numbers import INTEGER, NumberStyle
 from rca_shapley.io.options import how
 from rca_shapley.io.session import Workspace
@@ -49,6 +49,10 @@ class TextSampler:
         """Return the sample without the words that stand for a missing number or date."""
         skipped = {*numbers.MISSING, *(word.strip().lower() for word in self.options.missing)}
         return [value for value in self.sample(column) if value.lower() not in skipped]
+
+    def period_texts(self, column: str) -> list[str]:
+        """Return the values of the sample that may name a period."""
+        return [value for value in self.present(column) if not NO_PERIOD.fullmatch(value)]
 
     def look_further(self, column: str) -> None:
         """Sample a column from further down if its first rows are empty."""

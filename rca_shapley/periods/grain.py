@@ -236,7 +236,9 @@ def native_grain(times: Ints, calendar: Grain) -> Grain | None:
         grain = replace(grain, week_start=int(np.bincount((days + 3) % 7).argmax()))
     steps = np.diff(grain.ordinals(times))
     regular = np.mean(steps == 1) > (0.5 if grain.width >= DAY else 0.7)
-    return grain if regular and steps.min() > 0 else None
+    # Times that drift across an edge, as 13-week quarters do, skip a bucket and yet miss no turn.
+    drifts = np.any((steps > 1) & (np.diff(times) < 1.5 * grain.width))
+    return grain if regular and steps.min() > 0 and not drifts else None
 
 
 def is_regular(ordinals: Ints) -> bool:

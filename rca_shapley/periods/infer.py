@@ -10,11 +10,18 @@ import pyarrow as pa
 
 from rca_shapley.arrays import Ints
 from rca_shapley.errors import RcaError
+from rca_shapley.io.dates import NO_PERIOD
 from rca_shapley.periods.column import PeriodColumn, Survey
 from rca_shapley.periods.discrete_timelines import LabelTimeline, NumberTimeline
 from rca_shapley.periods.grain import DAY, Grain, are_events, fitting_grain, native_grain
 from rca_shapley.periods.label_forms import DecodedTimes, joined_labels, label_times
-from rca_shapley.periods.label_order import Order, order_labels, wraps_around
+from rca_shapley.periods.label_order import (
+    NO_ORDER,
+    Order,
+    doubt_in_numbers,
+    order_labels,
+    wraps_around,
+)
 from rca_shapley.periods.numeric_times import (
     LIKELY_UNIX_SECONDS,
     MIN_UNIX_TIME,
@@ -46,12 +53,13 @@ def _from_labels(
     column: PeriodColumn, survey: Survey, request: PeriodRequest, split: bool
 ) -> Timeline:
     """Return a clock timeline if the labels parse as times, and otherwise put them in order."""
+    survey = _without_undated(survey)
     labels, calendar = survey.last.to_pylist(), request.calendar(zoned=False)
     given = None
     if len(column.names) > 1:
         labels = joined_labels(column.names, labels)
     else:
-        column.table.restore_labels(column.name, labels)  # For its warning about a "Total" row.
+        column.table.restore_labels(column.name, labels)  # For its note on near duplicates.
         given = _category_order(column.table.label_order(column.name), labels)
     decoded = label_times(labels, calendar.fiscal_start)
     if decoded and (given is None or np.all(np.diff(decoded.times[given.positions]) > 0)):
@@ -66,6 +74,16 @@ def _from_labels(
         fiscal_start=None if request.fiscal_start is None else calendar.fiscal_start,
     )
     return _label_timeline(column, survey, labels, order)
+
+
+def _without_undated(survey: Survey) -> Survey:
+    """Count labels such as NA or Total as rows with no period, if the others have an order."""
+    kept = np.array([not NO_PERIOD.fullmatch(str(label)) for label in survey.last.to_pylist()])
+    labels = survey.last.filter(kept)
+    if kept.all() or len(labels) < 2 or order_labels(labels.to_pylist()).doubt == NO_ORDER:
+        return survey
+    undated = survey.undated + int(survey.rows[~kept].sum())
+    return replace(survey, first=labels, last=labels, rows=survey.rows[kept], undated=undated)
 
 
 def _category_order(categories: list[Any] | None, labels: list[Any]) -> Order | None:
@@ -117,7 +135,9 @@ def _from_numbers(
         )
     if order := wraps_around(column.name, numbers):
         return _label_timeline(column, survey, numbers, order)
-    return NumberTimeline(column, survey)
+    timeline = NumberTimeline(column, survey)
+    timeline.doubt = None if survey.ticked else doubt_in_numbers(list(map(as_number, numbers)))
+    return timeline
 
 
 def _named_times(decoded: DecodedTimes, names: list[Any]) -> Times:

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from rca_shapley.arrays import Ints
-from rca_shapley.io.calendar_names import MONTHS, position_in
+from rca_shapley.io.calendar_names import MONTHS, full_year, position_in
 from rca_shapley.io.dates import ISO_TO_SECONDS
 from rca_shapley.periods.grain import micros
 
@@ -71,8 +71,8 @@ def calendar_name(text: str, fiscal_start: int) -> tuple[date, str] | None:
     for unit, form in _CALENDAR_FORMS:
         if not (match := re.fullmatch(form, text)):
             continue
-        year, part = int(match["year"].removeprefix("fy")), int(match.groupdict().get("part", 1))
-        year += 2000 * (year < 100)
+        year = full_year(match["year"].removeprefix("fy").strip())
+        part = int(match.groupdict().get("part", 1))
         try:
             if unit == "week":
                 return date.fromisocalendar(year, part, 1), unit

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from rca_shapley.io.calendar_names import MONTHS, ORDINAL_SUFFIX, WEEKDAYS, full_year, position_in
 
 NO_ORDER = "show no time order, so alphabetical order was assumed"
@@ -18,6 +20,15 @@ _YEAR_MARKS = ("fy", "cy", "y", "yr", "year", "'", "’")
 _PARTS_OF_YEAR = {"h": 2, "q": 4, "quarter": 4, "m": 12, "month": 12, "p": 12}
 _PARTS_OF_YEAR |= dict.fromkeys(("w", "wk", "week", "cw", "kw"), 52)
 _MAX_DAYS_IN_MONTH = 31
+_SIGNED = re.compile(r"(\D*?)([-+]?\d+)(\D*)")
+_MONTH_AND_YEAR = re.compile(r"(0?[1-9]|1[0-2])[-/](\d\d)")
+_COUNTDOWN = re.compile(
+    r"[^\W\d]+ ?[-−–] ?[1-9]\d?|(lag|last|minus|past|prev\w*|prior)\W*\d{1,3}\D*"
+    r"|\D*\d{1,3}\D*\b(back|before|earlier|left|out|prior|to|until)\b\D*"
+)
+_CYCLE_ENDS = (7, 12, 23, 24, 28, 29, 30, 31, 52, 53)
+_YEAR_LAST_FORMS = {"%d%m%Y": 8, "%m%d%Y": 8, "%m%Y": 6, "%d%m%y": 6, "%m%d%y": 6, "%m%y": 4}
+_MAX_NUMBERS_READ = 10_000
 
 
 class Order(NamedTuple):
@@ -55,6 +66,8 @@ def order_labels(
     Labels that do not share one form are ordered alphabetically, with a doubt.
     """
     texts = [str(label).casefold() for label in labels]
+    if (keys := _plain_keys(texts)) and len(set(keys)) == len(keys):
+        return Order(sorted(range(len(keys)), key=keys.__getitem__))
     for stages in (False, True):
         fields = [_parse_fields(text, stages) for text in texts]
         if len({each.shape for each in fields}) == 1 and len(set(fields)) == len(fields):
@@ -68,9 +81,45 @@ def wraps_around(column: str, numbers: Sequence[Any]) -> Order | None:
 
     For example, months 1, 11 and 12 become 11, 12, 1. Return None for any other numbers.
     """
-    order = order_labels([f"{column} {number}" for number in numbers[:54]])
-    wraps = order.doubt is not None and order.positions[:1] != [0] and order.doubt != NO_ORDER
-    return order if wraps and column.casefold() in _PARTS_OF_YEAR.keys() - set("hmpqw") else None
+    words = re.findall("[a-z]{2,}", re.sub("(?<=[a-z])(?=[A-Z])", " ", column).casefold())
+    part = next((word for word in words if word in _PARTS_OF_YEAR), None)
+    order = order_labels([f"{part} {number}" for number in numbers[:54]])
+    wraps = order.doubt not in (None, NO_ORDER) and order.positions[:1] != [0]
+    return order if part and wraps else None
+
+
+def doubt_in_numbers(numbers: Sequence[Any]) -> str | None:
+    """Return why sorted numbers may not be in time order, or None if nothing suggests it."""
+    whole = len(numbers) <= _MAX_NUMBERS_READ and all(isinstance(n, int) for n in numbers)
+    if not whole or max((b - a for a, b in pairwise(numbers)), default=0) <= 2:
+        return None
+    if numbers[0] in (0, 1) and numbers[-1] in _CYCLE_ENDS:
+        return f"may start again after {numbers[-1]}, and were taken to count up"
+    for form, digits in _YEAR_LAST_FORMS.items():
+        if all(digits - 1 <= len(str(number)) <= digits for number in numbers):
+            times = pd.to_datetime(
+                [f"{n:0{digits}}" for n in numbers], format=form, errors="coerce"
+            )
+            if all((times.year > 1900) & (times.year < 2100)) and not times.is_monotonic_increasing:
+                return "may be dates that end in the year (see --date-format), but count as numbers"
+    return None
+
+
+def _plain_keys(texts: list[str]) -> list[int] | None:
+    """Return sort keys for signed numbers such as "week -3", or for a run of months such as 12/23.
+
+    Return None for any other labels.
+    """
+    signed = [found for text in texts if (found := _SIGNED.fullmatch(text.replace("−", "-")))]
+    if len(signed) == len(texts) and len({(each[1], each[3]) for each in signed}) == 1:
+        # A hyphen that touches a word is a minus only beside a plus.
+        has_signs = any(re.search(r"(^|[ (])-\d|\+\d", each.string) for each in signed)
+        return [int(each[2]) for each in signed] if has_signs else None
+    dated = [found for text in texts if (found := _MONTH_AND_YEAR.fullmatch(text))]
+    months = [12 * full_year(each[2]) + int(each[1]) for each in dated]
+    # Most of a year's days, written as 12/23, would also pass for a run of months.
+    is_run = len(months) <= 180 and all(b - a <= 3 for a, b in pairwise(sorted(months)))
+    return months if len(dated) == len(texts) and is_run else None
 
 
 def _parse_fields(text: str, stages: bool) -> _Fields:
@@ -124,7 +173,7 @@ def _sort_by_fields(
     leads = first.year is not None and re.match(r"\D*\d{4}|fy", texts[0])
     if varying > 1 and not leads and not re.fullmatch(r"v\w* ?[\d.]+|.*\d:\d\d", texts[0]):
         doubt = "hold several numbers, of which the first was taken to count most"
-    if any(re.fullmatch(r"[td] ?[-−] ?\d+", text) for text in texts):
+    if not first.named and any(map(_COUNTDOWN.fullmatch, texts)):
         doubt = "may count backwards, and were taken to count forwards"
     if {"am", "pm"} & set(first.words):
         doubt = "are on a 12-hour clock, and were ordered by their numbers"

@@ -45,7 +45,7 @@ def make_plan(timeline: Timeline, request: PeriodRequest, *, zero_if_empty: bool
     """Resolve a request into the spans of its target, its references and its history.
 
     `zero_if_empty` says that the measure is 0, rather than undefined, in a period with no rows.
-    Only then can such a period be a default reference.
+    Only then does such a period count among the `previous` ones. A default always has rows.
     """
     relative = [v for v in request.references if is_relative(v) and not timeline.has_label(v)]
     expected = any(value.strip().lower() == EXPECTED for value in relative)
@@ -70,7 +70,8 @@ def make_plan(timeline: Timeline, request: PeriodRequest, *, zero_if_empty: bool
     past = earlier.history(request, coverage) if expected or request.history != "if_needed" else []
     if not references and (not expected or len(past) <= FEW_PERIODS):
         count = len(past) if expected else request.previous or 1
-        references = earlier.references(count, expected, zero_if_empty)
+        gaps = zero_if_empty and request.previous is not None
+        references = earlier.references(count, allow_fewer=expected, gaps=gaps)
     return Plan(
         timeline=timeline,
         coverage=coverage,
@@ -130,7 +131,7 @@ class _EarlierSpans:
     closures: Closures
     target: Span
 
-    def references(self, count: int, allow_fewer: bool, zero_if_empty: bool) -> list[Span]:
+    def references(self, count: int, *, allow_fewer: bool, gaps: bool) -> list[Span]:
         """Return the `count` spans before the target, or with `allow_fewer` at least one.
 
         Of two periods whose order is in doubt, the reference is the one that is not the target.
@@ -139,7 +140,7 @@ class _EarlierSpans:
         pair = len(timeline.present) == 2 and target.periods == 1 and count <= 1
         if pair and timeline.doubt is not None:
             return [timeline.between(1 - target.first, 1 - target.first)]
-        spans = self._spans(max(count, 1), gaps=zero_if_empty)
+        spans = self._spans(max(count, 1), gaps=gaps)
         if len(spans) < (1 if allow_fewer else count):
             raise RcaError(
                 f"The target {target.label} has {len(spans)} earlier period(s) in the column "
@@ -172,7 +173,7 @@ class _EarlierSpans:
         earlier = timeline.present[timeline.present < first]
         if not len(earlier):
             return []
-        if not timeline.counts_gaps and earlier[-1] < first - length:
+        if not (gaps and timeline.counts_gaps) and earlier[-1] < first - length:
             first = earlier[-1] + 1
         # In calendar time, the oldest window may be partial.
         partly = (length - 1) * isinstance(timeline, ClockTimeline)

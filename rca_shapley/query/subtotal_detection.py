@@ -48,16 +48,20 @@ class Cells:
     """How many of the table's rows each cell stands for."""
     periods: tuple[int, ...] = ()
     """Which label columns tell periods apart."""
+    measured: int = 0
+    """How many of the value columns, from the first, the measure sums."""
 
     @classmethod
-    def of_rows(cls, labels: pa.Table, figures: Floats, periods: tuple[int, ...]) -> "Cells":
+    def of_rows(
+        cls, labels: pa.Table, figures: Floats, periods: tuple[int, ...], measured: int
+    ) -> "Cells":
         """Sum rows by their labels. `figures` has a count of rows, then the value columns."""
         coded = [_dictionary_encode(column) for column in labels.columns]
         levels = tuple(each.dictionary.to_pylist() for each in coded)
         columns = [each.indices.to_numpy() for each in coded]
         index, codes = group_codes(columns, list(map(len, levels)), len(labels))
         sums = sums_by(index, _finite(figures), len(codes))
-        return cls(levels, codes, sums[:, 1:], sums[:, 0], periods)
+        return cls(levels, codes, sums[:, 1:], sums[:, 0], periods, measured)
 
     @classmethod
     def of_cube(cls, cube: Cube) -> "Cells":
@@ -76,6 +80,10 @@ class Cells:
     def having(self, column: int, members: Ints) -> Mask:
         """Return a mask of the cells whose label in `column` is one of `members`."""
         return np.isin(self.codes[:, column], members)
+
+    def present(self, column: int) -> set[Any]:
+        """Return the labels of a column that some cell has."""
+        return {self.labels[column][code] for code in np.unique(self.codes[:, column])}
 
     def without(self, column: int, members: Ints) -> "Cells":
         """Return the cells whose label in `column` is none of `members`."""
@@ -130,7 +138,8 @@ def marked_totals(cells: Cells, column: int) -> Iterator[tuple[Ints, Verdict]]:
     for members, hint in _candidates(cells, column):
         marked = cells.having(column, members)
         # A segment as large as all the others has more rows than they; a total has no more.
-        if hint != "named" and cells.rows[marked].max() > cells.rows[~marked].max(initial=0):
+        has_more_rows = cells.rows[marked].max() > cells.rows[~marked].max(initial=0)
+        if has_more_rows and hint in ("likely", "none"):
             continue
         keys = _part_keys(cells, column, members)
         # An empty cell in a total row may be a label that its parts share, or may stand for all.
@@ -158,8 +167,8 @@ def _candidates(cells: Cells, column: int) -> Iterator[tuple[Ints, Hint]]:
     named = [code for code in worded if code in extended or is_total_word(labels[code])]
     # Each is also tried alone, so that a firm called Total does not hide the true totals.
     choices: list[tuple[list[int], Hint]] = [
-        (named, "named"),
-        *(([code], "named") for code in named[:_MAX_TRIED_ALONE]),
+        (members, "named" if extended.isdisjoint(members) else "subtotal")
+        for members in (named, *([code] for code in named[:_MAX_TRIED_ALONE]))
     ]
     if column not in cells.periods:
         choices += [(worded, "likely"), *(([c], "likely") for c in worded[:_MAX_TRIED_ALONE])]
@@ -222,7 +231,7 @@ def _weigh_marked(cells: Cells, column: int, members: Ints, keys: Ints, hint: Hi
         sums.append(
             Sums.of(stated[patterns == pattern], groups[: len(own)], parts, groups[len(own) :])
         )
-    return weigh_sums(Sums.joined(sums), cells.units, hint)
+    return weigh_sums(Sums.joined(sums), cells.units, cells.measured, hint)
 
 
 def _stem(label: Any, texts: dict[Any, int]) -> int | None:
@@ -271,7 +280,9 @@ def outlined_totals(cells: Cells, column: int) -> Iterator[tuple[Ints, Verdict]]
             )
             for total, parts in runs.items()
         ]
-        verdict = weigh_sums(Sums.joined(sums), cells.units, "none", choices=2 * len(present))
+        verdict = weigh_sums(
+            Sums.joined(sums), cells.units, cells.measured, "none", choices=2 * len(present)
+        )
         yield present[::step][list(runs)], verdict
 
 

@@ -3,8 +3,11 @@
 This module reads the cells and words the warnings. `subtotal_detection` does the arithmetic.
 """
 
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +22,7 @@ from rca_shapley.query.dimensions import as_list, has_column, is_nested
 from rca_shapley.query.partial_aggregates import is_partial
 from rca_shapley.query.request import QueryResult, Selection
 from rca_shapley.query.subtotal_detection import Cells, find_totals
-from rca_shapley.query.wide_format import choose_sides, refuse_columns_as_periods
+from rca_shapley.query.wide_format import choose_sides, number_columns, refuse_columns_as_periods
 from rca_shapley.sql.column_types import is_integer, value_kind
 from rca_shapley.sql.dialects import Dialect
 from rca_shapley.sql.table import Table
@@ -55,7 +58,7 @@ def find_subtotals(
     if not _is_small(table):
         return Subtotals(deferred=True)
     cells = reader.with_where(dialect, selection).first_rows(SMALL_TABLE)
-    return _classify(cells, in_order=True) if cells else Subtotals()
+    return _classify(cells, _named_labels(table, selection, measure), in_order=True)
 
 
 def find_subtotals_from_cube(
@@ -68,10 +71,13 @@ def find_subtotals_from_cube(
     """Search a large table, but only if its cube or the start of a text file suggests subtotals."""
     reader = _cell_reader(table, selection, measure, result.cube.dimensions)
     start = reader.first_rows(_SAMPLE_ROWS) if table.is_text else None
-    if not (_is_suspect(Cells.of_cube(result.cube)) or (start and _is_suspect(start.everything))):
+    suspect = _is_suspect(Cells.of_cube(result.cube)) or (start and _is_suspect(start.everything))
+    # A total at the foot of a file would show neither as a leaf nor as a row without a period.
+    hidden = table.is_text and not reader.dimensions and (table.pair_column or measure is None)
+    if not (suspect or hidden):
         return Subtotals()
     cells = reader.with_where(dialect, selection).all_rows()
-    return _classify(cells, in_order=False) if cells else Subtotals()
+    return _classify(cells, _named_labels(table, selection, measure), in_order=False)
 
 
 def drop_subtotals(table: Table, dialect: Dialect, subtotals: Subtotals) -> Table:
@@ -102,6 +108,8 @@ class CellReader:
     periods: Sequence[str]
     dimensions: Sequence[str]
     values: Sequence[str]
+    """These are the numeric columns that the measure reads, beginning with those that it sums."""
+    summed: int
     condition: str = "TRUE"
 
     def with_where(self, dialect: Dialect, selection: Selection) -> "CellReader":
@@ -131,13 +139,22 @@ class CellReader:
         others.sort(key=lambda column: is_integer(table.types[column]))
         return list(dict.fromkeys([*used, *others[:_MAX_OTHER_COLUMNS]]))
 
+    @property
+    def _other_numbers(self) -> list[str]:
+        """Return some numeric columns that are not in use, since a true total adds those up too."""
+        used = [*self.periods, *self.dimensions, *self.values]
+        numbers = [] if self.table.is_lazy else number_columns(self.table)
+        return [column for column in numbers if column not in used][:_MAX_OTHER_COLUMNS]
+
     def _select(self, figure: str) -> str:
         """Return a SELECT of the labels, the filter's result, a row count and the values.
 
         `figure` is the template for each number, such as "sum({})".
         """
         table = self.table
-        numbers = ["1", *(list(map(table.number, self.values)) or ["0"])]
+        # Unlike `table.number`, a cast does not fail on a stray word in a column that is not used.
+        others = [f"try_cast({table.label(column)} AS DOUBLE)" for column in self._other_numbers]
+        numbers = ["1", *([*map(table.number, self.values), *others] or ["0"])]
         cells = [
             *map(table.label, self._columns),
             f"coalesce({self.condition}, FALSE)",
@@ -167,19 +184,22 @@ class CellReader:
         labels, kept = result.select(list(places.values())), result[count].to_numpy()
         values = np.stack([column.to_numpy() for column in result.columns[count + 1 :]], axis=1)
         periods = tuple(n for n, column in enumerate(places) if column in self.periods)
-        selected = None if kept.all() else Cells.of_rows(labels.filter(kept), values[kept], periods)
-        return TableCells(list(places), Cells.of_rows(labels, values, periods), selected)
+        cells = partial(Cells.of_rows, periods=periods, measured=self.summed)
+        selected = None if kept.all() else cells(labels.filter(kept), values[kept])
+        return TableCells(list(places), cells(labels, values), selected)
 
 
 def _cell_reader(
     table: Table, selection: Selection, measure: Measure | None, dimensions: Any
 ) -> CellReader:
     """Return a reader of the period columns, these dimensions and the measure's value columns."""
+    summed, others = _value_columns(table, selection, measure)
     return CellReader(
         table=table,
         periods=_period_columns(table, selection),
         dimensions=_label_columns(table, dimensions),
-        values=_value_columns(table, selection, measure),
+        values=[*summed, *others],
+        summed=len(summed),
     )
 
 
@@ -198,45 +218,62 @@ def _is_small(table: Table) -> bool:
 
 def _is_suspect(cells: Cells) -> bool:
     """Return True if some label is a word for a total, or some cells add up others."""
-    return any(map(_labels_named_total, cells.labels)) or bool(find_totals(cells, in_order=False))
+    labels = (str(label) for column in cells.labels for label in column[:_MAX_LABELS_READ])
+    return any(map(TOTAL.fullmatch, labels)) or bool(find_totals(cells, in_order=False))
 
 
-def _classify(survey: TableCells, *, in_order: bool) -> Subtotals:
+def _classify(
+    survey: TableCells | None, named: Mapping[str, list[str]], *, in_order: bool
+) -> Subtotals:
     """Return the labels that surely mark subtotals, with warnings for them and for doubtful ones.
 
-    `in_order` says that the labels are in the table's own order, so that their position is
-    evidence.
+    `named` has patterns for the labels that the user names. `in_order` says that the labels are in
+    the table's own order, so that their position is evidence.
     """
+    if survey is None:
+        return Subtotals()
     cells = survey.selected or survey.everything
-    findings = find_totals(cells, in_order=in_order)
+    # `where` may leave too few parts to judge by, so the whole table is searched as well.
+    overall = find_totals(survey.everything, in_order=in_order) if survey.selected else []
+    sure = {(each.column, label) for each in overall if each.is_sure for label in each.labels}
     totals: dict[str, list[Any]] = {}
     warnings = []
-    for finding in findings:
-        column = survey.columns[finding.column]
+    for finding in find_totals(cells, in_order=in_order):
+        column, rest = (
+            survey.columns[finding.column],
+            cells.without(finding.column, finding.members),
+        )
         rows = _rows_with(column, finding.labels)
-        if finding.is_sure:
+        is_sure = finding.is_sure or {(finding.column, x) for x in finding.labels} <= sure
+        # Rows that the user names are never dropped, unless their parts carry that name too.
+        loses_named = any(
+            _has_match(named[name], cells.present(place) - rest.present(place))
+            for place, name in enumerate(survey.columns)
+            if name in named
+        )
+        # A measure that picks out a total, as profit picks out revenue, counts nothing twice.
+        is_meant = not survey.selected and _has_match(named.get(column, ()), finding.labels)
+        if is_sure and not loses_named:
             totals.setdefault(column, []).extend(finding.labels)
             warnings.append(
                 f"Left out {rows}: they add up other rows, which would be counted twice. "
                 f"To keep them, say {how('keep_totals', True)}."
             )
-        else:
-            warnings.append(
-                f"The values of {rows} equal sums of other rows. They were kept; if they are "
-                "totals, everything is counted twice: leave them out with --where (where=)."
-            )
-        cells = cells.without(finding.column, finding.members)
-    # These do not add up here, perhaps since `where` or an export left out some of their parts.
-    elsewhere = find_totals(survey.everything, in_order=in_order) if survey.selected else []
-    for place, column in enumerate(survey.columns):
-        left = [cells.labels[place][code] for code in np.unique(cells.codes[:, place])]
-        known = [x for each in elsewhere if each.column == place for x in each.labels if x in left]
-        if len(left) > 1 and (labels := known or _labels_named_total(left)):
-            warnings.append(
-                f"Kept {_rows_with(column, labels)}, though they look like totals. If they are, "
-                "their parts are counted twice: leave them out with --where (where=)."
-            )
+        elif finding.column not in cells.periods and not is_meant:
+            warnings.append(_kept_warning(rows))
+        cells = rest
+    for finding in overall:
+        left = cells.present(finding.column)
+        if len(left) > 1 and (labels := [label for label in finding.labels if label in left]):
+            warnings.append(_kept_warning(_rows_with(survey.columns[finding.column], labels)))
     return Subtotals(labels=totals, warnings=tuple(warnings))
+
+
+def _kept_warning(rows: str) -> str:
+    return (
+        f"Kept {rows}, though they look like totals. If they are, their parts are counted twice: "
+        "leave them out with --where (where=)."
+    )
 
 
 def _rows_with(column: str, labels: list[Any]) -> str:
@@ -245,10 +282,36 @@ def _rows_with(column: str, labels: list[Any]) -> str:
     return f"the rows whose {column} is {listing(shown)}"
 
 
-def _labels_named_total(labels: list[Any]) -> list[str]:
-    """Return the labels that are a word for a total."""
-    texts = (label for label in labels[:_MAX_LABELS_READ] if isinstance(label, str))
-    return [text for text in texts if TOTAL.fullmatch(text) and text != "sum"]
+def _named_labels(
+    table: Table, selection: Selection, measure: Measure | None
+) -> dict[str, list[str]]:
+    """Return, by column, regular expressions for the labels that `where` or the measure names."""
+    where = selection.parse_where(table)
+    patterns: dict[str, list[str]] = defaultdict(list)
+    for name, values in where.terms.items():
+        texts = ["" if value is None else str(value) for value in values]
+        for label in _label_columns(table, name):
+            patterns[label] += [re.escape(x) for text in texts for x in (text, *text.split(","))]
+    parts = measure.submeasures if measure else ()
+    nodes = [*where.conditions, *(n for p in parts for n in (*p.arguments, p.condition) if n)]
+    for column in (column for node in nodes for column in node.find_all(exp.Column)):
+        test = column.find_ancestor(exp.Predicate) or column.parent
+        if test is None or not has_column(table, column.name):
+            continue
+        # LIKE, starts_with() and their kin take a piece of a label.
+        rest = "" if isinstance(test, exp.EQ | exp.NEQ | exp.In | exp.Is | exp.Case) else ".*"
+        for value in test.find_all(exp.Literal, exp.Null):
+            text = (
+                re.escape(value.name).replace("%", ".*") if isinstance(value, exp.Literal) else ""
+            )
+            patterns[table.find(column.name)].append(rest + text + rest)
+    return patterns
+
+
+def _has_match(patterns: Iterable[str], labels: Iterable[Any]) -> bool:
+    """Return True if a pattern matches a whole label in any case. A missing label is empty."""
+    texts = ["" if label is None else str(label) for label in labels]
+    return any(re.fullmatch(pattern, text, re.I) for pattern in patterns for text in texts)
 
 
 def _label_columns(table: Table, names: Any) -> list[str]:
@@ -267,12 +330,18 @@ def _period_columns(table: Table, selection: Selection) -> list[str]:
     return _label_columns(table, given or times or "period")
 
 
-def _value_columns(table: Table, selection: Selection, measure: Measure | None) -> list[str]:
-    """Return the numeric columns that the measure aggregates, or a wide table's compared ones."""
+def _value_columns(
+    table: Table, selection: Selection, measure: Measure | None
+) -> tuple[list[str], list[str]]:
+    """Return the numeric columns that the measure sums as they are, and the others it reads."""
     if measure is None:
-        return choose_sides(table, selection).columns
-    parts = (part for part in measure.submeasures if part.operation not in ("count", "distinct"))
-    arguments = (node for part in parts for node in part.arguments)
-    names = [column.name for node in arguments for column in node.find_all(exp.Column)]
-    columns = dict.fromkeys(_label_columns(table, names))
-    return [column for column in columns if value_kind(table.types[column]) == "number"]
+        return choose_sides(table, selection).columns, []
+    parts = [part for part in measure.submeasures if part.operation not in ("count", "distinct")]
+    summed = [n for part in parts if part.additive for n in part.arguments]
+    read = [column for part in parts for n in part.arguments for column in n.find_all(exp.Column)]
+
+    def numeric(nodes: Iterable[Any]) -> list[str]:
+        names = _label_columns(table, [node.name for node in nodes if isinstance(node, exp.Column)])
+        return [name for name in dict.fromkeys(names) if name in number_columns(table)]
+
+    return numeric(summed), [name for name in numeric(read) if name not in numeric(summed)]

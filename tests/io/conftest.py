@@ -1,6 +1,6 @@
 import pytest
 
-from rca_shapley.io import open_table
+from rca_shapley.io.open import open_table
 
 
 @pytest.fixture

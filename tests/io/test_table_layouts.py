@@ -112,7 +112,7 @@ def test_filling_keeps_the_order_of_a_long_file(read, save):
     ["1,a,10,7\n1,,23,8\n2,a,11,9\n2,,29,6\n", "1,a,10,7\n1,b,4,7\n1,,23,8\n2,,29,6\n2,a,11,9\n"],
 )
 def test_truly_missing_labels_are_no_pivot(save, rows):
-    assert not ask(save("period,region,revenue,cost\n" + rows), **REVENUE)[2]
+    assert "pivot" not in ask(save("period,region,revenue,cost\n" + rows), **REVENUE)[2]
 
 
 @pytest.mark.parametrize("values", [("5", "6", "7"), ("1/31/2024", "2/1/2024", "2/2/2024")])

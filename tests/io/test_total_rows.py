@@ -1,5 +1,6 @@
 """Total rows are found by their arithmetic, and real segments are not taken for them."""
 
+import gzip
 import warnings
 from pathlib import Path
 
@@ -170,10 +171,10 @@ def test_a_selection_with_a_total_and_only_some_of_its_parts_is_warned_of():
         ({"a": (1, 2), "b": (2, 2), "c": (3, 4)}, ""),
         ({"a": (137, 220), "b": (300, 51), "c": (437, 280)}, ""),
         ({"a": (100, 110), "b": (200, 220), "c": (300, 330)}, ""),
-        ({"a": (100, 110), "b": (200, 150), "c": (300, 260)}, "They were kept"),
-        ({"a": (5001, 7003), "b": (5001, 7003), "control": (10002, 14006)}, "They were kept"),
-        ({"a": (131, 37), "All other": (131, 37)}, "They were kept"),
-        ({"a": (100, 150), "a Σ": (100, 150), "b": (70, 75), "b Σ": (70, 75)}, "They were kept"),
+        ({"a": (100, 110), "b": (200, 150), "c": (300, 260)}, "look like totals"),
+        ({"a": (5001, 7003), "b": (5001, 7003), "control": (10002, 14006)}, "look like totals"),
+        ({"a": (131, 37), "All other": (131, 37)}, "look like totals"),
+        ({"a": (100, 150), "a Σ": (100, 150), "b": (70, 75), "b Σ": (70, 75)}, "look like totals"),
         ({"BP": (2, 3), "Eni": (3, 4), "Total": (4, 9)}, "look like totals"),
         ({"BP": (2, 3), "Eni": (3, 4), "Total Energies": (4, 9)}, ""),
     ],
@@ -220,3 +221,66 @@ def test_real_tables_have_no_totals_until_they_are_added(data_folder, name, by, 
     assert "counted twice" not in told
     margins = frame.groupby(["date", by[0]], as_index=False, dropna=False)[value].sum()
     assert ask(pd.concat([frame, margins.assign(**{by[1]: "x"})]), **question)[0] == values
+
+
+def test_a_total_is_told_from_a_firm_by_its_sum(save):
+    text = "firm,plan,real\nBP,2,4\nEni,3,5\nTotal,{}\n"
+    sides = {"reference": "plan", "target": "real"}
+    assert ask(save(text.format("5,9")), None, **sides)[0] == (5, 9)
+    assert ask(save(text.format("1,2")), None, **sides) == ((6, 11), "")
+
+
+@pytest.mark.parametrize("small_table", [scanning.SMALL_TABLE, 5])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+@pytest.mark.parametrize("foot", ["Total,,9000", "Grand total,7,9000", ",Total,9000", "Total,9000"])
+def test_a_total_at_the_foot_of_a_long_file(save, monkeypatch, small_table, pack, foot):
+    monkeypatch.setattr(scanning, "SMALL_TABLE", small_table)
+    text = "day,code,x\n" + "2024-01-01,7,1\n" * 4000 + "2024-01-02,7,1\n" * 5000 + foot
+    found, told = ask(save(pack(text.encode())), by="code")
+    assert found == (4000, 5000)
+    assert "left out" in told.lower()
+
+
+def test_a_total_at_the_foot_of_each_of_two_large_files(save, monkeypatch):
+    monkeypatch.setattr(scanning, "SMALL_TABLE", 5)
+    rows = "g,x\n" + "a,1\nb,2\n" * 1500 + "Total,4500\n"
+    assert ask((save(rows, "1.csv"), save(rows, "2.csv")), by=[])[0] == (4500, 4500)
+
+
+@pytest.mark.parametrize(
+    ("label", "other", "is_dropped"),
+    [
+        ("Total", (10, 12, 20, 22, 15, 17), True),  # An average price
+        ("Total", (620, 655, 870, 533, 410, 380), False),
+        ("All Saints", (1.5, 1.2, 2.5, 2.2, 1.9, 1.6), True),
+        ("All Saints", (620, 655, 870, 533, 700, 600), False),
+        ("All Saints", (620, 655, 870, 533, 1490, 1188), True),
+    ],
+)
+def test_columns_outside_the_measure_have_a_say(label, other, is_dropped):
+    frame = segments(a=(20, 20), b=(11, 12), **{label: (31, 32)}).assign(y=other)
+    found, told = ask(frame, by="g", period="p")
+    assert found == ((31, 32) if is_dropped else (62, 64))
+    assert ("Left out" if is_dropped else "Kept") in told
+
+
+@pytest.mark.parametrize(
+    "test", ["g = 'Revenue'", "g in ('Revenue', 'Tax')", "g like 'Rev%'", "lower(g) = 'revenue'"]
+)
+def test_rows_that_the_user_names_are_never_dropped(test):
+    frame = segments(Revenue=(951, 873), Cost=(470, 521), Profit=(481, 352))
+    for measure in (f"sum(x) filter (where {test})", f"sum(case when {test} then x end)"):
+        assert ask(frame, measure, by=[], period="p") == ((951, 873), "")
+    found, told = ask(frame, by=[], period="p", where=f"{test} or g <> 'Tax'")
+    assert found == (1902, 1746)
+    assert "Left out" not in told
+
+
+def test_naming_a_part_still_drops_its_subtotals():
+    frame, rows = SHAPES["rollup"](details()), details()
+    found, _ = ask(frame, "sum(x) filter (where country = 'US')", by=[], period="p")
+    assert found == sums(rows[rows.country == "US"])
+    # Here the selection leaves each total with one part, which alone would prove nothing.
+    frame = segments(a=(11, 23), b=(35, 57), Total=(46, 80)).assign(h="u")
+    lone = segments(a=(7, 9), Total=(7, 9)).assign(h="v")
+    assert ask(pd.concat([frame, lone]), by="g", period="p", where={"h": "v"})[0] == (7, 9)

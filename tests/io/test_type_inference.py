@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import rca_shapley as rca
 from rca_shapley import RcaError, RcaWarning
-from rca_shapley.io import open_table
+from rca_shapley.io.open import open_table
 
 
 @pytest.fixture

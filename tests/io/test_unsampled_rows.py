@@ -6,7 +6,8 @@ from datetime import date
 import pytest
 
 from rca_shapley import RcaError, RcaWarning
-from rca_shapley.io import csv, open_table
+from rca_shapley.io import csv
+from rca_shapley.io.open import open_table
 
 HEADER, ROW = b"day,code,x,note\n", b"2024-01-01,7,1,\n"
 BEFORE, AFTER = 9000, 1000
@@ -89,17 +90,10 @@ def test_a_late_day_settles_the_order(read, around):
     assert set(read(path, "period", "day")) == {date(2024, 2, 1), date(2024, 2, 13)}
 
 
-@pytest.mark.parametrize("pack", [bytes, gzip.compress])
 @pytest.mark.parametrize("foot", [b"Total,,9000,\n", b"Grand total,7,9000,\n"])
-def test_a_total_at_the_foot(save, pack, foot):
+def test_a_total_in_place_of_the_last_date(save, foot):
     with pytest.warns(RcaWarning, match="Left out line 9002"):
-        assert totals(save(pack(HEADER + ROW * BEFORE + foot))) == {7: 9000}
-
-
-def test_a_total_is_told_from_a_firm_by_its_sum(read, save):
-    with pytest.warns(RcaWarning, match="Left out"):
-        assert read(save("firm,x\nBP,2\nEni,3\nTotal,5\n"), "number", "x") == [2, 3]
-    assert read(save("firm,x\nBP,2\nEni,3\nTotal,4\n"), "number", "x") == [2, 3, 4]
+        assert totals(save(HEADER + ROW * BEFORE + foot)) == {7: 9000}
 
 
 @pytest.mark.parametrize("lost", [4, 30, 5000])

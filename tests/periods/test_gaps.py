@@ -36,14 +36,15 @@ def test_days_without_rows_count_as_zero(samples):
 )
 def test_an_empty_period_exists(over, spelt):
     periods = [spelt(n) for n in (1, 2, 3, 4, 5, 6, 7, 9)]
-    why = over(periods, 5)
+    why = over(periods, 5, previous=1)
     assert (why.reference_value, why.target_value) == (0, 5)
     assert "has no rows" in why.notes[-1]
     assert over(periods, 5, previous=2).reference_value == 2.5
-    # An average has no value there, so the period before stands in.
-    mean = over(periods, np.arange(8), "avg(x)")
-    assert mean.reference_value == 6
-    assert "an earlier one stands in" in mean.notes[-1]
+    # A default is never empty, and an average has no value there, so the period before stands in.
+    for options in ({}, {"measure": "avg(x)", "previous": 1}):
+        why = over(periods, np.arange(8), **options)
+        assert why.reference_value == 6
+        assert "an earlier one stands in" in why.notes[-1]
 
 
 def test_only_periods_within_the_data_can_be_empty(over):
@@ -80,7 +81,8 @@ def test_irregular_dates_are_a_list(over):
     days = pd.to_datetime(["2024-01-03", "2024-01-20", "2024-03-02"])
     assert compared(over(days)) == (("2024-01-20",), 1, 1)
     assert "irregular" in over(days).notes[0]
-    assert compared(over(days, grain="day")) == (("2024-03-01",), 0, 1)
+    assert compared(over(days, grain="day")) == (("2024-01-20",), 1, 1)
+    assert compared(over(days, grain="day", previous=1)) == (("2024-03-01",), 0, 1)
 
 
 @pytest.mark.parametrize("numbers", [(2451, 2452, 2501), (20243, 20244, 20251), (2016, 2020, 2024)])

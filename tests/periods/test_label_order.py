@@ -30,6 +30,11 @@ CERTAIN = [
     "09:30, 10:15",
     "last year, this year",
     "budget 2024, actual 2024",
+    "Week -10, Week -2, Week 0, Week 1",
+    "T-2, T-1, T+0, T+1",
+    "12/23, 01/24, 02/24",
+    "9/23, 12/23, 3/24",
+    "week-01, week-02",
 ]
 DOUBTFUL = [
     "Dec, Jan",
@@ -42,6 +47,10 @@ DOUBTFUL = [
     "Jan FY25, Apr FY25",
     "1/1, 12/31",
     "T-1, T-2",
+    "W-1, W-2",
+    "lag 1, lag 2",
+    "2 days before, 3 days before",
+    "last 7 days, last 30 days",
     "blue, green",
 ]
 
@@ -67,6 +76,38 @@ def test_files(samples, name, measure, target, change, warned):
     why = rca.explain(samples / f"{name}.csv", measure, by=[], period=period)
     assert (why.target_period, why.change) == (target, change)
     assert any("name no year" in note for note in why.notes) == warned
+
+
+@pytest.mark.parametrize(
+    ("numbers", "warned"),
+    [
+        ([11, 12, 1], True),
+        ([22, 23, 0, 1], True),
+        ([12312023, 1012024], True),
+        ([122023, 12024], True),
+        ([311223, 10124], True),
+        ([1223, 124], True),
+        (range(1, 13), False),
+        ([100, 200, 300], False),
+        ([1012024, 15012024], False),
+    ],
+)
+def test_numbers_that_may_not_count_up(over, numbers, warned):
+    assert any("Name both" in note for note in over(numbers).notes) == warned
+
+
+@pytest.mark.parametrize("word", ["NA", "n/a", "-", "Total"])
+@pytest.mark.parametrize(
+    "periods", ["9 10", "2024-01 2024-02", "2024-01-05 2024-01-06", "1/13/2024 1/14/2024", "Q1 Q2"]
+)
+def test_a_placeholder_is_no_period(over, periods, word):
+    why = over([*periods.split(), word], [1, 2, 40])
+    assert (why.reference_value, why.target_value) == (1, 2)
+    assert "Rows with no t were left out: 1." in why.notes
+
+
+def test_a_short_fiscal_year_has_one_reading(over):
+    assert over(["FY24", "FY75", "FY99"], [4, 1, 2]).change == 2
 
 
 def test_a_month_with_a_short_year_is_still_a_month(over):
