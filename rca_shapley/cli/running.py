@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,7 +15,7 @@ from typer.core import TyperCommand
 
 from rca_shapley.errors import RcaError
 
-_USER_ERROR, _INTERRUPTED, _BROKEN_PIPE = 2, 130, 141
+_USER_ERROR, _INTERNAL_ERROR, _INTERRUPTED, _BROKEN_PIPE = 2, 70, 130, 141
 _SIGNAL_EXIT_BASE = 128
 _TERMINATION_SIGNALS = [
     getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)
@@ -22,7 +23,7 @@ _TERMINATION_SIGNALS = [
 
 
 def run_app(app: Callable[[], Any]) -> None:
-    """Run a Typer app. A user's mistake exits with 2 and one message; warnings are plain lines."""
+    """Run a Typer app. A user's mistake exits with 2 and a bug with 70, each with one message."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -44,6 +45,14 @@ def run_app(app: Callable[[], Any]) -> None:
     except (RcaError, OSError, MemoryError) as error:
         tell(f"Error: {_error_message(error)}")
         sys.exit(_USER_ERROR)
+    except Exception as error:  # Python would exit with 1, which --exit-code gives to a finding.
+        if sys.flags.dev_mode:
+            traceback.print_exc()
+        tell(
+            f"Error: An unexpected {type(error).__name__}: {error}\nThis is a bug. To report it, "
+            "run the command again with PYTHONDEVMODE=1, which prints the traceback."
+        )
+        sys.exit(_INTERNAL_ERROR)
 
 
 class _NoRepeatedFlags(TyperCommand):

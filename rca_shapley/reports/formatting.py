@@ -197,11 +197,8 @@ def dimension_values(why: Explanation, rows: Ints) -> dict[str, tuple[Ints, list
     by_level = index.nlevels == len(why.by) and isinstance(index, pd.MultiIndex)
     coded = {}
     for position, name in enumerate(why.by):
-        if by_level:
-            used = index.remove_unused_levels()
-            codes, values = used.codes[position], used.levels[position]
-        else:
-            codes, values = pd.factorize(index.to_flat_index())
+        labels = index.get_level_values(position) if by_level else index.to_flat_index()
+        codes, values = pd.factorize(labels)
         plain = [each.item() if isinstance(each, np.generic) else each for each in values.tolist()]
         coded[name] = (codes, [*plain, None])  # pandas codes a missing value as -1.
     return coded
