@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from sqlglot import exp
 
 from rca_shapley.arrays import is_negligible
 from rca_shapley.cube import Cube
@@ -16,6 +15,7 @@ from rca_shapley.periods.timeline import ClockTimeline, Span
 from rca_shapley.query.build_cube import CubeResult
 from rca_shapley.query.like_for_like import like_for_like
 from rca_shapley.query.long_format import LongQuery, PeriodScan
+from rca_shapley.query.missing_segments import is_plain_sum, missing_segments
 from rca_shapley.query.panel import Panel, PanelReader
 from rca_shapley.query.partial_aggregates import is_partial
 from rca_shapley.query.request import QueryResult
@@ -32,10 +32,12 @@ def add_diagnostics(query: LongQuery, scan: PeriodScan, built: CubeResult) -> Qu
     request, table = query.source.request, query.source.column.table
     used, panel = built.plan, built.panel
     pooled = scan.settings.pools_ratios and built.cube.kind in ("ratio", "differentiable")
+    missing_notes, missing_warnings = missing_segments(scan.reader, built, pooled=pooled)
     warnings = [
         *period_warnings(scan.requested, request),
         *selection_warnings(used, panel, scan.reader.where),
         *empty_sum_warnings(used, panel, built.measure),
+        *missing_warnings,
         *pooling_warnings(built.cube, pooled=pooled),
         *built.approximations,
     ]
@@ -50,7 +52,7 @@ def add_diagnostics(query: LongQuery, scan: PeriodScan, built: CubeResult) -> Qu
         cube=built.cube,
         references=tuple(span.label for span in used.references) or (EXPECTED,),
         target=used.target.label,
-        notes=tuple(dict.fromkeys([*notes, *history_notes(used), *built.notes])),
+        notes=tuple(dict.fromkeys([*notes, *history_notes(used), *built.notes, *missing_notes])),
         warnings=tuple(warnings),
         exact=not built.approximations,
         comparison=comparison,
@@ -214,11 +216,8 @@ def empty_sum_warnings(plan: Plan, panel: Panel, measure: Measure) -> Iterator[s
     """
     slots = sorted(set(panel.slots([*plan.references, plan.target])))
     for position, part in enumerate(measure.submeasures):
-        summed = part.operation == "sum" or part.semi_additive
-        if not summed or part.condition or part.arguments[0].find(exp.Case, exp.If):
-            continue
         blank = [s for s in slots if panel.rows[s].any() and not panel.has_values[s, position]]
-        if blank:
+        if blank and is_plain_sum(part):
             names = listing(panel.spans[slot].label for slot in blank)
             yield f"{part.name} has no value on any row of {names}, and was taken as 0."
 
