@@ -32,6 +32,8 @@ def data_argument(source: Source, question: Question) -> Any:
     several files are one table, since the shell may have expanded a glob.
     """
     files = source.files or []
+    if any(re.match(r"[\w+]+://[^/]*@", file) for file in files):  # It may hold a password.
+        raise RcaError("Only local files are read. Give a database's URL with --connect.")
     if any(given is not None for given in (source.connect, source.table, source.dialect)):
         if files:
             raise RcaError("Give either files, or --connect and --table, not both.")

@@ -6,7 +6,7 @@ seconds, each of which lies within one period.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import MAXYEAR, MINYEAR, UTC, datetime, time, timedelta
+from datetime import MAXYEAR, MINYEAR, UTC, date, datetime, time, timedelta
 from typing import Any
 
 import numpy as np
@@ -22,19 +22,16 @@ from rca_shapley.periods.parse import read_time
 from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.sql.column_types import is_fractional, unix_unit
 from rca_shapley.sql.dialects import Dialect
+from rca_shapley.sql.functions import joined
+from rca_shapley.sql.live import LiveTable
 from rca_shapley.sql.table import Table
 
 MAX_LISTED_PERIODS = 1_000_000
 
-# Spark's other functions of time pass through the session's zone.
-_EPOCH_SECONDS = {
-    ("spark", "date"): "(CAST(unix_date({}) AS BIGINT) * 86400)",
-    ("spark", "instant"): "unix_seconds({})",
-    ("spark", "timestamp"): "CAST({} - TIMESTAMP_NTZ '1970-01-01 00:00:00' AS DECIMAL(18, 6))",
-}
 # Read on each side of the named times: enough to find the closed days and the usual change.
 _WINDOW_MARGIN = timedelta(weeks=9)
 _FALLBACK_TICKS = (60, 900, DAY // SECOND)
+_TIME_TYPES = {"date": pa.date32(), "timestamp": pa.timestamp("us"), "instant": pa.timestamp("us")}
 
 
 @dataclass(frozen=True)
@@ -72,6 +69,8 @@ class PeriodColumn:
     """In aggregated rows, SQL for the number of rows that each stands for."""
     window: str | None = None
     """If set, only the rows that pass this test of the period are read."""
+    stored: str | None = None
+    """If the time is computed, SQL for the database's own column, which may have an index."""
 
     # Reading a time from text is costly, so it is done once for a row however often it is used.
     sql = "rca_period_value"
@@ -83,9 +82,12 @@ class PeriodColumn:
         """Return the column for `names`, with a tick that suits the requested grain."""
         parsed, kind = table.period(names[0])
         if len(names) > 1:
-            fields = (f"CAST({table.period(name)[0]} AS STRING)" for name in names)
-            parsed, kind = f"({f' || {FIELD_SEPARATOR!r} || '.join(fields)})", "label"
+            fields = [dialect.string(FIELD_SEPARATOR)] * (2 * len(names) - 1)
+            fields[::2] = [dialect.text.format(table.period(name)[0]) for name in names]
+            parsed, kind = joined(dialect, fields), "label"
         column = cls(table=table, dialect=dialect, names=tuple(names), parsed=parsed, kind=kind)
+        if isinstance(table, LiveTable) and len(names) == 1:
+            column = replace(column, stored=table.stored_time(names[0]))
         grain = request.bucket(zoned=kind in ("instant", "number"))
         if grain is None or kind in ("label", "date"):
             return column
@@ -120,7 +122,16 @@ class PeriodColumn:
             )
             for day in (first, last)
         )
-        return replace(self, window=f"{self.sql} BETWEEN {low} AND {high} OR {self.sql} IS NULL")
+        window = f"{self.sql} BETWEEN {low} AND {high} OR {self.sql} IS NULL"
+        if self.stored is not None:
+            window = f"({self.stored_between(first, last)} OR {self.stored} IS NULL) AND ({window})"
+        return replace(self, window=window)
+
+    def stored_between(self, first: date, last: date) -> str:
+        """Return a test of `stored` that every time between two others passes, in any zone."""
+        days = max(first.toordinal() - 1, 1), min(last.toordinal() + 2, date.max.toordinal())
+        low, high = map(date.fromordinal, days)
+        return f"{self.stored} >= '{low}' AND {self.stored} <= '{high}'"
 
     @property
     def name(self) -> str:
@@ -136,18 +147,19 @@ class PeriodColumn:
     def seconds(self) -> str:
         """SQL for a time as seconds from 1970."""
         if self.kind != "unix":
-            return _EPOCH_SECONDS.get((self.dialect.name, self.kind), "epoch({})").format(self.sql)
+            return self.dialect.epoch_seconds[self.kind].format(self.sql)
         if self.per_second == 1 or is_fractional(self.table.types[self.names[0]]):
-            return f"({self.sql} / {self.per_second})"
+            return f"({self.dialect.double.format(self.sql)} / {self.per_second})"
         # A double cannot hold nanoseconds.
-        return f"({self.sql} {'div' if self.dialect.name == 'spark' else '//'} {self.per_second})"
+        whole = self.dialect.integer_division.format(self.sql, self.per_second)
+        return self.dialect.double.format(whole)
 
     @property
     def tick(self) -> str:
         """SQL to group by in the survey: the tick's number, or else the period's value."""
         if self.tick_seconds is None:
             return self.sql
-        return f"floor({self.seconds} / {self.tick_seconds})"
+        return self.dialect.floor.format(f"({self.seconds} / {self.tick_seconds})")
 
     def survey(self, request: PeriodRequest) -> Survey:
         """Count the rows of each value or tick, with coarser ticks if there are too many."""
@@ -161,7 +173,7 @@ class PeriodColumn:
                 f"FROM {self.rows} GROUP BY {tick} LIMIT {MAX_LISTED_PERIODS + 1}"
             )
             if len(found) <= MAX_LISTED_PERIODS:
-                return _to_survey(found, ticked)
+                return _to_survey(self._with_parsed_times(found), ticked)
         raise self.too_many_periods()
 
     def too_many_periods(self) -> RcaError:
@@ -170,6 +182,16 @@ class PeriodColumn:
             f"The column {self.name!r} has over {MAX_LISTED_PERIODS:,} periods. Set a coarser "
             "grain, or give the target and the reference as ranges."
         )
+
+    def _with_parsed_times(self, found: pa.Table) -> pa.Table:
+        """Parse the survey's times if they came back as ISO text, as they do from SQLite."""
+        if self.kind not in _TIME_TYPES or not pa.types.is_string(found["last_time"].type):
+            return found
+        types = [(name, _TIME_TYPES[self.kind]) for name in found.column_names[:-1]]
+        try:
+            return found.cast(pa.schema([*types, found.field("n")]))
+        except pa.ArrowInvalid as error:
+            raise RcaError(f"The column {self.name!r} holds an invalid time. {error}") from None
 
     def _ticks(self, request: PeriodRequest) -> list[str]:
         """Return the groupings that the survey tries, from the finest to the coarsest."""

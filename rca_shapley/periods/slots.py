@@ -56,9 +56,10 @@ def time_slots(
         if last != first:
             stride, length = starts[first + 1] - starts[first], ends[first] - starts[first]
             since = f"({column.seconds} - ({starts[first] // SECOND}))"
-            slot = f"{first} + CAST(floor({since} / {stride // SECOND}) AS INT)"
+            steps = column.dialect.floor.format(f"({since} / {stride // SECOND})")
+            slot = f"{first} + CAST({steps} AS INT)"
             if length < stride:
-                test += f" AND {since} % {stride // SECOND} < {length // SECOND}"
+                test += f" AND {since} - {stride // SECOND} * {steps} < {length // SECOND}"
         return f"CASE WHEN {test} THEN {slot} END"
 
     order = np.argsort(starts)
@@ -67,6 +68,8 @@ def time_slots(
     condition = within(starts.min(), ends.max())
     if 0 < len(apart) < _MAX_TESTED_SPANS:
         condition += f" AND ({' OR '.join(within(*stretch) for stretch in stretches)})"
+    if column.stored is not None and ends.max() < _END_OF_DATES:
+        condition = f"{column.stored_between(raw(starts.min()), raw(ends.max()))} AND {condition}"
     if len(starts) <= _MAX_TESTED_SPANS:
         return Slots(_first_true(list(map(within, starts, ends))), condition, False)
     return Slots(branch(_regular_runs(order, starts, ends)), condition, by_value)

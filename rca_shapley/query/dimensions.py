@@ -23,8 +23,8 @@ from rca_shapley.measures.parser import (
 )
 from rca_shapley.periods.numeric_times import as_number
 from rca_shapley.periods.timeline import match_label
-from rca_shapley.query.partial_aggregates import is_partial
-from rca_shapley.sql.column_types import value_kind
+from rca_shapley.query.partial_aggregates import is_partial, short_name
+from rca_shapley.sql.column_types import iso_times, value_kind
 from rca_shapley.sql.dialects import Dialect
 from rca_shapley.sql.expressions import RowSql
 from rca_shapley.sql.table import Table
@@ -93,15 +93,25 @@ def plain_dimension(table: Table, column: str) -> Dimension:
 def derived_dimension(table: Table, sql: RowSql, derived: Derived) -> Dimension:
     """Return the dimension whose values are those of an expression, such as weekday(date)."""
     node = derived.node.unnest()
-    if is_partial(table) and has_column(table, derived.name):  # The warehouse has derived it.
-        dimension = plain_dimension(table, table.find(derived.name))
+    stored = [name for name in (derived.name, short_name(derived.name)) if has_column(table, name)]
+    if is_partial(table) and stored:  # The warehouse has derived it.
+        dimension = plain_dimension(table, table.find(stored[0]))
     elif isinstance(node, exp.Column):
         dimension = plain_dimension(table, table.find(node.name))
     else:
         dimension = Dimension(derived.name, f"({sql.label(node)})")
+        if sql.kind(node) in ("flag", "time"):
+            dimension = replace(
+                dimension, restore=_flags if sql.kind(node) == "flag" else iso_times
+            )
     if calendar_part(node) == "weekday":
         dimension = replace(dimension, restore=_weekday_names, respell=_weekday_name)
     return replace(dimension, name=derived.name)
+
+
+def _flags(values: list[Any]) -> list[Any]:
+    """Return a condition's values as booleans, which some engines give as 0 and 1."""
+    return [None if value is None else bool(value) for value in values]
 
 
 def _weekday_names(values: list[Any]) -> list[Any]:
@@ -206,6 +216,8 @@ def where_condition(table: Table, dialect: Dialect, dimension: Dimension, values
             position = match_label(None if each is None else dimension.respell(each), shown)
             if position is None and each == "":
                 position = match_label(None, shown)
+            if position is None and isinstance(each, bool):  # Some engines keep only 0 and 1.
+                position = match_label(int(each), shown)
             if position is None:
                 raise unknown_name(f"value of {dimension.name}:", each, sorted(map(str, shown)))
             chosen.append(present[position])

@@ -13,7 +13,6 @@ from rca_shapley.cube.cuboid import group_codes
 from rca_shapley.cube.segment import encode
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.measure import Measure
-from rca_shapley.measures.submeasures import SubMeasure
 from rca_shapley.query.dimensions import Dimension
 from rca_shapley.sql.dialects import Dialect
 from rca_shapley.sql.table import Table
@@ -46,7 +45,7 @@ class Rows:
     """In partial aggregates, this is the SQL for how many rows each row stands for."""
 
     def cell(self, slot: str | None = None) -> str:
-        """Return the SQL of a 64-bit hash of a row's slot and leaf."""
+        """Return the SQL of one key, mostly a hash, for a row's slot and leaf."""
         return self.dialect.hash([slot or self.slot, *(d.sql for d in self.dimensions)])
 
     def select(self, *columns: str) -> str:
@@ -77,7 +76,8 @@ class Totals:
 
     def place(self, keys: Any, column: str = "cell") -> tuple[Ints, Ints]:
         """Return the slot and the leaf of each hash key that a later query returned."""
-        position = pc.index_in(keys, self.result[column].combine_chunks())
+        known = self.result[column].combine_chunks()
+        position = pc.index_in(keys, known) if len(keys) else pa.array([], pa.int32())
         if position.null_count:
             raise RcaError("The data changed while it was being read. Use a fixed snapshot.")
         found = np.asarray(position)
@@ -148,6 +148,7 @@ def _totals_query(rows: Rows, measure: Measure) -> str:
         keys.append(f"{rows.moment} AS moment")
     counted = "count(*)" if rows.weight is None else f"sum({rows.weight})"
     figures, overall = [f"CAST({counted} AS DOUBLE) AS n"], ["sum(n) AS n"]
+    cell, moments = ", ".join(["slot", *names]), []
     for position, part in enumerate(measure.submeasures):
         if not part.additive and part.operation not in ("min", "max"):
             continue
@@ -156,27 +157,25 @@ def _totals_query(rows: Rows, measure: Measure) -> str:
             "sum" if part.semi_additive or (part.additive and rows.weight) else part.operation
         )
         figures.append(f"CAST({function}({rows.arguments[position][0]}) AS DOUBLE) AS {name}")
-        overall.append(f"{_over_time(part, name)} AS {name}")
+        if part.semi_additive:
+            end = "min" if part.operation == "first" else "max"
+            moment = f"{end}(CASE WHEN {name} IS NOT NULL THEN moment END)"
+            moments.append(f"{moment} OVER (PARTITION BY {cell}) AS at{position}")
+            overall.append(f"max(CASE WHEN moment = at{position} THEN {name} END) AS {name}")
+        else:
+            overall.append(f"{'sum' if part.additive else part.operation}({name}) AS {name}")
     grouped = [rows.bucket or "1", *(str(n + 1) for n in range(1, len(keys)))]
     query = (
         f"SELECT {', '.join(keys + figures)} FROM {rows.source} WHERE {rows.condition} "
         f"GROUP BY {', '.join(grouped)}"
     )
     if measure.semi_additive:
-        cell = ", ".join(["slot", *names])
+        query = f"SELECT *, {', '.join(moments)} FROM ({query})"
         query = f"SELECT {cell}, {', '.join(overall)} FROM ({query}) GROUP BY {cell}"
     if not measure.additive:
         cell, leaf = (rows.dialect.hash([slot, *names]) for slot in ("slot", "0"))
         query = f"SELECT *, {cell} AS cell, {leaf} AS leaf FROM ({query})"
     return query
-
-
-def _over_time(part: SubMeasure, name: str) -> str:
-    """Return the SQL that combines a cell's values at each moment into one for the period."""
-    if not part.semi_additive:
-        return f"{'sum' if part.additive else part.operation}({name})"
-    function = "min_by" if part.operation == "first" else "max_by"
-    return f"{function}({name}, CASE WHEN {name} IS NOT NULL THEN moment END)"
 
 
 def code_leaves(

@@ -31,7 +31,8 @@ from rca_shapley.measures.measure import SubMeasure
 from rca_shapley.query.dimensions import round_logarithm
 from rca_shapley.query.group_by import Rows, Totals, finite
 from rca_shapley.sql.column_types import value_kind
-from rca_shapley.sql.dialects import DUCKDB
+from rca_shapley.sql.engines import DUCKDB, SPARK
+from rca_shapley.sql.live import LiveTable
 from rca_shapley.sql.table import Table
 
 MAX_VALUE_COUNTS = 5_000_000
@@ -92,19 +93,15 @@ class DistinctScan:
         """
         from scipy.sparse import csr_array
 
-        listed = self._rows.dialect.sorted_list.format("cell")
-        result = self._rows.table.query(
-            f"SELECT cells, count(*) AS n FROM (SELECT {listed} AS cells FROM (SELECT DISTINCT "
-            f"{self._ids}, cell FROM {self._source()}) GROUP BY {self._ids}) GROUP BY cells"
-        )
-        lists, counts = result["cells"].combine_chunks(), result["n"].to_numpy().astype(float)
-        patterns = np.repeat(np.arange(len(lists)), lists.value_lengths())
-        slots, leaves = self._totals.place(lists.flatten())
+        pairs = f"(SELECT DISTINCT {self._ids}, cell FROM {self._source()})"
+        listed = self._rows.dialect.sorted_list
+        patterns, cells, counts = self._by_lists(pairs, listed) if listed else self._by_pairs(pairs)
+        slots, leaves = self._totals.place(cells)
         np.add.at(self._own, (slots, leaves), counts[patterns])
 
         def holders(slot: int) -> Any:
             at = (patterns[slots == slot], leaves[slots == slot])
-            return csr_array((np.ones(len(at[0]), np.float32), at), (len(lists), self._size))
+            return csr_array((np.ones(len(at[0]), np.float32), at), (len(counts), self._size))
 
         return [DistinctCells(holders(s), holders(self._target), counts) for s in references]
 
@@ -125,16 +122,45 @@ class DistinctScan:
         known = " AND ".join(f"{name} IS NOT NULL" for name in self._names)
         return f"(SELECT * FROM {self._rows.of_submeasure(self._position, key=key)} WHERE {known})"
 
+    def _by_lists(self, pairs: str, sorted_list: str) -> tuple[Ints, Any, Floats]:
+        """Return each member's set and key, and each set's number of ids, for the sets of cells.
+
+        `pairs` is a subquery of the distinct pairs of an id and a cell.
+        """
+        result = self._rows.table.query(
+            f"SELECT cells, count(*) AS n FROM (SELECT {sorted_list.format('cell')} AS cells "
+            f"FROM {pairs} GROUP BY {self._ids}) GROUP BY cells"
+        )
+        if not len(result):
+            return np.zeros(0, np.intp), [], np.zeros(0)
+        lists, counts = result["cells"].combine_chunks(), result["n"].to_numpy().astype(float)
+        return np.repeat(np.arange(len(lists)), lists.value_lengths()), lists.flatten(), counts
+
+    def _by_pairs(self, pairs: str) -> tuple[Ints, Any, Floats]:
+        """Return the same as `_by_lists` on an engine with no lists, which sends every pair.
+
+        Two ids have the same set if the hashes of their cells have the same 64-bit sum.
+        """
+        result = self._rows.table.query(
+            f"SELECT dense_rank() OVER (ORDER BY {self._ids}) - 1 AS id, cell FROM {pairs}"
+        )
+        ids, cells = result["id"].to_numpy().astype(np.intp), result["cell"]
+        sums = np.zeros(ids.max(initial=-1) + 1, np.uint64)
+        np.add.at(sums, ids, pd.util.hash_array(cells.to_numpy()))
+        _, first, sets, counts = np.unique(sums, True, True, True)
+        kept = first[sets[ids]] == ids
+        return sets[ids[kept]], cells.filter(kept), counts.astype(float)
+
     def _by_counts(self, reference: int) -> Cells:
         """Compute the closed form by counting ids by how many leaves hold them in each period."""
         rows = f"{self._source(self._rows.cell('0'))} WHERE slot IN ({reference}, {self._target})"
-        holdings = _HOLDERS_BY_JOIN if self._rows.dialect is DUCKDB else _HOLDERS_BY_ARRAYS
+        holdings = _HOLDERS_BY_ARRAYS if self._rows.dialect is SPARK else _HOLDERS_BY_JOIN
         query = holdings.format(ids=self._ids, rows=rows, reference=reference, target=self._target)
-        result, target = self._rows.table.query(f"{query} GROUP BY 1, 2, 3, 4, 5, 6"), self._target
+        result = self._rows.table.query(f"SELECT * FROM ({query} GROUP BY 1, 2, 3, 4, 5, 6)")
         _, leaves = self._totals.place(result["cell"], "leaf")
         r, t, losers, gainers, steady, n = (column.to_numpy() for column in result.columns[1:])
         self._own[reference] = total_by(leaves, n * r, self._size)
-        self._own[target] = total_by(leaves, n * t, self._size)
+        self._own[self._target] = total_by(leaves, n * t, self._size)
         shares = t * or_game_shapley(gainers, losers) - r * or_game_shapley(losers, gainers)
         return PrecomputedDistinctCells(
             total_by(leaves, n * (1 - steady) * shares, self._size),
@@ -262,10 +288,10 @@ class CellSummariser:
     def _raw_rows(self, position: int, part: SubMeasure) -> tuple[Any, pd.DataFrame | pd.Series]:
         """Return each row's cell key, and the rows or the column that the function takes."""
         rows, table = self.rows, self.rows.table
-        if rows.dialect is not DUCKDB:
+        if rows.dialect is SPARK or isinstance(table, LiveTable):
             raise RcaError(
                 f"The Python aggregator {part.name!r} needs raw rows, which are never collected "
-                "from Spark. Write it in SQL, or convert the DataFrame yourself."
+                "from Spark or a database. Write it in SQL, or fetch the rows yourself."
             )
         if part.arguments:
             source = rows.of_submeasure(position)

@@ -21,6 +21,10 @@ EARLIEST = "rca_v2_earliest"
 """With a grain, the column of each row's first time. The period column holds its last."""
 NULL_PROBE = "rca_v2_null"
 """A column that is always NULL, so it shows how the warehouse's client writes one."""
+MARGIN = "rca_v2_margin"
+"""A column that is 1 for rows beside the named periods, which only another time zone needs."""
+MAX_NAME_BYTES = 63
+"""PostgreSQL cuts a longer name short."""
 _VERSIONED = re.compile(r"rca_v(\d+)_", re.IGNORECASE)
 
 
@@ -90,6 +94,12 @@ def columns_of(table: Table, part: SubMeasure) -> list[str]:
             f"{part.name}. Give the measure that the query was made for."
         )
     return [column for column in found if column]
+
+
+def short_name(name: str) -> str:
+    """Return the name of a derived dimension's column, where the engine cannot take it as typed."""
+    start = name.replace("%", "mod").encode()[:48].decode(errors="ignore")
+    return f"{start}_{sha256(name.encode()).hexdigest()[:10]}"
 
 
 def column_name(operation: str, text: str, suffix: int | str, written: int = VERSION) -> str:

@@ -261,7 +261,7 @@ class Selection:
             )
             for column, bins in self.binned_columns(table).items()
         }
-        sql = RowSql(table, dialect.name, timezone=self.periods.timezone)
+        sql = RowSql(table, dialect, timezone=self.periods.timezone)
 
         def dimension(name: str) -> Dimension:
             stored = has_column(table, name) and not (

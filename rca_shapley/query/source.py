@@ -14,19 +14,29 @@ from rca_shapley.query import partial_aggregates
 from rca_shapley.query.dimensions import Dimension
 from rca_shapley.query.group_by import Rows
 from rca_shapley.sql.column_types import is_integer
-from rca_shapley.sql.dialects import DUCKDB, SPARK, Dialect
+from rca_shapley.sql.connection import SqlSource, duckdb_relation
+from rca_shapley.sql.dialects import Dialect
+from rca_shapley.sql.engines import DUCKDB, SPARK
 from rca_shapley.sql.expressions import RowSql
+from rca_shapley.sql.live import LiveTable, open_live
 from rca_shapley.sql.table import Table
 
 _MAX_PARTIAL_ROWS = 2_000_000
+_USUAL_HISTORY = 160
 _LATEST, _EARLIEST, _KEPT = "rca_latest", "rca_earliest", "rca_kept"
 
 
 @contextmanager
 def open_source(data: Any, read: Mapping[str, Any] | None) -> Iterator[tuple[Table, Dialect]]:
-    """Open `data` as a table, and yield it with its dialect: Spark's own, or else DuckDB's."""
+    """Open `data` as a table, and yield it with its dialect. DuckDB reads files and frames."""
+    if isinstance(data, tuple):
+        data = tuple(map(duckdb_relation, data))
+    data = duckdb_relation(data)
     sides = data if isinstance(data, tuple) else (data,)
-    if any(type(side).__module__.startswith("pyspark.") for side in sides):
+    if any(isinstance(side, SqlSource) for side in sides):
+        with open_live(data, read) as live:
+            yield live, live.dialect
+    elif any(type(side).__module__.startswith("pyspark.") for side in sides):
         from rca_shapley.sql.spark import open_spark
 
         with open_spark(data, read) as frame:
@@ -66,6 +76,7 @@ class RowSource:
                 names=(_LATEST,),
                 parsed=_LATEST,
                 window=None,
+                stored=None,
                 earliest=_EARLIEST if _EARLIEST in table.columns else None,
                 weight=partial_aggregates.weight(table),
             )
@@ -96,13 +107,15 @@ class RowSource:
         )
 
     def _row_sql(self) -> RowSql:
-        return RowSql(self.column.table, self.column.dialect.name, timezone=self.request.timezone)
+        return RowSql(self.column.table, self.column.dialect, timezone=self.request.timezone)
 
     def _should_preaggregate(self, measure: Measure) -> bool:
         """Return True for an additive measure over a table that has to be read whole anyway."""
         table = self.column.table
         if not measure.additive or measure.semi_additive or partial_aggregates.is_partial(table):
             return False
+        if isinstance(table, LiveTable):
+            return self.condition == "TRUE" and self._may_need_every_period(table)
         return table.is_text or (
             table.has_statistics and self.condition == "TRUE" and self._needs_every_period()
         )
@@ -122,6 +135,17 @@ class RowSource:
             f"GROUP BY {', '.join([column.tick, *grouped])} LIMIT {_MAX_PARTIAL_ROWS + 1}"
         )
         return result if len(result) <= _MAX_PARTIAL_ROWS else None
+
+    def _may_need_every_period(self, table: LiveTable) -> bool:
+        """Return True if a database's statistics show no more periods than a call usually reads."""
+        column, request = self.column, self.request
+        wanted = 1 + (request.previous or len(request.references) or 1)
+        if request.history != "if_needed":
+            wanted = _USUAL_HISTORY
+        if len(column.names) > 1 or column.kind == "unix":
+            return False
+        estimate = table.estimate_periods(column.name, column.tick_seconds)
+        return estimate is not None and estimate <= wanted
 
     def _needs_every_period(self) -> bool:
         """Return True if the table has no more periods than are asked for, so all are read."""

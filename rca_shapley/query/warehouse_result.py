@@ -15,7 +15,8 @@ from rca_shapley.periods.request import PeriodRequest
 from rca_shapley.query import partial_aggregates
 from rca_shapley.query.warehouse import bucket_of
 from rca_shapley.sql.column_types import is_fractional, time_zone
-from rca_shapley.sql.dialects import DUCKDB, Dialect
+from rca_shapley.sql.dialects import Dialect
+from rca_shapley.sql.engines import DUCKDB
 from rca_shapley.sql.identifiers import quote_name
 from rca_shapley.sql.table import Table
 
@@ -37,6 +38,10 @@ def open_result(
             f"This warehouse result has format version {version}, and this release reads up to "
             f"{partial_aggregates.VERSION}. Upgrade rca-shapley."
         )
+    if margin := partial_aggregates.format_column(table, partial_aggregates.MARGIN):
+        is_zoned = period is not None and table.period(period)[1] == "instant"
+        if not (is_zoned and request.names_both):  # Otherwise the names choose among the rows.
+            table = table.filtered(f"{table.number(margin)} = 0")
     table = cast(Table, _NullDecodedTable(table, dialect, _null_texts(table, version)))
     for part in measure.submeasures:
         _check_no_nan(table, dialect, part, version)

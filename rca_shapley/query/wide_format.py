@@ -150,8 +150,9 @@ def aggregate_columns(
 
     keys = [f"{dimension.sql} AS d{n}" for n, dimension in enumerate(dimensions)]
     sums = [f"CAST(sum({table.number(c)}) AS DOUBLE) AS v{n}" for n, c in enumerate(sides.columns)]
+    grouped = f"GROUP BY {', '.join(str(n + 1) for n in range(len(keys)))} " if keys else ""
     result = table.query(
-        f"SELECT {', '.join(keys + sums)} FROM {table.sql} WHERE {condition} GROUP BY ALL "
+        f"SELECT {', '.join(keys + sums)} FROM {table.sql} WHERE {condition} {grouped}"
         f"HAVING count(*) > 0 LIMIT {MAX_LEAVES + 1}"
     )
     if not len(result):

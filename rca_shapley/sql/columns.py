@@ -14,7 +14,7 @@ import pandas as pd
 from sqlglot import exp
 
 from rca_shapley.errors import RcaError
-from rca_shapley.sql.column_types import ValueKind, time_zone, unix_unit, value_kind
+from rca_shapley.sql.column_types import ValueKind, time_zone, unix_unit, value_kind, zone_offsets
 from rca_shapley.sql.dialects import Dialect
 from rca_shapley.sql.table import Table
 
@@ -44,7 +44,8 @@ class TypedColumns:
         if self.kind(column) != "text":
             return self.kind(column) == "number"
         sample = f"SELECT {self._table.label(self._name(column))} AS x FROM {self._table.sql}"
-        iso = f"SELECT 1 FROM ({sample} LIMIT 1000) WHERE CAST(x AS STRING) LIKE '____-__-__%'"
+        text = self._dialect.text.format("x")
+        iso = f"SELECT 1 FROM ({sample} LIMIT 1000) WHERE {text} LIKE '____-__-__%' LIMIT 1"
         if len(self._table.query(iso)):
             return False
         return self._period(column)[1] in ("date", "timestamp", "instant")
@@ -116,9 +117,8 @@ class TypedColumns:
         (sql, kind), table, dialect = self._period(column), self._table, self._dialect
         if kind in ("date", "timestamp"):
             return sql
-        zone = dialect.literal(str(time_zone(self._timezone)))
         if kind == "instant":
-            return dialect.wall_time.format(sql, zone=zone)
+            return self._in_zone(sql)
         sample = 0
         if kind == "number":
             found = table.query(f"SELECT {sql} FROM {table.sql} WHERE {sql} > 0 LIMIT 1")
@@ -128,8 +128,25 @@ class TypedColumns:
             return dialect.time_of_digits.format(f"NULLIF({padded}, 0)")
         if sample < _MIN_UNIX_TIME:
             raise RcaError(f"The column {column.name!r} is used as a time, and holds no times.")
-        instant = dialect.instant_of_seconds.format(f"FLOOR({sql} / {unix_unit(sample)})")
-        return dialect.wall_time.format(instant, zone=zone)
+        seconds = dialect.floor.format(f"({dialect.double.format(sql)} / {unix_unit(sample)})")
+        return self._in_zone(dialect.instant_of_seconds.format(seconds))
+
+    def _in_zone(self, instant: str) -> str:
+        """Return SQL for an instant as a local time in the user's time zone.
+
+        An engine that knows no zones is given the zone's offsets for the years that the rows span.
+        """
+        table, dialect, zone = self._table, self._dialect, time_zone(self._timezone)
+        if dialect.instant is not None:
+            return dialect.wall_time.format(instant, zone=dialect.literal(str(zone)))
+        if self._timezone is None:
+            return instant
+        seconds = dialect.epoch_seconds["instant"].format(instant)
+        ends = table.query(f"SELECT min({seconds}) AS a, max({seconds}) AS z FROM {table.sql}")
+        changes, offsets = zone_offsets(zone, *(end[0].as_py() or 0 for end in ends.columns))
+        earlier = [f"WHEN {seconds} < {at} THEN {offsets[n]}" for n, at in enumerate(changes)]
+        offset = f"CASE {' '.join(earlier)} ELSE {offsets[-1]} END" if earlier else offsets[-1]
+        return dialect.instant_of_seconds.format(f"({seconds} + {offset})")
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ A row on which an expression is undefined (a division by zero, the logarithm of 
 is NULL, so aggregates skip it. A condition is true, false or NULL.
 """
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,7 +13,7 @@ from sqlglot import exp
 from rca_shapley.measures.parser import Node, calendar_part
 from rca_shapley.measures.submeasures import SubMeasure
 from rca_shapley.sql import functions
-from rca_shapley.sql.dialects import DUCKDB
+from rca_shapley.sql.engines import DUCKDB
 from rca_shapley.sql.functions import double_literal
 from rca_shapley.sql.operands import (
     BRANCHING,
@@ -56,7 +57,9 @@ class RowSql(OperandWriter):
 
     def label(self, node: Node) -> str:
         """Return SQL for a node in its own kind, as a dimension needs it."""
-        return self.read(node, self.kind(node))
+        kind = self.kind(node)
+        value = self.read(node, kind)
+        return _exact_text(self, value) if kind == "text" and not self.untyped else value
 
     def operation(self, node: Node) -> str:
         if node.is_string:
@@ -84,11 +87,12 @@ class RowSql(OperandWriter):
         """
         node = node.unnest()
         if not (self.untyped or self.columns.is_text):
-            return (
-                self.columns.as_stored(node) if isinstance(node, exp.Column) else self.label(node)
-            )
+            if isinstance(node, exp.Column) and self.kind(node) != "text":
+                return self.columns.as_stored(node)
+            return self.label(node)
         if isinstance(node, exp.Column):
-            return self.dialect.text.format(self.columns.as_stored(node))
+            template = self.dialect.untyped_id or self.dialect.text
+            return template.format(self.columns.as_stored(node))
         picks = isinstance(node, BRANCHING) and not isinstance(node, exp.Greatest | exp.Least)
         if picks and passed_through_columns(node):
             return self.choice(node, "text", self._id)
@@ -133,10 +137,10 @@ class RowSql(OperandWriter):
         dialect = self.dialect
         if isinstance(node, exp.Concat):
             texts = [f"COALESCE({self.read(each, 'text')}, '')" for each in node.expressions]
-            return functions.joined(texts)
+            return functions.joined(dialect, texts)
         text = self.read(node.this, "text")
         if isinstance(node, exp.DPipe):
-            return functions.joined([text, self.read(node.expression, "text")])
+            return functions.joined(dialect, [text, self.read(node.expression, "text")])
         if isinstance(node, exp.Trim):
             characters = self.read(node.expression, "text") if node.expression else "' '"
             if node.expression and not node.expression.is_string and not dialect.trims_by_column:
@@ -180,6 +184,15 @@ class RowSql(OperandWriter):
         return template.format(self.dialect.timestamp.format(time) if typeless else time)
 
 
+def is_iso_time(text: str) -> bool:
+    return bool(re.fullmatch(r"\d{4}-\d\d-\d\d([ T][\d:.+Z-]+)?", text))
+
+
+def is_number_or_time(text: str) -> bool:
+    """Return True if a column of numbers or times could be compared with this text."""
+    return is_iso_time(text) or bool(re.fullmatch(r"-?[\d.]+", text))
+
+
 def _condition_sql(rows: OperandWriter, node: Node) -> str:
     """Return a condition's SQL in brackets, with its negation if it has one."""
     test = _predicate(rows, node)
@@ -214,14 +227,18 @@ def _predicate(rows: OperandWriter, node: Node) -> str:
         case exp.Like() | exp.ILike() | exp.StartsWith():
             text, other = (rows.read(n, "text") for n in (node.this, node.expression))
             if isinstance(node, exp.StartsWith):
-                return (
-                    f"{dialect.substring.format(text, 1, dialect.length.format(other))} = {other}"
-                )
+                start = dialect.substring.format(text, 1, dialect.length.format(other))
+                return f"{_exact_text(rows, start)} = {other}"
             folded = dialect.lower if isinstance(node, exp.ILike) else "{0}"
             return dialect.like.format(folded.format(text), folded.format(other))
     ordered = not isinstance(node, exp.EQ | exp.NEQ)
     left, right = _comparison_operands(rows, [node.this, node.expression], ordered=ordered)
-    return f"{left} {_COMPARISON_OPERATORS[type(node)]} {right}"
+    operator = _COMPARISON_OPERATORS[type(node)]
+    kind = common_kind([node.this, node.expression], rows.columns)
+    if kind is None and (is_text := rows.text_test(node.this)):
+        exact = f"{_exact_text(rows, left)} {operator} {_exact_text(rows, right)}"
+        return f"CASE WHEN {is_text} THEN {exact} ELSE {left} {operator} {right} END"
+    return f"{left} {operator} {right}"
 
 
 def _membership(rows: OperandWriter, node: exp.In) -> str:
@@ -241,11 +258,17 @@ def _comparison_operands(
     """Return SQL for a comparison's operands, all of one kind. `ordered` is False for equality."""
     nodes = [node.unnest() for node in nodes]
     kind = common_kind(nodes, rows.columns)
-    if rows.untyped and _can_compare_uncast(nodes, ordered=ordered):
-        return [
+    strings = [node.this for node in nodes if node.is_string]
+    # Beside a word, an untyped column holds text, and its collation may ignore case.
+    folds = rows.dialect.exact_key and rows.dialect.tested
+    folds = folds and not all(map(is_number_or_time, strings))
+    if rows.untyped and not folds and _can_compare_uncast(nodes, ordered=ordered):
+        values = [
             rows.columns.bare(node) if isinstance(node, exp.Column) else rows.operation(node)
             for node in nodes
         ]
+        dated = strings and all(map(is_iso_time, strings))
+        return _comparable_times(rows, values) if dated else values
     if kind == "number":
         return [_compared_number(rows, node, nodes) for node in nodes]
     if kind == "time" and all(_is_instant(rows, node) or node.is_string for node in nodes):
@@ -260,7 +283,18 @@ def _comparison_operands(
         return [f"CAST({value} AS TIME)" for value in values]
     if kind == "text" and ordered:
         values[0] = rows.dialect.binary_collation.format(values[0])
-    return values
+    elif kind == "text":
+        values[0] = _exact_text(rows, values[0])
+    return _comparable_times(rows, values) if kind == "time" else values
+
+
+def _exact_text(rows: OperandWriter, text: str) -> str:
+    """Return SQL for a text that equals only the same characters."""
+    return rows.dialect.binary_collation.format(text) if rows.dialect.exact_key else text
+
+
+def _comparable_times(rows: OperandWriter, times: list[str]) -> list[str]:
+    return list(map((rows.dialect.comparable_time or "{0}").format, times))
 
 
 def _can_compare_uncast(nodes: Sequence[Node], *, ordered: bool) -> bool:

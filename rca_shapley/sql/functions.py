@@ -90,9 +90,9 @@ def extreme(dialect: Dialect, template: str, values: Sequence[str]) -> str:
     return template.format(", ".join(values))
 
 
-def joined(texts: Sequence[str]) -> str:
+def joined(dialect: Dialect, texts: Sequence[str]) -> str:
     """Return SQL that concatenates texts, and is NULL if any of them is."""
-    return f"({' || '.join(texts)})"
+    return reduce(dialect.concat.format, texts)
 
 
 def trimmed(dialect: Dialect, text: str, characters: str, side: str | None) -> str:

@@ -24,7 +24,8 @@ from rca_shapley.measures.parser import (
 )
 from rca_shapley.sql.column_types import ValueKind
 from rca_shapley.sql.columns import Columns, TypedColumns, UntypedColumns
-from rca_shapley.sql.dialects import DUCKDB, get_dialect
+from rca_shapley.sql.dialects import Dialect
+from rca_shapley.sql.engines import DUCKDB, get_dialect
 from rca_shapley.sql.functions import double_literal, extreme
 from rca_shapley.sql.table import Table
 
@@ -44,8 +45,10 @@ class OperandWriter(ABC):
     that can stand as an operand without brackets.
     """
 
-    def __init__(self, table: Table | None, dialect: str, *, timezone: str | None = None) -> None:
-        self.dialect = get_dialect(dialect)
+    def __init__(
+        self, table: Table | None, dialect: Dialect | str, *, timezone: str | None = None
+    ) -> None:
+        self.dialect = get_dialect(dialect) if isinstance(dialect, str) else dialect
         self.untyped = table is None
         self.columns: Columns = (
             UntypedColumns(self.dialect)
@@ -117,9 +120,14 @@ class OperandWriter(ABC):
         if isinstance(node, exp.Coalesce):
             return f"COALESCE({', '.join(values)})" if len(values) > 1 else values[0]
         if isinstance(node, exp.Greatest | exp.Least):
-            dialect = self.dialect
-            values = [dialect.binary_collation.format(v) if kind == "text" else v for v in values]
-            return extreme(dialect, getattr(dialect, node.key), values)
+            dialect, template = self.dialect, getattr(self.dialect, node.key)
+            if kind is None and (is_text := self.text_test(node)):
+                plain = extreme(dialect, template, values)
+                return f"CASE WHEN {is_text} THEN {self.choice(node, 'text')} ELSE {plain} END"
+            if kind != "text":
+                return extreme(dialect, template, values)
+            ordered = list(map(dialect.binary_collation.format, values))
+            return dialect.text.format(extreme(dialect, template, ordered))
         if isinstance(node, exp.Nullif):
             tests, values = [_equal(node.this, node.expression)], ["NULL", values[0]]
         elif isinstance(node, exp.If):
@@ -130,6 +138,11 @@ class OperandWriter(ABC):
         branches = [f"WHEN {self.read(t, 'flag')} THEN {values[n]}" for n, t in enumerate(tests)]
         otherwise = [f"ELSE {value}" for value in values[len(tests) :]]
         return f"CASE {' '.join(branches + otherwise)} END"
+
+    def text_test(self, node: Node) -> str | None:
+        """Return SQL that is true if a choice among untyped columns is text, if that matters."""
+        columns, test = passed_through_columns(node), self.dialect.untyped_is_text
+        return test.format(self.columns.bare(columns[0])) if test and columns else None
 
     def unsupported(self, what: str, reason: str) -> RcaError:
         """Return the error for something that this dialect cannot do as documented."""

@@ -165,6 +165,8 @@ def _flatten_column(name: str, sql: str, kind: Any) -> Iterator[tuple[str, str, 
             yield from _flatten_column(f"{name}.{field.name}", f"{sql}.{quoted}", field.dataType)
         return
     spark_type = kind.simpleString().upper()
+    if " COLLATE " in spark_type and kind.typeName().startswith("string"):
+        sql = f"collate({sql}, 'UTF8_BINARY')"  # Another collation may take US and us as one.
     ours = (ours for theirs, ours in _TYPE_NAMES.items() if re.fullmatch(theirs, spark_type))
     yield name, sql, next(ours, spark_type)
 

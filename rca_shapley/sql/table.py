@@ -2,7 +2,7 @@
 
 A source is a `Table` and the `Dialect` of its engine. The scan builds aggregate queries from the
 SQL that the table gives for each column, and the table runs them. `rca_shapley.io` implements it
-on DuckDB, and `rca_shapley.sql.spark` on Spark.
+on DuckDB, `rca_shapley.sql.spark` on Spark, and `rca_shapley.sql.live` on a database's connection.
 """
 
 from collections.abc import Mapping, Sequence
@@ -85,4 +85,8 @@ class Table(Protocol):
         """Return a table of the rows that meet a SQL condition."""
 
     def query(self, sql: str) -> "pa.Table":
-        """Run a SELECT and return its result. The engine's errors are raised as `RcaError`."""
+        """Run a SELECT and return its result. The engine's errors are raised as `RcaError`.
+
+        Beside the dialect's templates, the text may have standard SQL and those of DuckDB's habits
+        that `translate.respell` lists.
+        """

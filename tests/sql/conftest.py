@@ -1,4 +1,6 @@
 import os
+from contextlib import ExitStack
+from functools import cache
 
 import pytest
 
@@ -24,23 +26,45 @@ def spark(spark_session):
     assert not [t for t in spark_session.catalog.listTables() if t.name.startswith("rca_")]
 
 
+@pytest.fixture(scope="session")
+def start(tmp_path_factory):
+    """Starts each engine once, when a test first asks for it."""
+    with ExitStack() as stack:
+        yield cache(
+            lambda name: stack.enter_context(
+                getattr(warehouses, f"start_{name}")(tmp_path_factory.mktemp(name))
+            )
+        )
+
+
+@pytest.fixture(
+    params=[
+        "sqlite",
+        pytest.param("postgres", marks=pytest.mark.warehouse),
+        pytest.param("mysql", marks=pytest.mark.warehouse),
+    ]
+)
+def database(request, start):
+    """An engine that `from_sql` is tested on."""
+    return start(request.param)
+
+
 @pytest.fixture(
     scope="session",
     params=[
         "duckdb",
         "sqlite",
         pytest.param("postgres", marks=pytest.mark.warehouse),
+        pytest.param("mysql", marks=pytest.mark.warehouse),
         pytest.param("clickhouse", marks=pytest.mark.warehouse),
         pytest.param("spark", marks=pytest.mark.spark),
     ],
 )
-def started_warehouse(request, tmp_path_factory):
-    folder = tmp_path_factory.mktemp(request.param)
+def started_warehouse(request, start, tmp_path_factory):
     if request.param == "spark":
-        yield warehouses.Spark(request.getfixturevalue("spark_session"), folder)
-    else:
-        with getattr(warehouses, f"start_{request.param}")(folder) as started:
-            yield started
+        session = request.getfixturevalue("spark_session")
+        return warehouses.Spark(session, tmp_path_factory.mktemp("spark"))
+    return start(request.param)
 
 
 @pytest.fixture

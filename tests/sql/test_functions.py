@@ -45,7 +45,7 @@ def check(batch, rows, fetch):
 
 def check_directly(batch, data):
     with open_source(data, None) as (table, dialect):
-        rows = RowSql(table, dialect.name)
+        rows = RowSql(table, dialect)
         check(batch, rows, lambda columns: table.query(f"SELECT {columns} FROM {table.sql}"))
 
 
@@ -59,6 +59,12 @@ def test_on_duckdb(batch):
 def test_on_spark(batch, spark, tmp_path):
     pq.write_table(TABLE, tmp_path / "rows.parquet")
     check_directly(batch, spark.read.parquet(str(tmp_path / "rows.parquet")))
+
+
+@batches
+def test_on_a_live_connection(batch, database):
+    database.load("operands", TABLE)
+    check_directly(batch, rca.from_sql(database.connection, "operands"))
 
 
 @batches

@@ -3,8 +3,10 @@
 from datetime import date
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pytest
+import sqlalchemy
 import sqlglot
 from numpy.testing import assert_allclose
 
@@ -144,8 +146,8 @@ def test_names_and_values_stay_text(fetch, warehouse):
 def test_dots_reach_a_field_unless_they_are_part_of_a_name(fetch, warehouse):
     rows = pa.table({"p": [1, 2], "a.b": ["x", "y"], "m": [{"g": "EU", "v": v} for v in (1, 11)]})
     options = {"by": ["a.b", "m.g as region"], "period": "p"}
-    if warehouse.dialect == "sqlite":
-        pytest.skip("SQLite has no records")
+    if warehouse.dialect in ("sqlite", "mysql"):
+        pytest.skip("It has no records")
     warehouse.load("nested", rows)
     for result in fetch("sum(m.v)", "nested", **options):
         why = rca.explain(result, "sum(m.v)", **options)
@@ -161,7 +163,7 @@ def test_a_sum_of_32_bit_floats_is_taken_in_doubles(fetch, warehouse):
 
 
 @pytest.mark.filterwarnings("error::rca_shapley.RcaWarning")
-@pytest.mark.parametrize("dialect", ["bigquery", "snowflake", "redshift", "mysql", "trino", "tsql"])
+@pytest.mark.parametrize("dialect", ["bigquery", "snowflake", "redshift", "trino", "tsql"])
 def test_an_untested_dialect_says_so_and_keeps_text_as_text(dialect):
     with pytest.warns(rca.RcaWarning, match=f"{dialect} dialect is untested"):
         query = rca.warehouse_query(
@@ -178,3 +180,140 @@ def test_an_untested_dialect_says_so_and_keeps_text_as_text(dialect):
 def test_a_tested_dialect_has_no_caution(warehouse):
     query = rca.warehouse_query("t", "sum(x)", by=[], period="p", dialect=warehouse.dialect)
     assert "untested" not in query
+
+
+FLAT = pd.date_range("2024-03-01", periods=24 * 14, freq="h", unit="us")
+
+
+def values(results, measure="sum(v)", **options):
+    """The one reference value and target value that all of a query's results give."""
+    found = [rca.explain(result, measure, **options) for result in results]
+    (both,) = {(why.reference_value, why.target_value) for why in found}
+    return both
+
+
+@pytest.mark.parametrize(
+    ("reference", "target"), [("2024-03-05", "2024-03-06"), (20240305, 20240306)]
+)
+def test_named_days_are_whole_in_the_zone_that_they_are_read_in(
+    fetch, warehouse, reference, target
+):
+    if warehouse.dialect in ("sqlite", "mysql"):
+        pytest.skip("Its times come back without a zone")
+    warehouse.load(
+        "flat", pa.table({"at": pa.array(FLAT).cast(pa.timestamp("us", "UTC")), "v": [1] * 336})
+    )
+    named = {"by": [], "period": "at", "reference": reference, "target": target}
+    results = fetch("sum(v)", "flat", **named)
+    assert values(results[:1], **named, timezone="America/New_York") == (24, 24)
+    assert values(results[:1], **named, timezone="Asia/Tokyo") == (24, 24)
+    # Read without the names, the result is just those two days.
+    assert rca.explain(results[0], "sum(v)", period="at", grain="day").target_period == "2024-03-06"
+
+
+def test_sqlite_compares_times_with_a_t_as_times(start):
+    (sqlite := start("sqlite")).load(
+        "flat", pa.table({"at": FLAT.strftime("%FT%T"), "v": [1] * 336})
+    )
+    ranges = {
+        "reference": "2024-03-05 12:00..2024-03-06 11:00",
+        "target": "2024-03-06 12:00..2024-03-07 11:00",
+    }
+    options = {"by": [], "period": "at", "grain": "hour", **ranges}
+    measure = "sum(v) + 100 * count_if(at >= '2024-03-07 09:00')"
+    result = sqlite.frame(rca.warehouse_query("flat", measure, dialect="sqlite", **options))
+    assert values([result], measure, **options) == (24, 324)
+
+
+@pytest.mark.parametrize(
+    ("period", "reference", "target", "expected"),
+    [
+        ("wall", "20231231", "20240101", (2, 4)),
+        ("wall", "2023", "2024", (3, 12)),
+        ("digits", 20231231, 20240101, (2, 4)),
+        ("year", 2023, 2024, (3, 12)),
+    ],
+)
+def test_digits_name_a_day_or_a_year_in_any_type(
+    fetch, warehouse, period, reference, target, expected
+):
+    wall = pd.DatetimeIndex(
+        [
+            "2023-05-01 00:00",
+            "2023-12-31 09:00",
+            "2024-01-01 09:00",
+            "2024-06-01 00:00",
+            "2025-01-01 00:00",
+        ]
+    )
+    rows = {
+        "wall": wall.as_unit("us"),
+        "digits": wall.strftime("%Y%m%d").astype(int),
+        "year": wall.year,
+    }
+    warehouse.load("stamped", pa.table(rows | {"v": [1, 2, 4, 8, 16]}))
+    options = {"by": [], "period": period, "reference": reference, "target": target}
+    results = fetch("sum(v)", "stamped", **options)
+    assert values(results, **options) == expected
+    assert len(results[0]) == (2 if expected == (2, 4) else 4 if period == "wall" else 2)
+
+
+def test_a_collation_that_ignores_case_merges_no_segments(fetch, warehouse):
+    rows = {
+        "p": [1, 1, 1, 2, 2, 2],
+        "g": ["US", "us", "us ", "us ", "us", "US"],
+        "v": [1, 2, 4, 4, 2, 1],
+    }
+    warehouse.load("cased", pa.table(rows))
+    collation = {"sqlite": "NOCASE", "spark": "UTF8_LCASE"}.get(warehouse.dialect)
+    if warehouse.dialect == "spark" and warehouse.session.version < "4":
+        pytest.skip("Spark 3 has no collations")
+    if collation:
+        run = (
+            warehouse.session.sql if warehouse.dialect == "spark" else warehouse.connection.execute
+        )
+        run(f"CREATE TEMP VIEW blind AS SELECT p, g COLLATE {collation} AS g, v FROM cased")
+    table, options = "blind" if collation else "cased", {"by": "g", "period": "p"}
+    result = fetch("sum(v)", table, **options)[0]
+    assert rca.explain(result, "sum(v)", **options).by_segment.to_dict() == {
+        "US": 0,
+        "us": 0,
+        "us ": 0,
+    }
+    measure = "sum(v) filter (where g = 'us') + 10 * count(distinct g)"
+    assert values(fetch(measure, table, by=[], period="p")[:1], measure, period="p") == (32, 32)
+    assert values(fetch("sum(v)", table, by=[], period="p", where={"g": "us"}), period="p") == (
+        2,
+        2,
+    )
+    if warehouse.dialect == "spark":
+        why = rca.explain(warehouse.session.table(table), "sum(v)", **options)
+        assert why.by_segment.to_dict() == {"US": 0, "us": 0, "us ": 0}
+
+
+def test_a_percent_sign_is_no_parameter_and_a_long_name_is_not_cut(database):
+    share = "share" if database.dialect == "mysql" else "share %"
+    rows = pa.table({"p": [1, 2, 2], "g": ["5%", "5%", "6"], share: [1, 4, 6]})
+    database.load("percents", rows)
+    long = f"case when g = '6' then '{'é' * 40}' else 'other' end"
+    measure = f"sum(\"{share}\" % 5) filter (where g like '5%')"
+    options = {"by": [long, "p % 1"], "period": "p"}
+    sql = rca.warehouse_query("percents", measure, dialect=database.dialect, **options)
+    result = pd.read_sql(sql, engine := sqlalchemy.create_engine(database.url))
+    engine.dispose()
+    why = rca.explain(result, measure, **options)
+    assert why.by_segment.to_dict() == {("other", 0): 3, ("é" * 40, 0): 0}
+
+
+def test_literals_are_typed_for_engines_that_need_it():
+    named = {"reference": "2024-03-05", "target": "2024-03-06", "where": {"k": "移动"}}
+    trino, tsql = (
+        rca.warehouse_query(
+            "t", "count_if(d > '2024-01-01')", by=[], period="p", dialect=name, **named
+        )
+        for name in ("trino", "tsql")
+    )
+    literals = sqlglot.parse_one(trino, "trino").find_all(sqlglot.exp.Literal)
+    dates = [each for each in literals if each.name.startswith("2024")]
+    assert dates and all(isinstance(each.parent, sqlglot.exp.Cast) for each in dates)
+    assert "N'移动'" in tsql

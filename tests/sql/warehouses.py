@@ -41,8 +41,8 @@ class DuckDb:
 class Sqlite:
     dialect = "sqlite"
 
-    def __init__(self, connection):
-        self.connection = connection
+    def __init__(self, connection, url):
+        self.connection, self.url = connection, url
 
     def load(self, name, table):
         """SQLite has no decimals, 32-bit floats or times."""
@@ -65,8 +65,8 @@ class Sqlite:
 class Postgres:
     dialect = "postgres"
 
-    def __init__(self, connection, client):
-        self.connection, self._client = connection, client
+    def __init__(self, connection, client, url):
+        self.connection, self._client, self.url = connection, client, url
         connection.execute("CREATE TYPE labelled AS (g text, v bigint)")
 
     def load(self, name, table):
@@ -93,6 +93,33 @@ class Postgres:
 
     def write_csv(self, sql, path):
         subprocess.run([*self._client, "--csv", "-o", path], input=sql.encode(), check=True)
+
+
+class MariaDb:
+    dialect = "mysql"
+
+    def __init__(self, connection, url):
+        self.connection, self.url = connection, url
+
+    def load(self, name, table):
+        """MariaDB has no NaN."""
+        types = {"double": "double", "float": "float", "int32": "int", "int64": "bigint"}
+        types |= {"string": "varchar(99)", "bool": "bool", "date32[day]": "date"}
+        types |= {"timestamp[us]": "datetime(6)", "timestamp[us, tz=UTC]": "timestamp(6) null"}
+        columns = ", ".join(
+            f"`{field.name.replace('`', '``')}` {types.get(str(field.type), 'decimal(30, 3)')}"
+            for field in table.schema
+        )
+        rows = [[None if v != v else v for v in row.values()] for row in table.to_pylist()]
+        with self.connection.cursor() as cursor:
+            cursor.execute(f"CREATE OR REPLACE TABLE `{name}` ({columns})")
+            places = ", ".join(["%s"] * table.num_columns)
+            cursor.executemany(f"INSERT INTO `{name}` VALUES ({places})", rows)
+
+    def frame(self, sql):
+        with self.connection.cursor() as cursor:
+            cursor.execute(sql)
+            return as_frame(cursor)
 
 
 class ClickHouse:
@@ -137,8 +164,9 @@ def start_duckdb(folder):
 
 @contextmanager
 def start_sqlite(folder):
-    with closing(sqlite3.connect(":memory:")) as connection:
-        yield Sqlite(connection)
+    with closing(sqlite3.connect(folder / "tests.db")) as connection:
+        connection.execute("PRAGMA synchronous = OFF")
+        yield Sqlite(connection, f"sqlite:///{folder / 'tests.db'}")
 
 
 @contextmanager
@@ -177,9 +205,45 @@ def start_postgres(folder):
         address = f"host=127.0.0.1 port={port} user=tests password={password} dbname=postgres"
         try:
             with psycopg.connect(address, autocommit=True) as connection:
-                yield Postgres(connection, [programs / "psql", "-Xv", "ON_ERROR_STOP=1", address])
+                client = [programs / "psql", "-Xv", "ON_ERROR_STOP=1", address]
+                url = f"postgresql+psycopg://tests:{password}@127.0.0.1:{port}/postgres"
+                yield Postgres(connection, client, url)
         finally:
             run("pg_ctl", "-m", "immediate", "stop")
+
+
+@contextmanager
+def start_mysql(folder):
+    """A MariaDB server of our own on loopback, with the collation that Debian gives it."""
+    import pymysql
+
+    server = shutil.which("mariadbd", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+    assert server, "MariaDB's server is not installed"
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    password = os.urandom(16).hex()
+    with tempfile.TemporaryDirectory() as home:
+        common = ["--no-defaults", f"--datadir={home}/data", "--innodb-log-file-size=4M"]
+        common += ["--user=root"] * (os.geteuid() == 0)
+        install = ["mariadb-install-db", *common, "--skip-test-db", "--skip-name-resolve"]
+        subprocess.run(install, check=True, capture_output=True)
+        Path(home, "init.sql").write_text(
+            "CREATE DATABASE shop CHARACTER SET utf8mb4 COLLATE utf8mb4_general_ci;\n"
+            f"GRANT ALL ON *.* TO tests@'127.0.0.1' IDENTIFIED BY '{password}';\n"
+        )
+        options = ["--bind-address=127.0.0.1", f"--port={port}", f"--socket={home}/socket"]
+        options += [f"--init-file={home}/init.sql", "--default-time-zone=+00:00"]
+        options += ["--skip-name-resolve", "--innodb-flush-log-at-trx-commit=0"]
+        command = [server, *common, *options, "--log-warnings=0"]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+            try:
+                assert any("ready for connections" in line for line in process.stderr)
+                access = {"host": "127.0.0.1", "port": port, "user": "tests", "password": password}
+                with pymysql.connect(**access, database="shop", autocommit=True) as connection:
+                    url = f"mysql+pymysql://tests:{password}@127.0.0.1:{port}/shop"
+                    yield MariaDb(connection, url)
+            finally:
+                process.kill()
 
 
 def spark_session(master, folder):
