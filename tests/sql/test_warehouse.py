@@ -198,7 +198,7 @@ def values(results, measure="sum(v)", **options):
 def test_named_days_are_whole_in_the_zone_that_they_are_read_in(
     fetch, warehouse, reference, target
 ):
-    if warehouse.dialect in ("sqlite", "mysql"):
+    if warehouse.dialect in ("sqlite", "mysql", "spark"):
         pytest.skip("Its times come back without a zone")
     warehouse.load(
         "flat", pa.table({"at": pa.array(FLAT).cast(pa.timestamp("us", "UTC")), "v": [1] * 336})
@@ -243,7 +243,7 @@ def test_digits_name_a_day_or_a_year_in_any_type(
             "2023-12-31 09:00",
             "2024-01-01 09:00",
             "2024-06-01 00:00",
-            "2025-01-01 00:00",
+            "2025-02-01 00:00",
         ]
     )
     rows = {
