@@ -35,15 +35,17 @@ def build_localization(
 ) -> Localization:
     """Return the localization in which each segment of each answer has its figures.
 
-    `explanation` has a row for each leaf. Answers that are empty, or repeat an earlier one, are
-    left out of the alternatives.
+    `explanation` has a row for each leaf. Answers that are empty, or name the same leaves as an
+    earlier one, are left out of the alternatives.
     """
     builder = _CauseBuilder(cube, explanation)
     described = [builder.causes(answer) for answer in answers]
     alternatives: list[list[Cause]] = []
+    seen: set[frozenset[bytes]] = set()
     for causes in described:
-        seen = [[cause.segment for cause in earlier] for earlier in alternatives]
-        if causes and [cause.segment for cause in causes] not in seen:
+        leaves = frozenset(np.packbits(cube.mask(cause.segment)).tobytes() for cause in causes)
+        if causes and leaves not in seen:
+            seen.add(leaves)
             alternatives.append(causes)
     best = alternatives[0] if alternatives and answers[0] else []
     everywhere = bool(answers) and answers[0].everywhere
@@ -54,6 +56,7 @@ def build_localization(
         scorer=scorer,
         explanation=explanation,
         verdict="local" if best else "everywhere" if everywhere else "usual",
+        everywhere=everywhere,
         _cube=cube,
     )
 
@@ -149,7 +152,7 @@ def _compare_with_history(track: Track, past: Past, target: str) -> HistoryCompa
         return HistoryComparison()
     earlier, now = errors[:-1] * np.sign(errors[-1]), abs(errors[-1])
     ongoing = earlier[::-1] > max(_ONGOING_FRACTION * now, track.usual_error)
-    before = len(past) - int(np.argmin(ongoing))
+    before = len(past) - int(np.argmin(np.append(ongoing, False)))
     labels = past.labels or tuple(f"{age} {past.unit}(s) earlier" for age in past.ages)
     since = target if before == len(past) else labels[before]
     span = f"the last {before} {past.unit}s"

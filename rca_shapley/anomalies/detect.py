@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from rca_shapley.anomalies import constants
+from rca_shapley.anomalies.anomaly import Anomaly
 from rca_shapley.anomalies.intervals import Interval, fit_bump, fit_change, flank_levels, flanks
 from rca_shapley.anomalies.scan import (
     Model,
@@ -32,7 +33,6 @@ from rca_shapley.anomalies.segments import Segments, leaf_sizes
 from rca_shapley.anomalies.series import Series
 from rca_shapley.arrays import Floats, Ints, Mask, divide
 from rca_shapley.cube import Cube, Past
-from rca_shapley.cube.segment import Segment
 
 MIN_PERIODS = 10
 """A shorter history has too little baseline to be scanned."""
@@ -42,27 +42,6 @@ _SEASON_SERIES = 24
 _SCANNED_CELLS = 500_000
 """Segments are scanned in blocks of this many cells, which bounds the memory."""
 _MIN_LUMPS = 4
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Anomaly:
-    """A segment that left its baseline. Values are in the units of its `Series`."""
-
-    segment: Segment
-    leaves: Ints
-    periods: Ints
-    """Those that were hit, in order. They are not in a row if one weekday changed."""
-    expected: Floats
-    """The segment's baseline in each."""
-    excess: Floats
-    """What the anomaly added in each, leaving out what stronger anomalies account for."""
-    evidence: float
-    """The log odds against noise, less the threshold."""
-    lasting: bool
-    """Whether it became the new level."""
-    gradual: bool
-    noise: float
-    """The segment's usual noise in one period, in log units."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -108,8 +87,10 @@ class _Search:
         sizes = self.sizes if series.trials is None else self.sizes + leaf_sizes(self.values)
         self.segments = Segments.largest(cube, sizes, max_segments)
         self.rejected = np.zeros((2, len(self.segments), self.periods), bool)
+        self.repeated = np.zeros(len(self.segments))
         self.unit = float(series.is_count)
         self.seasons = self._choose_seasons()
+        self.phases = phase_season({**calendar.seasons, **self.seasons}, self.periods)
 
     def run(self) -> None:
         """Scan and repair until a round finds nothing."""
@@ -151,9 +132,9 @@ class _Search:
         shares = []
         for volume in [self.series.values] + ([] if trials is None else [trials]):
             totals = np.abs(members @ volume)
-            nearby = np.maximum(totals, totals.mean(axis=1, keepdims=True))
-            share = nearby * divide(1, np.maximum(nearby[0], nearby.max(axis=0)))
-            share = np.sqrt(share * share.mean(axis=1, keepdims=True))
+            share = totals * divide(1, totals.max(axis=0))
+            usual = share.mean(axis=1, keepdims=True)
+            share = np.sqrt(usual * np.maximum(share, usual))
             shares.append(share.astype(np.float32))
         depths = np.array([len(terms) for terms in self.segments.terms], np.float32)[:, None]
         chances = float(np.log(max(self.periods / 120, 1))) / 2
@@ -162,15 +143,17 @@ class _Search:
 
     def _seeds(self, rows: Ints) -> tuple[list[Seed], Ints]:
         """Return the seeds that pass, the strongest first, and the rows that came near to it."""
-        seeds: list[Seed] = []
+        seeds = self._empty_seeds()
         near = np.zeros(len(self.segments), bool)
+        flat = self._flat_parts()
         for block in np.array_split(rows, -(-len(rows) * self.periods // _SCANNED_CELLS)):
             # Comparing scores with a bound is much quicker than turning each into log odds.
             freedom, least = constants.DEGREES_OF_FREEDOM, self._costs[block].min(axis=1) - 1
+            least -= constants.REPEAT_BONUS * (self.repeated[block] != 0)
             bounds = np.sqrt(freedom * np.expm1(2 * least / (freedom + 1)))[:, None]
-            own, relative, model = self.own[block], self.relative[block], self.model
-            weights, season = model.weights[block], model.season[block]
-            for statistic in statistics(own, relative, weights, season, self.seasons, model.busy):
+            for statistic in statistics(
+                self.model, block, self.own, self.relative, flat, self.phases
+            ):
                 at, column = np.nonzero(np.abs(statistic.scores) > bounds)
                 row, start = block[at], statistic.starts[column]
                 sizes, scores = statistic.sizes[at, column], statistic.scores[at, column]
@@ -181,7 +164,17 @@ class _Search:
                     Seed(odds, each, statistic.shape, first, statistic.length)
                     for odds, each, first in zip(*passed, strict=True)
                 ]
-        return sorted(seeds, reverse=True), np.flatnonzero(near)
+        seeds.sort(key=lambda seed: (_precedence(seed), seed), reverse=True)
+        return seeds, np.flatnonzero(near)
+
+    def _flat_parts(self) -> Floats:
+        """Return the part of each segment's periods that is imputed or empty, as (segments, 1)."""
+        members, sizes = self.segments.members, self.sizes + 1e-12
+        imputed = members @ (sizes * self.imputed.mean(axis=1)) / (members @ sizes)
+        empty = self._empty.mean(axis=1)
+        # Where a few events are all there is, they are not the measure of their own noise.
+        empty[(1 - empty) * self.periods < 3 * constants.FLANK] = 0
+        return np.maximum(np.minimum(imputed, 0.6), empty)[:, None]
 
     def _evidence(
         self, statistic: Statistic, rows: Ints, starts: Ints, sizes: Floats, scores: Floats
@@ -199,14 +192,49 @@ class _Search:
         counting = poisson_log_odds(events, sizes) * constants.COUNT_WEIGHT
         # A series that is mostly empty has a robust scale of zero, which says nothing.
         bound = np.abs(sizes) / (constants.EMPTY_SCALE / (1 + lasting))
-        scores = np.where(self._mostly_empty[rows], np.minimum(np.abs(scores), bound), scores)
+        beside = np.clip(starts + np.array([[-2], [length + 2]]), 0, self.periods - 1)
+        from_nothing = self._mostly_empty[rows] & self._empty[rows, beside].any(axis=0)
+        scores = np.where(from_nothing, np.minimum(np.abs(scores), bound), scores)
         odds = np.minimum(log_odds(scores), counting)
         odds += constants.SIZE_COST * np.log(np.minimum(np.abs(sizes) / constants.FULL_SIZE, 1))
-        return odds - self._costs[rows, first] - constants.LASTING_COST * lasting
+        if length <= constants.SHORT_STRETCH and not lasting:
+            odds += constants.REPEAT_BONUS * self._is_repeat(rows, sizes)
+        lasting_cost = constants.LASTING_COST * (lasting + (statistic.shape == "phase"))
+        return odds - self._costs[rows, first] - lasting_cost
+
+    def _is_repeat(self, rows: Ints, sizes: Floats) -> Mask:
+        """Return which moves are like a fault that their segment has had twice already."""
+        ratios = divide(sizes, self.repeated[rows])
+        return (ratios > 1 / constants.LIKE_SIZE**0.5) & (ratios < constants.LIKE_SIZE**0.5)
+
+    def _empty_seeds(self) -> list[Seed]:
+        """Return a seed for each stretch in which a sum that is seldom empty had nothing.
+
+        The statistics count such a stretch as one move of a bounded size. But each further empty
+        period is new evidence.
+        """
+        if self.exposure is not None:
+            return []
+        edges = np.diff(self.totals == 0, prepend=False, append=False)
+        rows, times = np.nonzero(edges)
+        rows, starts, stops = rows[::2], times[::2], times[1::2]
+        seldom = edges.sum(axis=1) / 2 <= max(3, 0.02 * self.periods)
+        kept = seldom[rows] & (starts > 0) & (stops - starts > 1) & ~self._mostly_empty[rows]
+        rows, starts, lengths = rows[kept], starts[kept], (stops - starts)[kept]
+        each = log_odds(np.log(constants.LOG_OFFSET) / self._noises[rows, 0]) / 2
+        events = self._event_sums[rows, -1] / self.periods * constants.COUNT_WEIGHT
+        odds = np.minimum(np.minimum(each, events) * lengths, constants.MAX_EMPTY_ODDS)
+        found = zip(odds - self._costs[rows, starts], rows, starts, lengths, strict=True)
+        return [Seed(float(e), int(r), "empty", int(t), int(n)) for e, r, t, n in found if e > 0]
 
     @cached_property
     def _mostly_empty(self) -> Mask:
-        return np.mean(self.totals < self.model.offset, axis=1) > 0.4
+        return self._empty.mean(axis=1) > 0.4
+
+    @cached_property
+    def _empty(self) -> Mask:
+        """(segments, periods): where a segment had next to nothing before any repair."""
+        return self.totals <= constants.LOG_OFFSET * self.totals.mean(axis=1, keepdims=True)
 
     @cached_property
     def _event_sums(self) -> Floats:
@@ -259,7 +287,7 @@ class _Search:
             self.model.weights[row],
         )
         if seed.shape == "phase":
-            places = phase_season(self.seasons, self.periods)
+            places = self.phases
             assert places is not None
             timeline = np.flatnonzero(places[: self.periods] == places[seed.start])
             detrended = series + self.model.season[row] - running_median(series, constants.FLANK)
@@ -268,6 +296,9 @@ class _Search:
                 detrended[timeline], np.ones(len(timeline)), start, start, flank
             )
         start, stop = seed.start, seed.start + seed.length
+        if seed.shape == "empty":
+            lasting = stop == self.periods and seed.length >= self.calendar.settling
+            return timeline, Interval(start, stop, float(np.log(constants.LOG_OFFSET)), lasting)
         if seed.shape != "ramp":
             bump = fit_bump(series, weights, self.model.busy, start, stop, self._noise(row))
             if bump.stop < self.periods or bump.stop - bump.start < self.calendar.settling:
@@ -296,6 +327,10 @@ class _Search:
 
         as in the expectation-based scan statistic (Neill, Moore, Sabhnani and Daniel, 2005).
         """
+        if seed.shape == "empty":
+            is_empty = ~self.totals[:, interval.start : interval.stop].any(axis=1)
+            holds = self.segments.shared(seed.row, np.ones(len(self.sizes))) > 0
+            return int(np.argmax((self.segments.members @ self.sizes) * is_empty * holds))
         flank, sign = constants.FLANK, np.sign(interval.size)
         start, stop = interval.start + interval.ramp * 2 // 3, interval.stop
         if interval.lasting:
@@ -342,36 +377,76 @@ class _Search:
         """Record an anomaly and take it out of the values, unless it fails a last check."""
         leaves, periods = self.segments.leaves(row), timeline[interval.start : interval.stop]
         if interval.lasting:
-            periods = periods[periods < periods[0] + self.calendar.horizon]
-        cells = np.ix_(leaves, periods)
+            periods = periods[: self.calendar.horizon]
         baseline, factor = self._baseline(seed, row, timeline, interval, periods)
-        totals = self.totals[row, periods]
+        if not interval.lasting:
+            hit = ~self._is_pause(row, periods, baseline, interval.size)
+            periods, baseline = periods[hit], baseline[hit]
+        if not len(periods) or not self._is_plausible(row, periods, baseline):
+            return False
+        totals, cells = self.totals[row, periods], np.ix_(leaves, periods)
         # The values are levelled out, and the figures must be in the history's own units.
         level = np.average(self.levels[cells], axis=0, weights=self.sizes[leaves] + 1e-12)
         expected, excess = baseline * level, (totals - baseline) * level
         known = np.average(self.imputed[cells].mean(axis=1), weights=self.sizes[leaves] + 1e-12)
         if known > 0.5 or excess.sum() * interval.size <= 0:
             return False
-        if seed.shape == "phase" and len(periods) < constants.PHASE_FLANK:
+        is_slight = (
+            len(periods) < constants.PHASE_FLANK or abs(interval.size) < constants.MIN_PHASE_SIZE
+        )
+        if seed.shape == "phase" and is_slight:
             return False
+        series, empty = self.series, constants.LOG_OFFSET * expected.sum()
+        trials = 1 if series.trials is None else series.trials[cells]
+        origin = (series.origin[leaves] * trials).sum(axis=0)
         self.anomalies.append(
             Anomaly(
-                segment=self.segments.name(row),
+                terms=self.segments.terms[row],
                 leaves=leaves,
                 periods=periods,
-                expected=expected,
-                excess=excess,
+                expected=series.sign * (expected - origin),
+                excess=series.sign * excess,
+                size=interval.size,
                 evidence=seed.evidence,
                 lasting=interval.lasting,
-                gradual=interval.ramp > 0,
-                noise=self._noise(row),
+                ramp=interval.ramp if interval.lasting else 0,
+                emptied=series.trials is None and bool(series.values[cells].sum() < empty),
+                ongoing=bool(periods[-1] == timeline[-1]),
             )
         )
+        short = [
+            each.size
+            for each in self.anomalies
+            if each.terms == self.segments.terms[row]
+            and len(each.periods) <= constants.SHORT_STRETCH
+            and each.size * interval.size > 0
+        ]
+        if row and len(short) >= constants.MIN_REPEATS - 1:
+            self.repeated[row] = np.median(short)
         if interval.lasting:
             self._level_out(row, timeline, interval, factor)
         else:
             self._impute(leaves, periods, baseline)
         return True
+
+    def _is_plausible(self, row: int, periods: Ints, baseline: Floats) -> bool:
+        """Return whether a sum ever came near to its baseline in the cycles around it.
+
+        In a series full of zeros, level and season can both be far off and still add up.
+        """
+        reach = 2 * max([constants.FLANK, *map(cycle_length, self.seasons.values())])
+        around = self.totals[row, max(periods[0] - reach, 0) : periods[0] + reach]
+        return self.exposure is not None or baseline[:reach].max() <= 3 * around.max() + 1
+
+    def _is_pause(self, row: int, periods: Ints, baseline: Floats, size: float) -> Mask:
+        """Return which periods of a clear anomaly were plainly normal, as when a fault flaps."""
+        offset, noise = self.model.offset[row], self._noise(row)
+        moves = np.log((np.maximum(self.totals[row, periods], 0) + offset) / (baseline + offset))
+        visible = (baseline > 2 * offset) & (self.model.weights[row, periods] >= 0.5)
+        moves *= np.sign(size)
+        peak = np.quantile(moves, 0.75)
+        is_clear = peak > 2 * constants.EDGE_SCALES * noise
+        return is_clear & visible & (moves < min(constants.EDGE_SCALES * noise, peak / 4))
 
     def _baseline(
         self, seed: Seed, row: int, timeline: Ints, interval: Interval, periods: Ints
@@ -386,7 +461,8 @@ class _Search:
             )[0]
             steady = level[periods] + before - model.season[row, periods]
         else:
-            levels = flank_levels(relative, model.busy, start, stop)
+            busy = model.busy & ~self._empty[row] if seed.shape == "empty" else model.busy
+            levels = flank_levels(relative, busy, start, stop)
             ends = levels[0], levels[0 if interval.lasting else -1]
             steady = np.linspace(*ends, len(periods) + 2)[1:-1] + (own - relative)[periods]
         baseline, totals = model.total_at(row, periods, steady), self.totals[row, periods]
@@ -409,7 +485,7 @@ class _Search:
         )
         lower = progress if factor < 1 else 1 - progress
         ratio = min(factor, 1 / factor) if factor else 0.0
-        places = phase_season(self.seasons, self.periods)
+        places = self.phases
         columns = np.append(timeline, self.periods)
         if (
             len(timeline) < self.periods
@@ -456,6 +532,15 @@ class _Search:
     @cached_property
     def _cycle(self) -> int:
         return cycle_length(next(iter(self.seasons.values()))) if self.seasons else 1
+
+
+def _precedence(seed: Seed) -> int:
+    """Return which seeds go first, whatever their evidence.
+
+    A change in one weekday comes first, or each of its days would be a spike. A lasting change
+    comes last, since its repair could hide a spike on top of it.
+    """
+    return {"phase": 1, "ramp": -1}.get(seed.shape, 0)
 
 
 def _progress(count: int, ramp: int) -> Floats:

@@ -35,8 +35,8 @@ def fit_bump(
 ) -> Interval:
     """Return the stretch around a seed that lies furthest out, by Page's CUSUM (1954).
 
-    It maximises the sum of weight × (deviation − allowance), where the allowance is half of the
-    seed's size, or a few scales if that is less.
+    It maximises the sum of weight × (deviation − allowance), where the allowance is a few scales,
+    but between a sixth and a half of the seed's size.
     """
     mean = np.average(series[start:stop], weights=weights[start:stop] + 1e-9)
     level = min(flank_levels(series, busy, start, stop), key=lambda each: abs(each - mean))
@@ -44,7 +44,7 @@ def fit_bump(
     first = max(start - constants.FLANK, 0)
     window = slice(first, stop + constants.FLANK)
     deviations, weights = sign * (series[window] - level), weights[window] + 1e-9
-    allowance = np.minimum(size / 2, constants.EDGE_SCALES * scale / np.sqrt(weights))
+    allowance = np.clip(constants.EDGE_SCALES * scale / np.sqrt(weights), size / 6, size / 2)
     # A period counts for at most a few allowances, so that a second spike is not bridged to.
     gains = weights * np.clip(deviations / (allowance + 1e-12) - 1, -2, 1)
     peak = start - first + int(np.argmax((weights * deviations)[start - first : stop - first]))

@@ -33,7 +33,7 @@ from rca_shapley.anomalies.seasonality import (
 )
 from rca_shapley.arrays import Ints, Mask, Reals, divide
 
-Shape = Literal["bump", "open", "ramp", "phase"]
+Shape = Literal["bump", "open", "ramp", "phase", "empty"]
 
 _MAX_SAMPLED_PERIODS = 500
 _MAX_PHASE_CYCLE = 14
@@ -136,7 +136,14 @@ def log_scale(totals: Reals, exposure: Reals | None, unit: float) -> tuple[Reals
     offset = np.maximum(constants.LOG_OFFSET * mean, max(unit / 2, 1e-12 * mean[0, 0], 1e-100))
     if exposure is None:
         return offset, mean + offset
-    return offset, np.maximum(exposure, 0) * divide(mean, exposure.mean(1, keepdims=True)) + offset
+    typical = np.maximum(exposure, 0) * divide(mean, exposure.mean(1, keepdims=True))
+    # A restless rate swings widest near zero, where it matters least. A larger offset damps that.
+    steps = _sampled(np.diff(to_logs(totals, offset, typical + offset)))
+    variance = np.median(np.abs(steps), axis=1, keepdims=True) ** 2
+    offset = np.maximum(
+        offset, np.minimum(constants.RATE_OFFSET * variance, constants.MAX_RATE_OFFSET) * mean
+    )
+    return offset, typical + offset
 
 
 def to_logs(totals: Reals, offset: Reals, base: Reals) -> Reals:
@@ -145,15 +152,17 @@ def to_logs(totals: Reals, offset: Reals, base: Reals) -> Reals:
 
 
 def statistics(
-    own: Reals, relative: Reals, weights: Reals, season: Reals, seasons: Seasons, busy: Mask
+    model: Model, rows: Ints, own: Reals, relative: Reals, flat: Reals, phases: Ints | None
 ) -> Iterator[Statistic]:
     """Yield every shape at every length.
 
     A segment that stood still while the rest moved has caused nothing. So each size is held to
-    twice that of the segment's own series.
+    twice that of the segment's own series. `flat` is as for `robust_scale`, and `phases` is the
+    season whose places are each watched.
     """
-    both, periods = np.stack([relative, own]), own.shape[1]
-    before, after = flank_medians(both, busy)
+    both, periods = np.stack([relative[rows], own[rows]]), own.shape[1]
+    weights, flat = model.weights[rows], flat[rows]
+    before, after = flank_medians(both, model.busy)
     weight_sums, sums = running_sums(weights), running_sums(both * weights)
     lengths = [length for length in constants.LENGTHS if length <= periods // 3]
     for length in lengths:
@@ -161,15 +170,15 @@ def statistics(
         mean = (sums[..., length:] - sums[..., :-length]).astype(np.float32) / weight
         rise, fall = mean - before[..., :-length], mean - after[..., length:]
         precision, starts = np.sqrt(weight / length), np.arange(periods - length + 1)
-        scale = robust_scale((rise[0] + fall[0]) / 2 * precision, length)
+        scale = robust_scale((rise[0] + fall[0]) / 2 * precision, length, flat)
         sizes = _own_move(minmod(rise[..., :-1], fall[..., :-1]))
         yield Statistic("bump", length, starts[:-1], sizes, sizes * precision[:, :-1] / scale)
-        sizes, scale = _own_move(rise[..., -1:]), robust_scale(rise[0] * precision, length)
+        sizes, scale = _own_move(rise[..., -1:]), robust_scale(rise[0] * precision, length, flat)
         yield Statistic("open", length, starts[-1:], sizes, sizes * precision[:, -1:] / scale)
-    yield from _ramps(before, after)
-    places = phase_season(seasons, periods)
-    if places is not None:
-        yield from _phases(both + season - running_median(both, constants.FLANK), places)
+    yield from _ramps(before, after, flat)
+    if phases is not None:
+        detrended = both + model.season[rows] - running_median(both, constants.FLANK)
+        yield from _phases(detrended, phases)
 
 
 def phase_season(seasons: Seasons, periods: int) -> Ints | None:
@@ -218,20 +227,23 @@ def flank_medians(values: Reals, busy: Mask) -> tuple[Reals, Reals]:
     return before, after
 
 
-def robust_scale(sizes: Reals, length: int = 1) -> Reals:
+def robust_scale(sizes: Reals, length: int = 1, flat: Reals | float = 0.0) -> Reals:
     """Return each row's standard deviation from a quantile of its sizes, as (rows, 1).
 
     An anomaly touches the statistic at about `length` starts, so for a long one in a short history
-    the quantile is lowered towards the median.
+    the quantile is lowered towards the median. `flat` is the part of each row that shows no noise,
+    being imputed or empty; the quantile is of the rest.
     """
     level = float(np.clip(1 - 2 * length / sizes.shape[1], 0.5, constants.SCALE_QUANTILE))
     sample = np.abs(_sampled(sizes))
-    rank = min(int(level * sample.shape[1]), sample.shape[1] - 1)
-    scale = np.partition(sample, rank)[:, rank, None] / float(ndtri((1 + level) / 2))
+    ranks = ((flat + level * (1 - flat)) * (sample.shape[1] - 1) + 0.5) * np.ones((len(sample), 1))
+    scale = np.take_along_axis(np.sort(sample), ranks.astype(int), 1) / float(
+        ndtri((1 + level) / 2)
+    )
     return np.hypot(scale, constants.MIN_SCALE / min(length, constants.FLANK) ** 0.25)
 
 
-def _ramps(before: Reals, after: Reals) -> Iterator[Statistic]:
+def _ramps(before: Reals, after: Reals, flat: Reals) -> Iterator[Statistic]:
     """Yield steps and ramps.
 
     A ramp takes up much of a history, so its scale is the root mean square of the ramps that do not
@@ -244,7 +256,8 @@ def _ramps(before: Reals, after: Reals) -> Iterator[Statistic]:
             return
         sizes = after[..., starts + length] - before[..., starts]
         if not length:
-            scale = step_scale = robust_scale(sizes[0], constants.FLANK)
+            scale = robust_scale(sizes[0], constants.FLANK, flat)
+            least = robust_scale(sizes[0], periods, flat)
         else:
             squares, position = running_sums(sizes[0] ** 2), np.arange(len(starts))
             first, stop = (np.clip(position + n * length, 0, len(starts)) for n in (-1, 1))
@@ -252,23 +265,27 @@ def _ramps(before: Reals, after: Reals) -> Iterator[Statistic]:
             count = len(starts) - stop + first
             # Few windows of this length give a rough scale, as few draws do for Student's t.
             scale = np.sqrt(np.abs(others) / count * (1 + length / count))
-            scale = np.maximum(scale, step_scale)
+            scale = np.maximum(scale, least)
         moves = _own_move(sizes)
         yield Statistic("ramp", length, starts, moves, moves / scale)
 
 
 def _phases(detrended: Reals, places: Ints) -> Iterator[Statistic]:
     """Yield the steps within each place of a season, such as the Saturdays."""
-    flank = constants.PHASE_FLANK
+    flank, steps, starts = constants.PHASE_FLANK, [], []
     for periods in turns_by_place(places[: detrended.shape[-1]]):
         if periods.shape[1] > 2 * flank:
             medians = running_median(detrended[..., periods], flank)[
                 ..., flank // 2 : -(flank // 2)
             ]
-            sizes = (medians[..., flank:] - medians[..., :-flank]).reshape(*medians.shape[:2], -1)
-            starts = periods[:, flank : periods.shape[1] - flank + 1].ravel()
-            moves = _own_move(sizes)
-            yield Statistic("phase", 0, starts, moves, moves / robust_scale(sizes[0]))
+            steps.append(
+                (medians[..., flank:] - medians[..., :-flank]).reshape(*medians.shape[:2], -1)
+            )
+            starts.append(periods[:, flank : periods.shape[1] - flank + 1].ravel())
+    if steps:
+        sizes = np.concatenate(steps, axis=-1)
+        moves = _own_move(sizes)
+        yield Statistic("phase", 0, np.concatenate(starts), moves, moves / robust_scale(sizes[0]))
 
 
 def _own_move(sizes: Reals) -> Reals:

@@ -128,7 +128,7 @@ def cycle_length(places: Ints) -> int:
     """Return the number of periods after which the places repeat, or nearly so."""
     turns = np.flatnonzero(places == places[np.argmax(places >= 0)])
     lags = turns[1:16] - turns[0]
-    for lag in lags:
+    for lag in lags[2 * lags <= len(places) + 1]:
         if np.mean(places[lag:] == places[:-lag]) > 0.9:
             return int(lag)
     # Months differ in length.

@@ -29,7 +29,6 @@ Terms = tuple[tuple[int, int, int], ...]
 class Segments:
     """Row 0 is the whole. Of several segments with the same leaves, only the shortest is kept."""
 
-    cube: Cube
     members: csr_array
     """(segments, leaves): 1 where the segment holds the leaf."""
     terms: list[Terms]
@@ -52,7 +51,7 @@ class Segments:
         fingerprints = members @ np.random.default_rng(0).random(len(cube))
         rows = np.sort(np.unique(fingerprints, return_index=True)[1])
         rows = np.sort(rows[np.argsort(-(members @ sizes)[rows], kind="stable")[: count + 1]])
-        return cls(cube, members[rows], [terms[row] for row in rows])
+        return cls(members[rows], [terms[row] for row in rows])
 
     def __len__(self) -> int:
         return len(self.terms)
@@ -75,14 +74,15 @@ class Segments:
         ]
         return [np.flatnonzero(np.equal(axes, axis)) for axis in sorted({*axes} - {-1})]
 
-    def name(self, row: int) -> Segment:
-        """Return a row's segment. A range of neighbouring values is the text "14..23"."""
-        named = {}
-        for axis, first, last in self.terms[row]:
-            levels = self.cube.levels[axis]
-            value = levels[first] if first == last else f"{levels[first]}..{levels[last]}"
-            named[self.cube.dimensions[axis]] = value
-        return Segment(named)
+
+def segment_of(cube: Cube, terms: Terms) -> Segment:
+    """Return a segment by its names. A range of neighbouring values is the text "14..23"."""
+    named = {}
+    for axis, first, last in terms:
+        levels = cube.levels[axis]
+        value = levels[first] if first == last else f"{levels[first]}..{levels[last]}"
+        named[cube.dimensions[axis]] = value
+    return Segment(named)
 
 
 def leaf_sizes(volumes: Floats) -> Floats:

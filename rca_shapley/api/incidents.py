@@ -4,18 +4,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from rca_shapley.analysis.alerts import AlertOptions
 from rca_shapley.analysis.attribution import explain_leaves
-from rca_shapley.analysis.chronicling import find_incidents
+from rca_shapley.analysis.incidents import find_incidents
+from rca_shapley.anomalies.detect import MIN_PERIODS
 from rca_shapley.api.load import check_defined, scan_source, with_context
 from rca_shapley.cube import DIRECTION_SIGNS, Direction
 from rca_shapley.errors import RcaError, check_choice
 from rca_shapley.measures.measure import Aggregator, MeasureLike
 from rca_shapley.periods.request import PeriodRequest
+from rca_shapley.progress import progress
 from rca_shapley.query.auto_dimensions import MANY_VALUES
 from rca_shapley.query.request import CubeSettings, Selection, WhereLike
 from rca_shapley.results.incidents import Incidents
-
-_MIN_PERIODS = 10
 
 
 def incidents(
@@ -34,6 +35,9 @@ def incidents(
     submeasures: Mapping[str, Aggregator] | None = None,
     read: Mapping[str, Any] | None = None,
     direction: Direction = "any",
+    holidays: Any = None,
+    min_effect: float | str | None = None,
+    since: Any = None,
 ) -> Incidents:
     """Find every incident in a history, each with its segment, start, end and effect.
 
@@ -52,6 +56,11 @@ def incidents(
         submeasures: Named parts that `measure` uses.
         read: How to read a file, where it is ambiguous: such as {"decimal": ","}.
         direction: Whether to list incidents that push the measure "up", "down" or "any" way.
+        holidays: Days on which a move is no alarm: a country code such as "US" or "DE-BY", some
+            dates, or a mapping from dates to names.
+        min_effect: Name nothing smaller: a number in the measure's units, or a part of the
+            expected total such as "5%".
+        since: List only incidents that reach this period, or an offset such as "-7d" from the last.
 
     Returns:
         An `Incidents`. Its `to_frame()` has a row for each.
@@ -71,6 +80,7 @@ def incidents(
         [('cdn=b', '20', '24', -3000)]
     """
     check_choice("direction", direction, DIRECTION_SIGNS)
+    options = AlertOptions.parse(min_effect=min_effect, holidays=holidays, since=since)
     periods = PeriodRequest(
         target=target,
         grain=grain,
@@ -93,10 +103,11 @@ def incidents(
     )
     loaded = scan_source(data, read, selection)
     cube = replace(loaded.cube, direction=direction)
-    if (count := 1 + len(cube.past or ())) < _MIN_PERIODS:
+    if (count := 1 + len(cube.past or ())) < MIN_PERIODS:
         raise RcaError(
-            f"Finding incidents needs a history of at least {_MIN_PERIODS} periods, and there "
+            f"Finding incidents needs a history of at least {MIN_PERIODS} periods, and there "
             f"are {count}. Use a finer grain, or ask localize about one period."
         )
     check_defined(loaded, each_reference=False)
-    return find_incidents(cube, with_context(explain_leaves(cube), loaded))
+    with progress("Searching the history"):
+        return find_incidents(cube, with_context(explain_leaves(cube), loaded), options)

@@ -9,6 +9,7 @@ import numpy as np
 
 from rca_shapley.errors import RcaError, RcaWarning
 from rca_shapley.games.non_additive import CellSummaries
+from rca_shapley.progress import progress
 from rca_shapley.query.pipeline import load_cube
 from rca_shapley.query.request import QueryResult, Selection
 from rca_shapley.results.explanation import Explanation
@@ -16,7 +17,8 @@ from rca_shapley.results.explanation import Explanation
 
 def scan_source(data: Any, read: Mapping[str, Any] | None, selection: Selection) -> QueryResult:
     """Load the cube, and issue its warnings at the line that called the public function."""
-    loaded = load_cube(data, read, selection)
+    with progress("Reading the data"):
+        loaded = load_cube(data, read, selection)
     for message in loaded.warnings:
         warnings.warn(message, RcaWarning, stacklevel=3)
     return loaded

@@ -4,19 +4,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from rca_shapley.analysis.alerts import AlertOptions
 from rca_shapley.analysis.attribution import explain_leaves
 from rca_shapley.analysis.causes import build_localization
+from rca_shapley.analysis.review import review
 from rca_shapley.api.load import check_defined, scan_source, with_context
 from rca_shapley.attributors.base import Attributor
 from rca_shapley.cube import DIRECTION_SIGNS, Direction
 from rca_shapley.errors import check_choice
 from rca_shapley.measures.measure import Aggregator, MeasureLike
-from rca_shapley.periods.request import PeriodRequest
+from rca_shapley.periods.request import EXPECTED, PeriodRequest
 from rca_shapley.plugins import get_search
+from rca_shapley.progress import progress
 from rca_shapley.query.auto_dimensions import MANY_VALUES
 from rca_shapley.query.request import CubeSettings, Selection, WhereLike
 from rca_shapley.results.localization import Localization
 from rca_shapley.search import Search, run_search
+from rca_shapley.sift import Sift
 
 
 def localize(
@@ -41,6 +45,8 @@ def localize(
     scorer: str | Attributor = "original",
     params: Mapping[str, Any] | None = None,
     direction: Direction = "any",
+    holidays: Any = None,
+    min_effect: float | str | None = None,
     seed: int = 0,
 ) -> Localization:
     """Find the few segments behind the change in a measure.
@@ -73,6 +79,10 @@ def localize(
         scorer: "original", or an attributor that replaces the search's scoring module.
         params: Parameters for a search given by name.
         direction: Whether to name causes that push the measure "up", "down" or "any" way.
+        holidays: Days on which a move is no alarm: a country code such as "US" or "DE-BY", some
+            dates, or a mapping from dates to names.
+        min_effect: Name nothing smaller: a number in the measure's units, or a part of the
+            expected total such as "5%".
         seed: Seeds the search and the scorer.
 
     Returns:
@@ -95,6 +105,7 @@ def localize(
     """
     finder = get_search(search, scorer=scorer, params=params, seed=seed)
     check_choice("direction", direction, DIRECTION_SIGNS)
+    options = AlertOptions.parse(min_effect=min_effect, holidays=holidays)
     periods = PeriodRequest(
         reference,
         target,
@@ -120,8 +131,13 @@ def localize(
     loaded = scan_source(data, read, selection)
     check_defined(loaded, each_reference=False)
     cube = replace(loaded.cube, direction=direction)
-    answers = run_search(finder, cube)
-    explanation = with_context(explain_leaves(cube, seed), loaded)
+    with progress("Searching"):
+        answers = run_search(finder, cube)
+        explanation = with_context(explain_leaves(cube, seed), loaded)
+    # The published searches are left to answer by themselves.
+    with_incidents = isinstance(finder, Sift) and loaded.references == (EXPECTED,)
+    answers, notes = review(cube, explanation, answers, options, with_incidents=with_incidents)
+    explanation = replace(explanation, notes=(*explanation.notes, *notes))
     return build_localization(
         cube, explanation, answers, search=_name(search), scorer=_name(scorer)
     )

@@ -166,3 +166,17 @@ def _parameter_name(typed: str) -> str:
     """Replace hyphens by underscores in a parameter's name, but not in the search's before it."""
     search, dot, name = typed.rpartition(".")
     return search + dot + name.replace("-", "_")
+
+
+def parse_holidays(given: list[str] | None) -> str | dict[str, str | None] | None:
+    """Return --holidays as a country code, or as a mapping from dates to their names."""
+    if not given:
+        return None
+    if (
+        len(given) == 1
+        and given[0].strip()[:1].isalpha()
+        and not any(map(str.isdigit, given[0][:3]))
+    ):
+        return given[0]
+    days = (item.partition("=") for each in given for item in each.split(","))
+    return {day.strip(): name.strip() or None for day, _, name in days}

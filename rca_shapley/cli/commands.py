@@ -15,7 +15,9 @@ from rca_shapley.cli import arguments
 from rca_shapley.cli.options import (
     Direction,
     ExitCode,
+    Holidays,
     InputOptions,
+    MinEffect,
     OutputOptions,
     Question,
     Seed,
@@ -116,6 +118,8 @@ def localize(
     slicing: SlicingOptions,
     *,
     direction: Direction = "any",
+    holidays: Holidays = None,
+    min_effect: MinEffect = None,
     search: Annotated[
         str,
         option(
@@ -144,6 +148,7 @@ def localize(
     from rca_shapley.cli.delivery import deliver
 
     own: dict[str, Any] = {"search": search, "scorer": scorer, "direction": direction, "seed": seed}
+    own |= {"holidays": arguments.parse_holidays(holidays), "min_effect": min_effect}
     own["params"] = arguments.parse_params(param or [])
     work = partial(rca.localize, **_shared_arguments(source, question, slicing, reading), **own)
     where = deliver(work, showing, inputs=arguments.input_files(source), plots=_LOCALIZE_PLOTS)
@@ -159,27 +164,33 @@ def incidents(
     slicing: SlicingOptions,
     *,
     direction: Direction = "any",
+    holidays: Holidays = None,
+    min_effect: MinEffect = None,
+    since: Annotated[
+        str | None,
+        option("VALUE", "List only incidents that reach this period or offset, such as -1d."),
+    ] = None,
     exit_code: ExitCode = False,
     showing: OutputOptions,
     reading: InputOptions,
 ) -> None:
-    """List every incident in a history: its segment, start, end and effect.
-
-    Each period up to --target is compared with its own forecast.
+    """List the incidents in a history: each one's segment, kind, start, end and effect.
 
     \b
     Examples:
       rca-shapley incidents flights.parquet -m 'avg(cancelled)' -b origin,carrier -p date
       rca-shapley incidents log.csv -m 'count(*)' -p time --grain hour --report incidents.html
+      rca-shapley incidents log.csv -m 'count(*)' -p time --grain hour --since -1d --exit-code
     """
     from rca_shapley.cli.delivery import deliver
 
     given = _shared_arguments(source, question, slicing, reading)
     given = {name: value for name, value in given.items() if name not in _REFERENCE_OPTIONS}
-    given["direction"] = direction
+    given |= {"direction": direction, "min_effect": min_effect, "since": since}
+    given["holidays"] = arguments.parse_holidays(holidays)
     work = partial(rca.incidents, **given)
     found = deliver(work, showing, inputs=arguments.input_files(source), plots=("timeline",))
-    if exit_code and found.incidents:
+    if exit_code and not found._settled:
         raise Exit(_EXIT_FOUND)
 
 

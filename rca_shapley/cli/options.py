@@ -19,6 +19,21 @@ Seed = Annotated[int, option("N", "Seeds whatever is sampled. Default: 0.", "--s
 Direction = Annotated[
     str, option("up|down|any", "Name only causes that push the measure this way.", "--direction")
 ]
+Holidays = Annotated[
+    list[str] | None,
+    option(
+        "CODE|DATES",
+        "Days on which a move is no alarm: a country such as US or DE-BY, or dates with optional "
+        "names, such as 2025-12-25=Christmas,2025-12-26.",
+        "--holidays",
+    ),
+]
+MinEffect = Annotated[
+    str | None,
+    option(
+        "SIZE", "Name nothing smaller: a number, or a part of the total such as 5%.", "--min-effect"
+    ),
+]
 ExitCode = Annotated[
     bool, Option("--exit-code", help="Exit with 1 if anything is found: for cron and CI.")
 ]

@@ -1,6 +1,6 @@
 """The long history of a cube's leaves, and the forecast that is made from it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -8,6 +8,18 @@ from rca_shapley.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Component:
+    """One series of a forecast: a weighted sum of sub-measures, perhaps per unit of another."""
+
+    columns: Floats
+    per: Floats | None = None
+    is_volume: bool = False
+    """Whether it is the denominator of a ratio."""
+    anomalies: Sequence[Any]
+    """Each is an `anomalies.anomaly.Anomaly`."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -24,8 +36,8 @@ class Forecast:
     """(periods,): how like the target each past period is. They add up to 1."""
     description: str
     """Such as "the mean of the last 4 days"."""
-    detections: tuple[Any, ...] = ()
-    """The `Detection` of each series that was cleaned. They name leaves by their numbers."""
+    components: tuple[Component, ...] = ()
+    """The series that were forecast, each with the anomalies that were taken out of it."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,6 +66,8 @@ class Past:
     """How many periods a forecast reads, and for how many a lasting change is followed."""
     starts: "pd.DatetimeIndex | None" = None
     """When each period begins on the wall clock, then the target; None if periods are no times."""
+    earlier_years: "Past | None" = None
+    """The weeks around the target's date in earlier years, where `values` does not reach them."""
     forecast: Forecast | None = field(default=None, init=False)
     """Set by `with_forecast`. A copy by `dataclasses.replace` has none, so none is ever stale."""
 
@@ -75,18 +89,19 @@ class Past:
             return grouped.reshape(len(grouped), *by_leaf.shape[1:]).swapaxes(0, 1)
 
         rows = None if self.rows is None else each_period(self.rows)
-        past = replace(self, values=each_period(self.values), rows=rows)
+        past = replace(self, values=each_period(self.values), rows=rows, earlier_years=None)
         if (old := self.forecast) is None:
             return past
         rows = None if old.rows is None else regroup(old.rows)
         values, fitted = regroup(old.values), each_period(old.fitted)
         return past.with_forecast(
-            replace(old, values=values, fitted=fitted, rows=rows, detections=())
+            replace(old, values=values, fitted=fitted, rows=rows, components=())
         )
 
     def combined(self, weights: Floats) -> "Past":
         """Return the same periods, with the sub-measures multiplied by a matrix."""
-        past, old = replace(self, values=self.values @ weights), self.forecast
-        return past.with_forecast(
-            old and replace(old, values=old.values @ weights, fitted=old.fitted @ weights)
-        )
+        past = replace(self, values=self.values @ weights, earlier_years=None)
+        if (old := self.forecast) is None:
+            return past
+        values, fitted = old.values @ weights, old.fitted @ weights
+        return past.with_forecast(replace(old, values=values, fitted=fitted, components=()))

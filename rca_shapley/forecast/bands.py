@@ -40,7 +40,9 @@ class Track:
         else:
             with np.errstate(all="ignore"):
                 now, usual = formula(actual), formula(expected)
-        return cls(now, usual, np.ones(len(now)))
+        # A sum's errors grow with its level, though less than in proportion.
+        level = np.abs(np.nan_to_num(usual))
+        return cls(now, usual, divide(level, level.mean()) + 0.5)
 
     @property
     def errors(self) -> Floats:

@@ -1,12 +1,17 @@
 """The forecast of a cube: which series each kind of measure is made of, and how they combine."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 
-from rca_shapley.anomalies.detect import Detection, find_anomalies
+from rca_shapley.anomalies.anomaly import Anomaly
+from rca_shapley.anomalies.detect import find_anomalies
 from rca_shapley.anomalies.seasonality import Seasons
 from rca_shapley.anomalies.series import Series
 from rca_shapley.arrays import Floats, Ints, divide
-from rca_shapley.cube import Cube, Forecast, Past
+from rca_shapley.cube import Component, Cube, Forecast, Past
 from rca_shapley.forecast.hierarchy import forecast_rates
 from rca_shapley.measures.formula import Ratio
 
@@ -31,14 +36,13 @@ def choose_forecast(cube: Cube) -> Forecast:
         return _plain_mean(past, values)
     if cube.summaries is not None or cube.formula.bundles:
         return _mean_of_like_periods(cube, past, values)
-    columns = values.T
     if isinstance(cube.formula, Ratio) and (values @ cube.formula.denominator >= 0).all():
-        expected, detections = _ratio(cube, past, cube.formula, columns)
+        parts, expected = _ratio(cube, past, cube.formula, values.T)
     else:
-        tables, found = zip(*(_sum(cube, past, column) for column in columns), strict=True)
-        expected, detections = np.stack(tables), tuple(found)
-    seasons = {name: places for each in detections for name, places in each.seasons.items()}
-    weights = _likeness(past, detections[0])
+        parts = [_sum(cube, past, values.T, unit) for unit in np.eye(values.shape[2])]
+        expected = np.stack([part.forecasts for part in parts])
+    seasons = {name: places for part in parts for name, places in part.seasons.items()}
+    weights = _likeness(past, parts[0].seasons, parts[0].component.anomalies)
     followed = " and".join(f" the same {name}" for name in seasons)
     return Forecast(
         values=expected[..., -1].T.copy(),
@@ -47,42 +51,50 @@ def choose_forecast(cube: Cube) -> Forecast:
         weights=weights,
         description=f"exponential smoothing of {len(past):,} {past.unit}s"
         + (followed and f", following{followed}"),
-        detections=detections,
+        components=tuple(part.component for part in parts),
     )
 
 
-def _sum(cube: Cube, past: Past, values: Floats) -> tuple[Floats, Detection]:
-    """Return the forecasts of one sum, as (leaves, periods + 1), and what was cleaned from it."""
-    series = Series.of(values)
-    detection = find_anomalies(cube, series, past, _CLEANED_SEGMENTS)
-    exposure = np.ones((len(values), len(past) + 1))
-    return series.original(forecast_rates(detection, exposure)), detection
+class _Part(NamedTuple):
+    """The forecast of one series."""
+
+    forecasts: Floats
+    """(leaves, periods + 1)."""
+    seasons: Seasons
+    component: Component
 
 
-def _ratio(
-    cube: Cube, past: Past, formula: Ratio, columns: Floats
-) -> tuple[Floats, tuple[Detection, ...]]:
-    """Return a ratio's columns: each is its own rate times the forecast of the denominator.
+def _sum(cube: Cube, past: Past, columns: Floats, weights: Floats) -> _Part:
+    """Forecast a weighted sum of the columns, which are (sub-measures, leaves, periods)."""
+    series = Series.of(np.tensordot(weights, columns, 1))
+    found = find_anomalies(cube, series, past, _CLEANED_SEGMENTS)
+    forecasts = series.original(forecast_rates(found, np.ones((len(cube), len(past) + 1))))
+    return _Part(forecasts, found.seasons, Component(columns=weights, anomalies=found.anomalies))
+
+
+def _ratio(cube: Cube, past: Past, formula: Ratio, columns: Floats) -> tuple[list[_Part], Floats]:
+    """Return a ratio's parts, and the forecast of each column: its rate times the denominator.
 
     Traffic may follow the week closely while a rate needs a long memory, so each has its own model.
     """
-    trials = np.tensordot(formula.denominator, columns, 1)
-    volume, of_volume = _sum(cube, past, trials)
-    expected, detections = np.empty((*columns.shape[:2], len(past) + 1)), []
-    lone = np.flatnonzero(formula.denominator)
-    for position, column in enumerate(columns):
-        if lone.tolist() == [position]:
-            expected[position] = 1 / formula.denominator[position]
+    per, trials = formula.denominator, np.tensordot(formula.denominator, columns, 1)
+    volume = _sum(cube, past, columns, per)
+    expected, parts = np.empty((len(columns), len(cube), len(past) + 1)), []
+    for position, unit in enumerate(np.eye(len(columns))):
+        if np.flatnonzero(per).tolist() == [position]:
+            expected[position] = 1 / per[position]
             continue
-        series = Series.of(column, trials)
-        detections.append(find_anomalies(cube, series, past, _CLEANED_SEGMENTS))
+        series = Series.of(columns[position], trials)
+        found = find_anomalies(cube, series, past, _CLEANED_SEGMENTS)
         typical = series.typical_rates()
-        rates = typical * forecast_rates(detections[-1], typical * np.c_[trials, volume[:, -1]])
+        rates = typical * forecast_rates(found, typical * np.c_[trials, volume.forecasts[:, -1]])
         expected[position] = series.original(
             np.minimum(rates, 1) if series.is_proportion else rates
         )
-    expected *= divide(volume, np.tensordot(formula.denominator, expected, 1))
-    return expected, (*detections, of_volume)
+        component = Component(columns=unit, per=per, anomalies=found.anomalies)
+        parts.append(_Part(expected[position], found.seasons, component))
+    expected *= divide(volume.forecasts, np.tensordot(per, expected, 1))
+    return [*parts, volume._replace(component=replace(volume.component, is_volume=True))], expected
 
 
 def _plain_mean(past: Past, values: Floats) -> Forecast:
@@ -111,7 +123,8 @@ def _mean_of_like_periods(cube: Cube, past: Past, values: Floats) -> Forecast:
     rows = np.where(np.isfinite(own), rows, 0)
     series = Series.of((np.nan_to_num(own, posinf=0, neginf=0) * rows).T, rows.T)
     detection = find_anomalies(cube, series, past, _CLEANED_SEGMENTS)
-    weights, places = _likeness(past, detection), _main_places(detection.seasons, len(past))
+    weights = _likeness(past, detection.seasons, detection.anomalies)
+    places = _main_places(detection.seasons, len(past))
     fitted = np.empty_like(values)
     for place in np.unique(places[:-1]):
         periods = np.flatnonzero(places[:-1] == place)
@@ -129,13 +142,13 @@ def _mean_of_like_periods(cube: Cube, past: Past, values: Floats) -> Forecast:
     )
 
 
-def _likeness(past: Past, detection: Detection) -> Floats:
+def _likeness(past: Past, seasons: Seasons, anomalies: Sequence[Anomaly]) -> Floats:
     """Return weights for the past periods at the target's place in the season, the latest most.
 
     Periods in an anomaly are passed over, unless there are no others.
     """
-    places, usual = _main_places(detection.seasons, len(past)), np.ones(len(past), bool)
-    for anomaly in detection.anomalies:
+    places, usual = _main_places(seasons, len(past)), np.ones(len(past), bool)
+    for anomaly in anomalies:
         usual[anomaly.periods] &= anomaly.lasting
     alike = places[:-1] == places[-1]
     chosen = next(each for each in (alike & usual, alike, usual, usual | True) if each.any())

@@ -27,6 +27,8 @@ MAX_HISTORY_VALUES = 24_000_000
 # Each of these cells costs a list of values, or a call of the user's function.
 _MAX_VALUES_BY_OPERATION = {"quantile": 200_000, "python": 10_000}
 _MAX_RAW_ROWS = 2_000_000
+_EARLIER_YEARS = 3
+_DAYS_AROUND = 21
 _MIN_ABSENCE = 8
 _RETIREMENT_P_VALUE = 1e-3
 # A variance from raw sums loses twice as many digits as its mean has beyond its spread.
@@ -139,8 +141,12 @@ def _aggregate_compared(
     rescaled = scale_panel(panel, plan, measure, per_unit=per_unit) if scan.equal_lengths else panel
     if rescaled is not panel and not plan.references:
         notes = [*notes, "Earlier periods of another length were scaled to the target's."]
+    cube = _make_cube(reader, plan, rescaled, summaries)
+    if cube.past is not None and measure.additive and reader.source.request.history == "recent":
+        earlier_years = _read_earlier_years(reader, plan, panel)
+        cube = replace(cube, past=replace(cube.past, earlier_years=earlier_years))
     return CubeResult(
-        cube=_make_cube(reader, plan, rescaled, summaries),
+        cube=cube,
         measure=measure,
         plan=plan,
         panel=panel,
@@ -194,6 +200,34 @@ def _read_history(reader: PanelReader, plan: Plan) -> tuple[Plan, Panel | None, 
         if not plan.references and len(past) <= FEW_PERIODS:
             plan = replace(plan, references=_usable_references(reader, panel, past))
     return replace(plan, past=past), panel, notes
+
+
+def _read_earlier_years(reader: PanelReader, plan: Plan, panel: Panel) -> Past | None:
+    """Read the weeks around the target's date in earlier years, for the leaves of a panel.
+
+    They show whether a move comes every year. The result is None unless the target is one whole
+    day, the table reaches back a year, and the values fit within the limit.
+    """
+    timeline, target = plan.timeline, plan.target
+    if timeline.unit != "day" or target.periods > 1 or plan.past[-1].until is not None:
+        return None
+    dates = target.first - np.round(365.25 * np.arange(_EARLIER_YEARS, 0, -1)).astype(int)
+    days = (dates[:, None] + np.arange(-_DAYS_AROUND, _DAYS_AROUND + 1)).ravel()
+    days = days[np.isin(days, timeline.present) & (days < plan.past[0].first)]
+    if not len(days):
+        return None
+    spans = timeline.spans(days, days)
+    try:
+        earlier = reader.panel(spans, MAX_HISTORY_VALUES // 2)
+    except TooManyValues:
+        return None
+    # A row in each of the panel's leaves marks them among those of the earlier years.
+    marks = np.ones((1, panel.rows.shape[1]))
+    own = replace(
+        panel, spans=[target], values=panel.values[:1], rows=marks, has_values=panel.has_values[:1]
+    )
+    joined = own.joined(earlier, np.zeros(panel.values.shape[2]))
+    return _make_past(plan, joined.keep(joined.rows[0] > 0), spans)
 
 
 def _disjoint(spans: Sequence[Span]) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from rca_shapley.arrays import Mask, total_by
 from rca_shapley.cube import Cube
@@ -15,6 +16,7 @@ from rca_shapley.reports.formatting import (
     Cell,
     Grid,
     Units,
+    counted,
     effect_word,
     joined,
     segment_name,
@@ -35,6 +37,13 @@ from rca_shapley.results.localization import Cause, Localization, group_ranges, 
 
 _MAX_ALTERNATIVES = 3
 _MAX_NAMES = 3
+_MIN_HISTORY = 10
+_USUAL_SHARE = 0.1
+"""The whole is as usual if this part of its history lay at least as far from its forecast."""
+_SLIGHT = 0.03
+"""It is also as usual if it is inside its band, and within this part of its forecast."""
+_CLOSE_MISS = 1.5
+"""In log odds."""
 _STATUS_WORDS = {"changed": "", "new": "the new ", "vanished": "the vanished "}
 _DIRECTION_WORDS = {"up": " upwards", "down": " downwards", "any": ""}
 _FIGURES = {
@@ -123,7 +132,10 @@ def localization_sentences(where: Localization) -> list[str]:
     why, rows = where.explanation, cause_rows(where.cube, where.causes)
     units = Units.of(why)
     if not rows:
-        return [f"{change_clause(why, units)}; {_no_cause_clause(where)}."]
+        return [
+            f"{change_clause(why, units)}; {_no_cause_clause(where)}.",
+            *_best_guess(where, units),
+        ]
     parts = [
         NamedEffect(_STATUS_WORDS[row.cause.status] + row.name, row.cause.contribution)
         for row in rows
@@ -132,7 +144,10 @@ def localization_sentences(where: Localization) -> list[str]:
     marginal = [part for part, each in zip(parts, rows, strict=True) if each.cause.marginal]
     if len(marginal) == len(parts) and place.startswith(", "):
         place = ", perhaps" + place[1:]
-    lines = [f"{change_clause(why, units)}{place}.", *_rate_or_mix(where, rows, units)]
+    lines = [f"{change_clause(why, units)}{place}."]
+    if where.everywhere:
+        lines = [f"{change_clause(why, units)}.", _everywhere_sentence(where, rows, parts, units)]
+    lines += _rate_or_mix(where, rows, units)
     lines += history_sentence(rows[0])
     if marginal:
         lines.append(
@@ -149,7 +164,60 @@ def _no_cause_clause(where: Localization) -> str:
     way = _DIRECTION_WORDS[where.cube.direction]
     if where.verdict == "everywhere":
         return f"everything moved together: no cause stands out{way} from the rest"
-    return f"that is as usual: no cause stands out{way} from the noise"
+    history = where.history()
+    if history is None or len(history) <= _MIN_HISTORY:
+        return f"no segment stands out{way} from the noise"
+    errors = (
+        ((history["actual"] - history["expected"]) / _band_widths(history)).fillna(0).to_numpy()
+    )
+    earlier, now = errors[:-1], errors[-1]
+    is_common = np.mean(np.abs(earlier) >= abs(now) - 1e-9) >= _USUAL_SHARE
+    is_slight = abs(where.change) < _SLIGHT * abs(where.reference_value) and abs(now) <= 0.5
+    if is_common or is_slight:
+        return f"that is as usual: no segment stands out{way} from the noise"
+    as_far = int(np.sum(earlier * np.sign(now) >= abs(now)))
+    assert where.cube.past is not None
+    return (
+        f"no segment stands out{way}, but the whole was this far {'above' if now > 0 else 'below'} "
+        f"expected in {f'only {as_far}' if as_far else 'none'} of the last "
+        f"{counted(len(earlier), where.cube.past.unit)}"
+    )
+
+
+def _band_widths(history: pd.DataFrame) -> pd.Series:
+    """Return each period's usual error. A history with no noise gets a tiny one."""
+    return (history["high"] - history["low"]) + 1e-6 * history["expected"].abs()
+
+
+def _best_guess(where: Localization, units: Units) -> list[str]:
+    """Return a sentence on the nearest miss, and on how sure it is."""
+    misses = near_misses(where, 1)
+    if (
+        not misses
+        or misses[0].cause.evidence is None
+        or not units.moved(misses[0].cause.contribution)
+    ):
+        return []
+    row = misses[0]
+    close = (row.cause.evidence or 0) > -_CLOSE_MISS
+    guess = effect_list([NamedEffect(row.name, row.cause.contribution)], units)
+    sure = "falls just short of being a cause" if close else "is well within the noise"
+    return [f"The best guess is {guess}, which {sure}."]
+
+
+def _everywhere_sentence(
+    where: Localization, rows: list[CauseRow], parts: list[NamedEffect], units: Units
+) -> str:
+    """Return a sentence on the move that all leaves share, and on the causes beside it."""
+    rest = ~np.logical_or.reduce([row.leaves(where.cube) for row in rows])
+    before, after = where.cube.values(rest)
+    size = units.amount(after - before, sign="")
+    if not units.percent and before > 0 <= after:
+        size = f"{abs(after / before - 1):,.0%}"
+    moved, names = "rose" if after > before else "fell", effect_list(parts, units)
+    if all(part.effect * (after - before) > 0 for part in parts):
+        return f"Everything {moved} by about {size}, and {names} by more."
+    return f"Everything {moved} by about {size}; {names} moved apart from the rest."
 
 
 def _rate_or_mix(where: Localization, rows: list[CauseRow], units: Units) -> list[str]:

@@ -45,6 +45,7 @@ CAUSE_FIGURES = (
     "rate",
     "mix",
 )
+_LATER_INCIDENT_FIELDS = ("kind", "of_volume", "earlier_years")
 _PREFIXES = {"factors": "factor", "bridge": "bridge"}
 # Python indents JSON several times slower than it writes it, and nobody reads so much.
 _MAX_INDENTED_ROWS = 10_000
@@ -162,6 +163,7 @@ def _localization_fields(where: Localization, top: int | None) -> dict[str, Any]
         "search": where.search,
         "scorer": where.scorer,
         "verdict": where.verdict,
+        "everywhere": bool(where.everywhere),
         "causes": [_cause_record(cause) for cause in causes],
         "remainder": where.change - sum(cause.contribution for cause in causes),
         "alternatives": [[_cause_record(cause) for cause in each] for each in where.alternatives],
@@ -184,7 +186,7 @@ def _cause_record(cause: Cause) -> dict[str, Any]:
 
 
 def _incidents_fields(found: Incidents, top: int | None) -> dict[str, Any]:
-    shown, timeline = largest_incidents(found, top), found.timeline
+    shown, timeline = _top_incidents(found, top), found.timeline
     levels = {
         name: _json_numbers(timeline[name].to_numpy(float)) for name in timeline if name != "age"
     }
@@ -207,6 +209,7 @@ def _incident_record(incident: Incident) -> dict[str, Any]:
         **dict(zip(names, _json_numbers(figures), strict=True)),
         "ongoing": bool(incident.ongoing),
         "marginal": bool(incident.marginal),
+        **{name: getattr(incident, name) for name in _LATER_INCIDENT_FIELDS},
     }
 
 
@@ -276,10 +279,16 @@ def _localization_table(where: Localization, top: int | None) -> pd.DataFrame:
 
 
 def _incidents_table(found: Incidents, top: int | None) -> pd.DataFrame:
-    shown = largest_incidents(found, top)
+    shown = _top_incidents(found, top)
     frame = replace(found, incidents=shown).to_frame()
-    segments = [format_causes([each.segment]) for each in shown]
-    return frame.assign(segment=segments, marginal=[each.marginal for each in shown])
+    frame.insert(frame.columns.get_loc("kind"), "marginal", [each.marginal for each in shown])
+    return frame.assign(segment=[format_causes([each.segment]) for each in shown])
+
+
+def _top_incidents(found: Incidents, top: int | None) -> list[Incident]:
+    """Return the `top` largest incidents, in the order in which they began."""
+    kept = {id(each) for each in largest_incidents(found, top)}
+    return [each for each in found.incidents if id(each) in kept]
 
 
 def _comparison_columns(

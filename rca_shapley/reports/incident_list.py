@@ -10,7 +10,20 @@ from rca_shapley.reports.headline import MAX_NAME_LENGTH, subject
 from rca_shapley.reports.tables import ReportTable
 from rca_shapley.results.incidents import Incident, Incidents
 
-_COLUMNS = ("start", "end", "expected", "actual", "effect", "evidence")
+_COLUMNS = ("kind", "start", "end", "expected", "actual", "effect", "evidence")
+_KIND_WORDS = {
+    "spike": "a spike",
+    "outage": "an outage",
+    "intermittent": "an intermittent fault",
+    "shift": "a shift",
+    "drift": "a drift",
+}
+_MARKS = {
+    "ongoing": "ongoing",
+    "marginal": "marginal",
+    "earlier_years": "yearly",
+    "of_volume": "volume",
+}
 
 
 def incident_name(incident: Incident) -> str:
@@ -19,18 +32,18 @@ def incident_name(incident: Incident) -> str:
 
 
 def largest_incidents(found: Incidents, top: int | None) -> list[Incident]:
-    """Return the `top` incidents by their effect over their whole length, in order of time."""
+    """Return the `top` incidents by their effect over their whole length, the largest first."""
     if top is not None:
         check_whole("top", top, least=1)
     summed = found.explanation.kind == "linear"
-    sizes = [abs(each.effect) * (1 if summed else each.periods) for each in found.incidents]
-    ranked = sorted(range(len(sizes)), key=lambda number: -sizes[number])
-    return [found.incidents[number] for number in sorted(ranked[:top])]
+    return sorted(
+        found.incidents, key=lambda each: -abs(each.effect) * (1 if summed else each.periods)
+    )[:top]
 
 
 def incident_sentences(found: Incidents) -> list[str]:
     """Return the summary: how many incidents there were, the largest, and how many go on."""
-    why, periods = found.explanation, found.timeline.index
+    why, periods = found.explanation, found.timeline.index[found._searched_from :]
     number = counted(len(found.incidents), "incident") if found.incidents else "no incident"
     lines = [
         f"{subject(why)} had {number} from {printable(periods[0])} to {printable(periods[-1])}."
@@ -39,13 +52,28 @@ def incident_sentences(found: Incidents) -> list[str]:
         place = "everywhere"
         if first.segment:
             place = f"in {shortened(incident_name(first), MAX_NAME_LENGTH)}"
-        start, end = printable(first.start), printable(first.end)
-        when = f"in {start}" if start == end else f"from {start} to {end}"
         which = "It" if len(found.incidents) == 1 else "The largest"
-        lines.append(f"{which} was {place}, {when} ({Units.of(why).amount(first.effect)}).")
+        size = Units.of(why).amount(first.effect)
+        lines.append(
+            f"{which} was {_KIND_WORDS[first.kind]} {place}, {_when(found, first)} ({size})."
+        )
+        if first.earlier_years:
+            lines.append(
+                f"It is yearly: it also came in {counted(first.earlier_years, 'earlier year')}."
+            )
     if ongoing := sum(each.ongoing for each in found.incidents):
         lines.append(f"{ongoing:,} {'is' if ongoing == 1 else 'are'} still going on.")
     return lines
+
+
+def _when(found: Incidents, incident: Incident) -> str:
+    """Return words such as "from 2024-03-11 to 2024-03-21"."""
+    start, end = printable(incident.start), printable(incident.end)
+    if start == end:
+        return f"{'on' if found.unit == 'day' else 'in'} {start}"
+    if incident.kind == "intermittent":
+        return f"in {counted(incident.periods, found.unit)} from {start} to {end}"
+    return f"since {start}" if incident.ongoing else f"from {start} to {end}"
 
 
 def incident_table(found: Incidents, shown: list[Incident]) -> ReportTable:
@@ -60,10 +88,11 @@ def incident_table(found: Incidents, shown: list[Incident]) -> ReportTable:
         return Cell(units.level(math.nan if value is None else value, level_places), value)
 
     def row(incident: Incident) -> list[Cell]:
-        marks = [mark for mark in ("ongoing", "marginal") if getattr(incident, mark)]
+        marks = [mark for field, mark in _MARKS.items() if getattr(incident, field)]
         effect = incident.effect
         return [
             Cell(incident_name(incident) + (f" ({', '.join(marks)})" if marks else "")),
+            Cell(incident.kind),
             *(
                 Cell(printable(period), found.timeline.index.get_indexer_for([period])[0])
                 for period in (incident.start, incident.end)
@@ -80,5 +109,5 @@ def incident_table(found: Incidents, shown: list[Incident]) -> ReportTable:
         + (", in percentage points." if units.percent else "."),
         "evidence": EVIDENCE,
     }
-    grid = Grid(["segment", *_COLUMNS], [row(each) for each in shown], text_columns=3)
+    grid = Grid(["segment", *_COLUMNS], [row(each) for each in shown], text_columns=4)
     return ReportTable("Incidents", grid, _COLUMNS, legend)

@@ -64,12 +64,12 @@ class Outline:
 
     @classmethod
     def of(cls, result: Result, top: int | None = None) -> "Outline":
-        """Outline a result. `top` limits a table's named rows; by default, all incidents show."""
+        """Outline a result. `top` limits a table's named rows."""
         if top is not None:
             check_whole("top", top, least=1)
         why, history = explanation_of(result), isinstance(result, Incidents)
         if isinstance(result, Incidents):
-            tables, lines = _incidents_body(result, top)
+            tables, lines = _incidents_body(result, top or DEFAULT_ROWS)
         elif isinstance(result, Localization):
             tables, lines = _localization_body(result, top or DEFAULT_ROWS)
         else:
@@ -171,7 +171,7 @@ def _localization_body(where: Localization, top: int) -> _Body:
     return [breakdown_table("Causes", cause_breakdown(where, rows))], lines
 
 
-def _incidents_body(found: Incidents, top: int | None) -> _Body:
+def _incidents_body(found: Incidents, top: int) -> _Body:
     """Return the table of the largest incidents, and a remark that counts those left out."""
     shown = largest_incidents(found, top)
     hidden = len(found.incidents) - len(shown)

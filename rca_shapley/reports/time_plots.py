@@ -18,7 +18,7 @@ from rca_shapley.results.incidents import Incidents
 from rca_shapley.results.localization import Localization
 
 _MAX_PANELS = 3
-_MAX_INCIDENTS = 20
+_MAX_INCIDENTS = 10
 _MAX_DOTS = 40
 _NARROW, _WIDE = 5.6, 9.0
 _LETTERS_PER_INCH = 9
@@ -61,7 +61,9 @@ def draw_timeline(found: Incidents, ax: Axes | None) -> Axes:
         largest_incidents(found, _MAX_INCIDENTS),
     )
     names = list(dict.fromkeys(map(incident_name, shown)))
-    heights = [2.2, 0.3 + 0.22 * len(names)] if names else [2.2]
+    labels = [wrapped(name, 34, lines=3) for name in names]
+    lines = max((label.count("\n") + 1 for label in labels), default=1)
+    heights = [2.2, 0.3 + (0.08 + 0.15 * lines) * len(names)] if names else [2.2]
     panels = [ax] if ax else plot_style.new_panels(_WIDE, heights)
     _draw_track(panels[0], timeline, Units.of(why))
     places = dict(zip(timeline.index, -timeline["age"], strict=True))
@@ -73,7 +75,7 @@ def draw_timeline(found: Incidents, ax: Axes | None) -> Axes:
             row = names.index(incident_name(incident))
             rows.barh(row, end - start, 0.6, left=start, color=colour, edgecolor=colour)
     for rows in panels[1:]:
-        rows.set_yticks(range(len(names)), [wrapped(name, 30, lines=1) for name in names])
+        rows.set_yticks(range(len(names)), labels)
         rows.set_ylim(len(names) - 0.5, -0.5)
     _period_ticks(panels[-1], timeline)
     return _finish(panels, titled("Incidents in {}", why, 60))

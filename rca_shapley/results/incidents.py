@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from rca_shapley.anomalies.folding import Kind
 from rca_shapley.cube.segment import Segment
 from rca_shapley.results.base import Viewable, views
 from rca_shapley.results.explanation import Explanation
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Incident:
-    """A segment that was out of its usual range for some periods in a row.
+    """A segment that left its usual range, and the periods in which it did.
 
     Attributes:
         segment: A mapping from dimension to value; empty if everything moved together. A range of
@@ -25,11 +26,16 @@ class Incident:
         end: The last period.
         effect: What it did to the whole measure: added up over its periods for a sum, and
             otherwise their mean.
-        periods: How many periods it lasted.
-        expected: The measure inside the segment over those periods, as forecast.
+        periods: How many periods were hit.
+        expected: The measure inside the segment over those periods, had nothing happened.
         actual: The same as it was.
-        evidence: The natural log of the odds against noise, in its clearest period.
+        evidence: The natural log of the odds against noise, beyond the threshold.
         ongoing: Whether it reaches the last period.
+        kind: "spike" for one period; "outage" for a stretch that returned, has not yet become the
+            new level, or lost everything; "intermittent" for repeats of one fault; "shift" for a
+            step to a new level; "drift" for a slide to one.
+        of_volume: For a ratio, whether it was the segment's denominator that moved, and so the mix.
+        earlier_years: In how many earlier years the same move came on the same date.
 
     Example:
         >>> import pandas as pd
@@ -51,6 +57,9 @@ class Incident:
     actual: float | None
     evidence: float
     ongoing: bool
+    kind: Kind = "outage"
+    of_volume: bool = False
+    earlier_years: int = 0
 
     @property
     def marginal(self) -> bool:
@@ -85,6 +94,10 @@ class Incidents(Viewable):
     timeline: pd.DataFrame
     unit: str
     explanation: Explanation
+    _searched_from: int = 0
+    """The position in the timeline of the period that `since` named."""
+    _settled: bool = False
+    """Whether every incident had become the new level before that period."""
 
     @property
     def measure(self) -> str:

@@ -90,6 +90,7 @@ class Localization(Viewable):
         explanation: The change split over all leaves, from which causes take their contributions.
         verdict: "local" if there are causes, "everywhere" if the whole moved together by more
             than is usual, and otherwise "usual".
+        everywhere: Whether the leaves outside the causes moved together too.
 
     Example:
         >>> import pandas as pd
@@ -106,6 +107,7 @@ class Localization(Viewable):
     scorer: str
     explanation: Explanation
     verdict: Verdict = "local"
+    everywhere: bool = False
     _cube: Cube
 
     @property
