@@ -56,8 +56,8 @@ def test_only_a_significant_lead_is_bold():
 def test_the_page_says_where_sift_is_behind_and_where_it_was_tuned():
     text = page("flights", sift=20, hotspot=30)
     assert "sift does not lead on flights (behind hotspot)." in text
-    assert text.index("| hotspot ¹") < text.index("| sift")
-    assert "¹ Made for sums" in text
+    assert text.index("| hotspot¹") < text.index("| sift")
+    assert "¹Made for sums" in text
     assert "flights† (40)" in text
     assert "†" not in page("mine", sift=20, hotspot=30)
 

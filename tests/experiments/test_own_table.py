@@ -34,7 +34,7 @@ def test_exported_cases_grade_as_the_table_does(bench, saved):
 def test_the_leaderboard_has_f1_and_alarms_for_a_table(bench):
     shown = bench(f"leaderboard {EASY} --search hotspot --no-tune --out out")
     assert re.search(r"sales \(3\) +False alarms \(3\)", shown.out)
-    assert re.search(r"hotspot .* 1.00 ±0.00 +0%", shown.out)
+    assert re.search(r"hotspot.* 1.00 ±0.00 +0%", shown.out)
 
 
 def test_faults_come_in_several_sizes_and_f1_is_given_for_each(bench, saved):

@@ -45,7 +45,7 @@ def test_every_control_fits_on_one_screen(bench, saved):
     order = [
         "Rate of gain",
         "Control one-step",
-        "significantly above the control one-step",
+        "the control one-step",
         "control rescaled",
         "control rate-mix",
         "report.html",

@@ -172,14 +172,14 @@ class Leaderboard:
     def _main_section(self) -> Section:
         searches = {name.partition("/")[0] for column in self._columns for name in column.runs}
         notes = [
-            f"{mark} {note}"
+            f"{mark}{note}"
             for mark, (note, names) in zip(
                 _FOOTNOTE_MARKS, plan.OUTSIDE_DESIGN.items(), strict=True
             )
             if searches & set(names)
         ]
         if any(column.tuned_sift for column in self._columns):
-            notes.insert(0, "† The constants of sift were chosen on this data, which flatters it.")
+            notes.insert(0, "†The constants of sift were chosen on this data, which flatters it.")
         text = [_standing_of_sift(self._main), _KEY, " ".join(notes)]
         return Section(title="F1", name="f1", grid=_ranking(self._main), text=[*filter(None, text)])
 
@@ -279,7 +279,7 @@ def _alarm_cell(runs: Sequence[Runs]) -> Cell:
 def _with_footnotes(name: str) -> str:
     limits = zip(_FOOTNOTE_MARKS, plan.OUTSIDE_DESIGN.values(), strict=True)
     marks = [mark for mark, searches in limits if name.partition("/")[0] in searches]
-    return " ".join([name, *marks])
+    return name + "\N{NO-BREAK SPACE}".join(marks)
 
 
 def _standing_of_sift(columns: Sequence[Column]) -> str:

@@ -166,6 +166,7 @@ _LATEX_ESCAPES = str.maketrans(
         "~": r"\textasciitilde{}",
         "^": r"\textasciicircum{}",
         "–": "--",
+        "\N{NO-BREAK SPACE}": "~",
         "†": r"\dag{}",
         "−": "$-$",
         "±": r"$\pm$",

@@ -138,9 +138,10 @@ def _f1_section(
         other = "" if protocol == "paper" else ", from the protocol paper, which was not run here"
         text.append(f"The paper's figures are in brackets{other}.")
     text += _verdict(differences[differences["protocol"] == protocol])
+    named = {f"control {s}" if s in CONTROLS else s: each for s, each in series.items()}
     chart = Chart(
         f"f1-{protocol}",
-        partial(interval_chart, series, "F1", marks=marks),
+        partial(interval_chart, named, "F1", marks=marks),
         f"F1 with 95% intervals, protocol {protocol}.",
     )
     grid = _f1_grid(ours, paper, list(series))
@@ -232,14 +233,15 @@ def _gain_section(protocol: str, found: pd.DataFrame) -> Section:
 def _verdict(found: pd.DataFrame) -> list[str]:
     verdicts = []
     for control, rows in found[found["against"] != "original"].groupby("against", sort=False):
-        above, below = (
-            ", ".join(dict.fromkeys(rows.loc[clear, "search"].map(_TITLES))) or "no search"
-            for clear in (rows["low"] > 0, rows["high"] < 0)
-        )
-        verdicts.append(
-            f"A Shapley scorer is significantly above the control {control} in {above}, and "
-            f"significantly below it in {below}."
-        )
+        findings = [
+            f"significantly {side} the control {control} in {', '.join(searches)}"
+            for side, clear in (("above", rows["low"] > 0), ("below", rows["high"] < 0))
+            if (searches := dict.fromkeys(rows.loc[clear, "search"].map(_TITLES)))
+        ]
+        if findings:
+            verdicts.append(f"A Shapley scorer is {', and '.join(findings)}.")
+        else:
+            verdicts.append(f"No Shapley scorer differs significantly from the control {control}.")
     return verdicts
 
 
