@@ -1,7 +1,7 @@
 """The main GROUP BY, which totals the selected rows for each leaf and period."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,11 @@ from rca_shapley.cube.segment import encode
 from rca_shapley.errors import RcaError
 from rca_shapley.measures.measure import Measure
 from rca_shapley.query.dimensions import Dimension
+from rca_shapley.query.limits import FEW_ROWS, MAX_VALUES, ScanSize, check_ahead
+from rca_shapley.query.limits import TooManyValues as TooManyValues
 from rca_shapley.sql.dialects import Dialect
+from rca_shapley.sql.engines import DUCKDB
 from rca_shapley.sql.table import Table
-
-MAX_LEAVES = 30_000_000
-MAX_CELLS = 200_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +37,8 @@ class Rows:
     slots: int
     """This is the number of spans being read."""
     condition: str
+    max_rows: float
+    """No more rows than this are selected."""
     bucket: str | None = None
     """If set, this is cheaper to group by than the slot, and has one value in each slot."""
     moment: str | None = None
@@ -84,35 +86,22 @@ class Totals:
         return self.slots[found], self.leaves[found]
 
 
-class TooManyValues(RcaError):
-    """Leaves × periods × sub-measures is over the limit. `leaves` is their number, if known."""
-
-    def __init__(self, leaves: int | None, slots: int, limit: int) -> None:
-        counted = "The leaves" if leaves is None else f"{leaves:,} leaves"
-        super().__init__(
-            f"{counted} in {slots:,} periods make over {limit:,} values. Use fewer dimensions or "
-            "references."
-        )
-        self.leaves = leaves
-
-
 def group_totals(rows: Rows, measure: Measure, limit: int | None = None) -> Totals:
     """Run the GROUP BY, and return each cell's row count, sums, minima and maxima.
 
-    Raise TooManyValues if leaves × slots × sub-measures is over `limit`, by default MAX_CELLS.
+    Raise TooManyValues if leaves × slots × sub-measures is over `limit`, by default MAX_VALUES,
+    or if they would not fit in memory.
     """
-    limit = limit or MAX_CELLS
-    max_rows = min(MAX_LEAVES * rows.slots, limit // len(measure.submeasures))
-    result = rows.table.query(f"{_totals_query(rows, measure)} LIMIT {max_rows + 1}")
-    if len(result) > MAX_LEAVES * rows.slots:
-        raise _too_many_leaves()
-    if len(result) > max_rows:
-        raise TooManyValues(None, rows.slots, limit)
+    limit, keys = limit or MAX_VALUES, [dimension.sql for dimension in rows.dimensions]
+    scan = ScanSize(periods=rows.slots, dimensions=len(keys), submeasures=len(measure.submeasures))
+    if rows.dialect is DUCKDB and rows.max_rows > FEW_ROWS:
+        check_ahead(rows.table, rows.source, rows.condition, rows.slot, keys, scan, limit)
+    result = rows.table.query(f"{_totals_query(rows, measure)} LIMIT {scan.max_cells(limit) + 1}")
+    replace(scan, cells=len(result)).check(limit)
     result = result.filter(result["slot"].is_valid()) if result["slot"].null_count else result
-    levels, codes, leaves = code_leaves(result, rows.dimensions)
+    levels, codes, leaves = code_leaves(result, rows.dimensions, scan)
     count, slots = int(leaves.max(initial=-1)) + 1, result["slot"].to_numpy()
-    if count * rows.slots * len(measure.submeasures) > limit:
-        raise TooManyValues(count, rows.slots, limit)
+    replace(scan, cells=len(result), leaves=count, levels=sum(map(len, levels))).check(limit)
     cells, size = slots.astype(np.intp) * count + leaves, rows.slots * count
     values = np.full((size, len(measure.submeasures)), np.nan)
     for position, part in enumerate(measure.submeasures):
@@ -179,25 +168,25 @@ def _totals_query(rows: Rows, measure: Measure) -> str:
 
 
 def code_leaves(
-    result: pa.Table, dimensions: Sequence[Dimension]
+    result: pa.Table, dimensions: Sequence[Dimension], scan: ScanSize
 ) -> tuple[tuple[tuple[Any, ...], ...], tuple[Ints, ...], Ints]:
     """Encode the columns d0, d1… of a query's result as leaves.
 
     Return each dimension's sorted levels, each leaf's code in each dimension, and each row's leaf.
     """
-    levels, columns = [], []
+    levels, columns, scan = [], [], replace(scan, cells=len(result))
     for number, dimension in enumerate(dimensions):
         column = result[f"d{number}"].combine_chunks()
         if pa.types.is_dictionary(column.type):
             column = column.cast(column.type.value_type)
         coded = column.dictionary_encode(null_encoding="encode")
+        scan = replace(scan, levels=scan.levels + len(coded.dictionary))
+        scan.check(MAX_VALUES)  # Each level is about to become a Python object.
         shown = dimension.restore(coded.dictionary.to_pylist())
         recode, sorted_levels = encode(np.fromiter(shown, object, len(shown)))
         levels.append(sorted_levels)
         columns.append(recode[coded.indices.to_numpy()])
     leaves, codes = group_codes(columns, [len(each) for each in levels], len(result))
-    if len(codes) > MAX_LEAVES:
-        raise _too_many_leaves()
     return tuple(levels), tuple(np.ascontiguousarray(codes.T)), leaves
 
 
@@ -210,10 +199,3 @@ def finite(column: Any, name: str) -> Floats:
             "FILTER (WHERE …)."
         )
     return values
-
-
-def _too_many_leaves() -> RcaError:
-    return RcaError(
-        f"These dimensions give over {MAX_LEAVES:,} leaves, which is the limit. Leave out columns "
-        "such as ids, or bin them."
-    )

@@ -13,6 +13,7 @@ from rca_shapley.periods.timeline import Span, Timeline
 from rca_shapley.query import partial_aggregates
 from rca_shapley.query.dimensions import Dimension
 from rca_shapley.query.group_by import Rows
+from rca_shapley.query.limits import count_if_varied, least_distinct
 from rca_shapley.sql.column_types import is_integer
 from rca_shapley.sql.connection import SqlSource, duckdb_relation
 from rca_shapley.sql.dialects import Dialect
@@ -56,6 +57,8 @@ class RowSource:
     dimensions: Sequence[Dimension]
     condition: str
     request: PeriodRequest
+    max_rows: float = float("inf")
+    """The table has no more rows than this."""
 
     @contextmanager
     def preaggregated(self, measure: Measure) -> Iterator["RowSource"]:
@@ -80,7 +83,7 @@ class RowSource:
                 earliest=_EARLIEST if _EARLIEST in table.columns else None,
                 weight=partial_aggregates.weight(table),
             )
-            yield RowSource(column, dimensions, _KEPT, self.request)
+            yield RowSource(column, dimensions, _KEPT, self.request, len(result))
 
     def rows(self, timeline: Timeline, spans: Sequence[Span], measure: Measure) -> Rows:
         """Return the SQL for the rows of some disjoint spans, and the measure's arguments."""
@@ -101,6 +104,7 @@ class RowSource:
             slot=slots.slot,
             slots=len(spans),
             condition=f"{slots.condition} AND {self.condition}",
+            max_rows=min(timeline.row_counts.sum(), self.max_rows),
             bucket=column.sql if slots.by_value and measure.additive else None,
             moment=timeline.moment(column, spans) if measure.semi_additive else None,
             weight=column.weight,
@@ -122,7 +126,12 @@ class RowSource:
 
     def _partial_aggregates(self, measure: Measure) -> Any:
         """Return the rows grouped by time, leaf and filter result, or None if they are too many."""
-        column = self.column
+        column, leaf = self.column, [dimension.sql for dimension in self.dimensions]
+        if column.dialect is DUCKDB:  # The LIMIT below does not bound the memory for the groups.
+            rows = column.table, column.rows, "TRUE"
+            many = count_if_varied(*rows, leaf) > 2 * _MAX_PARTIAL_ROWS
+            if many and least_distinct(*rows, [[column.tick, *leaf]])[0] > _MAX_PARTIAL_ROWS:
+                return None
         keys = [f"{d.sql} AS rca_d{n}" for n, d in enumerate(self.dimensions)]
         keys.append(f"{self.condition} AS {_KEPT}")
         grouped = [str(n + 1) for n in range(len(keys) - (self.condition == "TRUE"))]

@@ -3,7 +3,7 @@
 They are `predict` and `real`, or any columns that the user names.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,12 @@ from rca_shapley.cube.cube import LAYOUTS, SUM
 from rca_shapley.errors import RcaError, listing
 from rca_shapley.measures.formula import Linear, Ratio
 from rca_shapley.query.dimensions import find_columns, has_column, is_nested
-from rca_shapley.query.group_by import MAX_LEAVES, code_leaves, finite
+from rca_shapley.query.group_by import code_leaves, finite
+from rca_shapley.query.limits import MAX_VALUES, ScanSize, check_ahead
 from rca_shapley.query.request import QueryResult, Selection
 from rca_shapley.sql.column_types import is_fractional, value_kind
 from rca_shapley.sql.dialects import Dialect
+from rca_shapley.sql.engines import DUCKDB
 from rca_shapley.sql.table import Table
 
 
@@ -150,14 +152,18 @@ def aggregate_columns(
 
     keys = [f"{dimension.sql} AS d{n}" for n, dimension in enumerate(dimensions)]
     sums = [f"CAST(sum({table.number(c)}) AS DOUBLE) AS v{n}" for n, c in enumerate(sides.columns)]
+    scan = ScanSize(periods=1, dimensions=len(keys), submeasures=len(sums))
+    if dialect is DUCKDB:
+        check_ahead(table, table.sql, condition, "0", [d.sql for d in dimensions], scan, MAX_VALUES)
     grouped = f"GROUP BY {', '.join(str(n + 1) for n in range(len(keys)))} " if keys else ""
     result = table.query(
         f"SELECT {', '.join(keys + sums)} FROM {table.sql} WHERE {condition} {grouped}"
-        f"HAVING count(*) > 0 LIMIT {MAX_LEAVES + 1}"
+        f"HAVING count(*) > 0 LIMIT {scan.max_cells(MAX_VALUES) + 1}"
     )
     if not len(result):
         raise RcaError("The table has no rows" + (" that match where." if selection.where else "."))
-    levels, codes, leaves = code_leaves(result, dimensions)
+    replace(scan, cells=len(result)).check(MAX_VALUES)
+    levels, codes, leaves = code_leaves(result, dimensions, scan)
     cells = {column: finite(result[f"v{n}"], column) for n, column in enumerate(sides.columns)}
     empty = [column for column, each in cells.items() if np.isnan(each).any()]
     totals = {column: total_by(leaves, np.nan_to_num(each)) for column, each in cells.items()}
