@@ -15,6 +15,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from rca_experiments.studies.speed import postgres
+
 
 def as_frame(cursor):
     """Without pandas' guess at types, which would round large ids."""
@@ -179,37 +181,14 @@ def start_clickhouse(folder):
 
 @contextmanager
 def start_postgres(folder):
-    """A server of our own on loopback. It refuses to run as root, who cannot share `folder`."""
     import psycopg
 
-    debian = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
-    initdb = debian[-1] if debian else shutil.which("initdb")
-    assert initdb, "PostgreSQL's programs are not installed"
-    programs, user = Path(initdb).resolve().parent, "postgres" if os.geteuid() == 0 else None
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    with tempfile.TemporaryDirectory() as home:
-        if user:
-            shutil.chown(home, user)
-
-        def run(program, *arguments):
-            command = [programs / program, "-D", f"{home}/data", *arguments]
-            subprocess.run(command, user=user, cwd=home, check=True, stdout=subprocess.DEVNULL)
-
-        password = os.urandom(16).hex()
-        Path(home, "password").write_text(password)
-        access = ["-U", "tests", "-A", "scram-sha-256", "--pwfile", f"{home}/password"]
-        run("initdb", *access, "-E", "UTF8", "--locale", "C.UTF-8", "--no-sync")
-        options = f"-h 127.0.0.1 -p {port} -k '' -F -c timezone=UTC -c jit=off"
-        run("pg_ctl", "-o", options, "-l", f"{home}/log", "-w", "start")
-        address = f"host=127.0.0.1 port={port} user=tests password={password} dbname=postgres"
-        try:
-            with psycopg.connect(address, autocommit=True) as connection:
-                client = [programs / "psql", "-Xv", "ON_ERROR_STOP=1", address]
-                url = f"postgresql+psycopg://tests:{password}@127.0.0.1:{port}/postgres"
-                yield Postgres(connection, client, url)
-        finally:
-            run("pg_ctl", "-m", "immediate", "stop")
+    with (
+        postgres.temporary_server("-c jit=off") as url,
+        psycopg.connect(url, autocommit=True) as connection,
+    ):
+        client = [postgres.programs() / "psql", "-Xv", "ON_ERROR_STOP=1", url]
+        yield Postgres(connection, client, url.replace("://", "+psycopg://"))
 
 
 @contextmanager

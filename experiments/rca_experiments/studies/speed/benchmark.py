@@ -15,7 +15,16 @@ from rca_datasets.dataset import INCIDENTS, public_location
 from rca_datasets.robustspot import holds_incidents
 from rca_experiments.harness.machine import hardware
 from rca_experiments.reporting.document import Document, Section, grid_of
-from rca_experiments.studies.speed import arrays, cells, histories, samplers, scans, searches, spark
+from rca_experiments.studies.speed import (
+    arrays,
+    cells,
+    histories,
+    postgres,
+    samplers,
+    scans,
+    searches,
+    spark,
+)
 from rca_experiments.studies.speed.timing import TIME_LIMIT, Row
 from rca_shapley.errors import RcaError, RcaWarning, check_choice
 
@@ -27,6 +36,7 @@ def measure(only: Sequence[str], *, scale: float, data: Path | None) -> pd.DataF
     groups: dict[str, Callable[[float], Iterator[Row]]] = {
         "scan": scans.rows,
         "history": partial(histories.rows, root=root),
+        "postgres": postgres.rows,
         "spark": spark.rows,
         "cells": cells.rows,
         "samplers": samplers.rows,
