@@ -216,6 +216,7 @@ def page(document: Document, figures: Mapping[str, "Figure"]) -> str:
         "benchmark.html",
         package="rca_experiments",
         page=document,
+        wide=any(s.grid and s.name and len(s.grid.headers) > 7 for s in document.sections),
         svg=lambda chart: figure_svg(figures[chart.name], chart.caption),
         marked=_with_bold,
     )
