@@ -1,6 +1,7 @@
 """The one error and the one warning that a user's input can cause, and their common messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral
 
@@ -69,3 +70,16 @@ def check_whole(name: str, value: object, *, least: int) -> None:
     """Raise `RcaError` unless the value is an integer, not a boolean, of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise RcaError(f"{name} must be a whole number of at least {least}; got {value!r}.")
+
+
+@contextmanager
+def needs_dependencies(name: str) -> Iterator[None]:
+    """Say what to install if an import inside fails, as after `pip install --no-deps`."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"{name} needs {error.name}. Install rca-shapley with its dependencies: run "
+            "`pip install .` in its folder, without --no-deps.",
+            name=error.name,
+        ) from error

@@ -14,17 +14,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from rca_shapley.arrays import Floats
 from rca_shapley.cube.cube import LAYOUTS, RATIO, SUM
 from rca_shapley.cube.segment import format_causes, parse_causes
-from rca_shapley.errors import RcaError, listing
-from rca_shapley.io.open import open_file
-from rca_shapley.io.table import DuckDBTable
-from rca_shapley.output import write_text
-from rca_shapley.sql.identifiers import folded, quote_name
+from rca_shapley.errors import RcaError, listing, needs_dependencies
+
+with needs_dependencies(__name__):
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    from rca_shapley.io.open import open_file
+    from rca_shapley.io.table import DuckDBTable
+    from rca_shapley.output import write_text
+    from rca_shapley.sql.identifiers import folded, quote_name
 
 __all__ = [
     "SqueezeResult",

@@ -21,7 +21,6 @@ from rca_shapley.anomalies.folding import (
 from rca_shapley.anomalies.segments import segment_of
 from rca_shapley.anomalies.series import Series
 from rca_shapley.arrays import Floats, Ints, divide
-from rca_shapley.attributors.effects import group_effect
 from rca_shapley.cube import DIRECTION_SIGNS, Cube
 from rca_shapley.errors import listing
 from rca_shapley.forecast import choose_forecast
@@ -159,11 +158,13 @@ class _History:
         after = self.values[np.ix_(periods, first.leaves)].sum(axis=1)
         before, excess = self._baseline(group, periods, after, is_mix)
         totals = self.totals[periods]
-        effects = group_effect(cube.formula, after - excess, after, (totals - excess, totals))
         combine = np.sum if cube.kind == "linear" else np.mean
         with np.errstate(all="ignore"):
             usual, seen = (float(cube.formula(side.sum(axis=0))) for side in (before, after))
-            expected_total = combine(np.nan_to_num(cube.formula(totals - excess)))
+            # The effect is what the whole was, less what it would have been without the excess.
+            without = cube.formula(totals - excess)
+            effects = np.nan_to_num(cube.formula(totals) - without, posinf=0, neginf=0)
+        expected_total = combine(np.nan_to_num(without))
         incident = Incident(
             segment=segment_of(cube, first.terms),
             start=self.timeline.index[periods[0]],

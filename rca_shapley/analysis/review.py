@@ -60,7 +60,7 @@ def review(
         state.follow_anomalies()
     state.explain_by_calendar(Calendar.of(cube.past, options.holidays))
     state.drop_small(options)
-    if [each.segments for each in state.causes] == [each.segments for each in before]:
+    if [each[:2] for each in state.causes] == [each[:2] for each in before]:
         return [replace(best, everywhere=state.everywhere), *answers[1:]], state.notes
     pieces = [(segment, each) for each in state.causes for segment in each.segments]
     revised = Alternative(
@@ -171,8 +171,11 @@ class _Review:
         if not anomaly.terms:
             self.everywhere = True
             return
-        if any((each.leaves >= leaves).all() for each in self.causes):
-            return
+        for position, each in enumerate(self.causes):
+            if (each.leaves >= leaves).all():
+                evidence = max(each.evidence or 0.0, anomaly.evidence)
+                self.causes[position] = each._replace(evidence=evidence)
+                return
         cube, segment, span = self.cube, segment_of(self.cube, anomaly.terms), None
         segments: tuple[Segment, ...] = (segment,)
         for axis, first, last in filter(lambda term: term[1] < term[2], anomaly.terms):

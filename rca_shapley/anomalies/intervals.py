@@ -13,6 +13,7 @@ from rca_shapley.arrays import Floats, Ints, Mask
 _RAMP_ADVANTAGE = 0.6
 """A change is a ramp only if that leaves this part of the squared error of the best step."""
 _MIN_RAMP = 4
+_WIDE_FLANKS = 4
 _MAX_RAMP_REACH = 150
 _RETURN_PERIODS = 4
 """A level has returned once this many more periods lie near the old level than near the new."""
@@ -57,8 +58,8 @@ def fit_bump(
 def fit_change(series: Floats, weights: Floats, start: int, stop: int, flank: int) -> Interval:
     """Return the step or ramp around a seed, followed to its end.
 
-    An edge may be the end of an anomaly whose beginning the scan missed. So the series is followed
-    both ways, and the shorter stretch between two edges is the anomaly.
+    An edge may be the end of an anomaly whose beginning the scan missed. So the series is also
+    followed backwards, for an edge before which it mostly lay at the new level.
     """
     periods = len(series)
     start, ramp, old, new = _fit_ramp(series, weights, start - 2 * flank, stop + 2 * flank)
@@ -69,7 +70,7 @@ def fit_change(series: Floats, weights: Floats, start: int, stop: int, flank: in
     ahead, sharp_end = _until_return(series[arrival:], weights[arrival:], old, new, flank)
     earlier = slice(start - 1, None, -1)
     behind, sharp_start = _until_return(series[earlier], weights[earlier], new, old, flank)
-    if sharp_start and not (sharp_end and ahead <= behind):
+    if sharp_start and abs((usual := np.median(series[: start - behind])) - new) < abs(usual - old):
         return Interval(start - behind, start + ramp, -size)
     stop = arrival + ahead
     returned = sharp_end or (stop < periods and ahead <= 3 * flank)
@@ -85,8 +86,27 @@ def flanks(busy: Mask, start: int, stop: int) -> list[Ints]:
 
 
 def flank_levels(series: Floats, busy: Mask, start: int, stop: int) -> list[float]:
-    """Return the median of each of an interval's flanks."""
-    return [float(np.median(series[side])) for side in flanks(busy, start, stop)]
+    """Return the baseline at each end of an interval: the median of its flank.
+
+    If the two are far apart, one flank is in an anomaly itself, and the more usual serves for both.
+    """
+    levels = [float(np.median(series[side])) for side in flanks(busy, start, stop)]
+    wide = wide_level(series, start, stop)
+    usual = min(levels, key=lambda each: abs(each - wide))
+    apart = abs(levels[0] - levels[-1]) > abs(series[start:stop].mean() - usual) / 2
+    return [usual] if apart else levels
+
+
+def level_before(series: Floats, busy: Mask, start: int) -> float:
+    """Return the median of the flank before a period."""
+    return float(np.median(series[flanks(busy, start, len(series))[0]]))
+
+
+def wide_level(series: Floats, start: int, stop: int) -> float:
+    """Return the median of several flanks on either side of an interval."""
+    reach = _WIDE_FLANKS * constants.FLANK
+    around = np.r_[series[max(start - reach, 0) : start], series[stop : stop + reach]]
+    return float(np.median(around)) if len(around) else 0.0
 
 
 def _fit_ramp(

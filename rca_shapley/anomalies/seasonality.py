@@ -16,8 +16,9 @@ Seasons = Mapping[str, Ints]
 
 _MAX_SEASONS = 3
 _LONG_STEP = 5
+_MIN_FOUND_GAIN = 0.05
 _MIN_GAIN = 0.02
-"""A season must cut the cross-validated error by this part."""
+"""A season must cut the held-out error by this part; by more if it is the best of many lags."""
 _MANY_PLACES = 96
 _FEW_TURNS = 4
 _MAX_FOUND_CYCLE = 62
@@ -47,7 +48,8 @@ def choose_seasons(logs: Floats, weights: Floats, calendar: Seasons, times: Ints
         for name, places in offered.items():
             if name not in chosen and 2 * cycle_length(places) <= len(places) + 1:
                 error = float(weights @ _held_out_errors(changes, places[1 : logs.shape[1]]))
-                if error < least * (1 - _MIN_GAIN) - 1e-9:
+                gain = _MIN_GAIN if name in calendar else _MIN_FOUND_GAIN
+                if error < least * (1 - gain) - 1e-9:
                     best, least = name, error
         if best is None:
             break
@@ -56,8 +58,8 @@ def choose_seasons(logs: Floats, weights: Floats, calendar: Seasons, times: Ints
     return chosen
 
 
-def seasonal_component(logs: Floats, seasons: Seasons) -> Floats:
-    """Return the sum of the seasons of each series, by classical decomposition with medians.
+def decompose(logs: Floats, seasons: Seasons) -> dict[str, Floats]:
+    """Return each season's part of each series, by classical decomposition with medians.
 
     The level is a running median over a cycle, and an index is the running median of what is left
     in its place. A second pass takes the level from the adjusted series, where it is steadier.
@@ -79,14 +81,14 @@ def seasonal_component(logs: Floats, seasons: Seasons) -> Floats:
             width = cycle * -(-7 // cycle) if first_pass else max(cycle, 2 * constants.FLANK)
             detrended = adjusted + parts[name] - running_median(adjusted, width | 1)
             parts[name] = seasonal_medians(detrended, places[: logs.shape[1]])
-    return sum(parts.values(), np.zeros_like(logs))
+    return parts
 
 
 def seasonal_medians(values: Floats, places: Ints) -> Floats:
     """Return, for each period, the median of the nearest turns of its place.
 
-    Where there are only two turns and they disagree, the one nearer to zero is taken. Their mean
-    would show a fault in one as its opposite in the other.
+    Where the two middle turns disagree, the one nearer to zero is taken. Their mean would show a
+    fault in half of the turns as its opposite in the others.
     """
     medians = np.zeros_like(values)
     for periods in turns_by_place(places):
@@ -97,7 +99,7 @@ def seasonal_medians(values: Floats, places: Ints) -> Floats:
             ordered = np.sort(values[:, periods])
             low, high = ordered[..., (turns - 1) // 2], ordered[..., turns // 2]
             middle = (low + high) / 2
-            if turns == 2:
+            if turns % 2 == 0:
                 disagree = high - low > 6 * np.median(high - low, axis=1, keepdims=True)
                 middle = np.where(disagree, np.clip(0, low, high), middle)
             medians[:, periods] = middle[..., None]

@@ -1,6 +1,7 @@
 """The segments that are followed through time, as one sparse matrix over the leaves."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from math import comb
 
@@ -50,7 +51,11 @@ class Segments:
         # Equal sets of leaves have equal totals of any column; for a random one, others do not.
         fingerprints = members @ np.random.default_rng(0).random(len(cube))
         rows = np.sort(np.unique(fingerprints, return_index=True)[1])
-        rows = np.sort(rows[np.argsort(-(members @ sizes)[rows], kind="stable")[: count + 1]])
+        rows = rows[np.argsort(-(members @ sizes)[rows], kind="stable")]
+        # Up to half of the places are kept for single values, which ranges would crowd out.
+        is_single = [len(terms[row]) == 1 and terms[row][0][1] == terms[row][0][2] for row in rows]
+        first = (rows == 0) | (is_single & (np.cumsum(is_single) <= count // 2))
+        rows = np.sort(np.r_[rows[first], rows[~first]][: count + 1])
         return cls(members[rows], [terms[row] for row in rows])
 
     def __len__(self) -> int:
@@ -60,14 +65,20 @@ class Segments:
         """Return the numbers of a segment's leaves."""
         return self.members.indices[self.members.indptr[row] : self.members.indptr[row + 1]]
 
-    def shared(self, row: int, sizes: Floats) -> Floats:
-        """Return, for every segment, the size of the leaves that it shares with one segment."""
-        inside = np.zeros(len(sizes))
-        inside[self.leaves(row)] = sizes[self.leaves(row)]
-        return self.members @ inside
+    def overlapping(self, row: int) -> Ints:
+        """Return the rows that share a leaf with a segment, the whole first."""
+        inside = np.zeros(self.members.shape[1])
+        inside[self.leaves(row)] = 1
+        return np.flatnonzero(self.members @ inside)
 
+    @cached_property
+    def depths(self) -> Ints:
+        """How many dimensions each segment fixes."""
+        return np.array([len(terms) for terms in self.terms])
+
+    @cached_property
     def margins(self) -> list[Ints]:
-        """Return, for each dimension, the rows that fix one of its values and nothing else."""
+        """For each dimension, the rows that fix one of its values and nothing else."""
         axes = [
             terms[0][0] if len(terms) == 1 and terms[0][1] == terms[0][2] else -1
             for terms in self.terms

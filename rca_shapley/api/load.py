@@ -54,6 +54,7 @@ def with_context(explanation: Explanation, loaded: QueryResult) -> Explanation:
         reference_periods=loaded.references,
         target_period=loaded.target,
         notes=(*loaded.notes, *loaded.warnings, *explanation.notes),
+        warnings=loaded.warnings,
         exact=explanation.exact and loaded.exact,
         where=loaded.where,
         comparison=loaded.comparison,

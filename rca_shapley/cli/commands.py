@@ -125,7 +125,7 @@ def localize(
         option(
             "NAME",
             "sift (default), hotspot, squeeze, autoroot, r_adtributor, robustspot, adtributor, "
-            "riskloc, tree, or an installed plug-in.",
+            "psqueeze, riskloc, tree, excess_share, risk_ratio, or an installed plug-in.",
         ),
     ] = "sift",
     scorer: Annotated[

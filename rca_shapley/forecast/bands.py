@@ -9,7 +9,8 @@ from rca_shapley.cube import Cube
 from rca_shapley.forecast.measures import choose_forecast
 from rca_shapley.measures.formula import Ratio
 
-USUAL_QUANTILE = 0.8
+_MAX_MEDIANS = 3.0
+_USUAL_QUANTILE = 0.8
 _BAND = 2.0
 """The band reaches this many times the error that four periods in five stay within."""
 
@@ -52,4 +53,6 @@ class Track:
     @property
     def usual_error(self) -> float:
         """The half-width of the band, in the units of `errors`."""
-        return _BAND * float(np.quantile(np.abs(self.errors[:-1]), USUAL_QUANTILE))
+        median, high = np.quantile(np.abs(self.errors[:-1]), [0.5, _USUAL_QUANTILE])
+        # A long incident can reach the quantile, but not the median.
+        return _BAND * float(min(high, _MAX_MEDIANS * median) if median else high)

@@ -50,8 +50,7 @@ def forecast_rates(detection: Detection, exposure: Reals) -> Reals:
     if len(values) == 1:
         return whole.rates(path) * detection.levels
 
-    groups = segments.margins()
-    rows = np.concatenate(groups)
+    rows = np.concatenate(segments.margins)
     rows = rows[np.argsort(-(segments.members @ sizes)[rows], kind="stable")[:_MAX_MARGINS]]
     members = segments.members[rows]
     margins = _Level(members @ values, members @ exposure)

@@ -13,7 +13,7 @@ the one that it borrowed.
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from rca_shapley.anomalies.seasonality import Seasons, cycle_length, turns_by_place
+from rca_shapley.anomalies.seasonality import Seasons, cycle_length, decompose, turns_by_place
 from rca_shapley.arrays import Ints, Reals
 
 _DISCOUNTS = np.array([0.5, 0.75, 0.95], np.float32)
@@ -21,7 +21,7 @@ _DISCOUNTS = np.array([0.5, 0.75, 0.95], np.float32)
 _LATER_TURNS = 0.1
 """How much a later turn counts. The first turns of a history have no others."""
 _CLIP = 3.0
-"""In the second pass, values are held within this many mean errors of the first pass."""
+"""In the second pass, values are held within this many mean errors of their fit."""
 _MIN_INDEX = 0.02
 _TINY = 1e-12
 
@@ -37,6 +37,11 @@ def seasonal_indices(values: Reals, exposure: Reals, seasons: Seasons) -> Reals:
     if not seasons:
         return np.ones(exposure.shape, np.float32)
     width = max(2 * (cycle_length(next(iter(seasons.values()))) // 2) + 1, 7)
+    if len(seasons) > 1:
+        # Means would take one season's peaks into the other's indices, so medians go first.
+        logs = np.log((np.maximum(values, 0) + _MIN_INDEX) / (exposure[:, :periods] + _MIN_INDEX))
+        for name, part in decompose(logs, seasons).items():
+            indices[name][:, :periods] = np.exp(part)
     for first_pass in (True, False):
         for name, places in seasons.items():
             weights = (exposure * np.prod([*indices.values()], axis=0))[:, :periods]
@@ -49,9 +54,11 @@ def seasonal_indices(values: Reals, exposure: Reals, seasons: Seasons) -> Reals:
 
 
 def _moving_ratio(values: Reals, weights: Reals, width: int) -> Reals:
-    """Return the level: a centred moving sum of the values over that of their weights."""
-    top, bottom = (uniform_filter1d(each, width, mode="constant") for each in (values, weights))
-    return np.maximum(top, 0) / (np.abs(bottom) + _TINY)
+    """Return the level: the sum of the neighbouring values over that of their weights."""
+    top, bottom = (
+        uniform_filter1d(each, width, mode="constant") - each / width for each in (values, weights)
+    )
+    return np.maximum(top, 0) / (np.abs(bottom) + 1e-6)
 
 
 def _winsorised(values: Reals, fitted: Reals) -> Reals:

@@ -21,7 +21,7 @@ import numpy as np
 from rca_shapley.arrays import Reals
 
 _ALPHAS = (0.02, 0.06, 0.15, 0.3, 0.55, 0.9)
-_TRENDS = ((0.0, 0.0), (0.06, 0.99), (0.3, 0.9))
+_TRENDS = ((0.0, 0.0), (0.08, 0.995), (0.3, 0.9))
 """Pairs of β and φ."""
 _RHO = 0.4
 _CLIP = 3.0

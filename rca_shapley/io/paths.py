@@ -19,8 +19,12 @@ _RATIO_SUFFIX = re.compile(r"\.([ab])(\.csv)$")
 def expand(pattern: str | os.PathLike[str]) -> list[Path]:
     """Return the files of a path, a glob or a folder of Parquet files, sorted by name."""
     text = os.path.expanduser(os.fspath(pattern))
-    if re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", text):
-        raise RcaError(f"{text} is a URL, and only local files are read. Download it first.")
+    if scheme := re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", text):
+        # The rest of a URL may hold a password.
+        raise RcaError(
+            f"{scheme[0]}… is a URL, and only local files are read. Download it first; for a "
+            "database, use from_sql or --connect."
+        )
     if os.path.isdir(text):
         return _parquet_parts(Path(text))
     if os.path.exists(text):

@@ -16,8 +16,8 @@ from rca_shapley.measures.measure import Measure
 from rca_shapley.periods.plan import FEW_PERIODS, Plan
 from rca_shapley.periods.seasons import forecast_cycles
 from rca_shapley.periods.timeline import ClockTimeline, Span
-from rca_shapley.query.group_by import TooManyValues
 from rca_shapley.query.like_for_like import scale_panel
+from rca_shapley.query.limits import TooManyValues
 from rca_shapley.query.long_format import PeriodScan
 from rca_shapley.query.panel import Panel, PanelReader
 

@@ -43,7 +43,7 @@ def open_source(data: Any, read: Mapping[str, Any] | None) -> Iterator[tuple[Tab
         with open_spark(data, read) as frame:
             yield frame, SPARK
     else:
-        from rca_shapley.io import open_table
+        from rca_shapley.io.open import open_table
 
         with open_table(data, read) as table:
             yield table, DUCKDB

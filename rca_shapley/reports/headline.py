@@ -188,15 +188,25 @@ def subject(why: Explanation) -> str:
 
 
 def change_clause(why: Explanation, units: Units) -> str:
-    """Return words such as "sum(x) rose by 5 (10.0%), from 50 to 55"."""
+    """Return words such as "sum(x) rose by 5 (10.0%), from 50 to 55".
+
+    Against a forecast nothing rose or fell, so they are "sum(x) was 55, 10.0% above the expected 50".
+    """
     before, after = units.ends(why)
+    is_forecast = bool(why.comparison and why.comparison.forecast)
+    is_forecast |= why.reference_periods[0].startswith("predict")
     if not units.moved(why.change):
+        if is_forecast:
+            return f"{subject(why)} was {after}, as expected"
         return f"{subject(why)} did not change, staying at {before}"
-    size = units.amount(why.change, sign="")
+    size, percentage = units.amount(why.change, sign=""), ""
     if not units.percent and why.reference_value > 0 and why.target_value >= 0:
         relative = abs(why.change) / why.reference_value
-        size += f" ({relative:,.1%})" if 0.0005 <= relative < 100 else ""
-    way = "rose" if why.change > 0 else "fell"
+        percentage = f"{relative:,.1%}" if 0.0005 <= relative < 100 else ""
+    if is_forecast:
+        side = "above" if why.change > 0 else "below"
+        return f"{subject(why)} was {after}, {percentage or size} {side} the expected {before}"
+    way, size = "rose" if why.change > 0 else "fell", size + (percentage and f" ({percentage})")
     return f"{subject(why)} {way} by {size}, from {before} to {after}"
 
 
@@ -233,10 +243,9 @@ def share_clause(
         )
     if against or share > OVERSHOOT:
         return f", led by {effect_list(along, units)}" + (offset or f", {partly} offset elsewhere")
-    if abs(share - 1) < 1e-9:
+    if share >= 0.995:
         return f", all {preposition} {effect_list(along)}"
-    extent = "mostly" if share < 0.995 else "all"
-    return f", {extent} {preposition} {effect_list(along)} ({share_text(share)} of {whole})"
+    return f", mostly {preposition} {effect_list(along)} ({share_text(share)} of {whole})"
 
 
 def effect_list(parts: list[NamedEffect], units: Units | None = None) -> str:

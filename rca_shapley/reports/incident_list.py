@@ -54,9 +54,9 @@ def incident_sentences(found: Incidents) -> list[str]:
             place = f"in {shortened(incident_name(first), MAX_NAME_LENGTH)}"
         which = "It" if len(found.incidents) == 1 else "The largest"
         size = Units.of(why).amount(first.effect)
-        lines.append(
-            f"{which} was {_KIND_WORDS[first.kind]} {place}, {_when(found, first)} ({size})."
-        )
+        is_surge = first.kind == "outage" and first.effect > 0 and why.kind == "linear"
+        what = "a surge" if is_surge else _KIND_WORDS[first.kind]
+        lines.append(f"{which} was {what} {place}, {_when(found, first)} ({size}).")
         if first.earlier_years:
             lines.append(
                 f"It is yearly: it also came in {counted(first.earlier_years, 'earlier year')}."

@@ -61,6 +61,8 @@ class Outline:
     scope: list[str]
     method: str
     notes: list[str]
+    warnings: list[str]
+    """Those of the notes that a page shows at its top. The others are routine."""
 
     @classmethod
     def of(cls, result: Result, top: int | None = None) -> "Outline":
@@ -79,7 +81,8 @@ class Outline:
             footnotes.scope_lines(why, periods=not history),
             list(map(printable, why.notes)),
         )
-        return cls(summary(result), tables, lines, scope, method, notes)
+        warnings = [printable(note) for note in why.notes if note in why.warnings]
+        return cls(summary(result), tables, lines, scope, method, notes, warnings)
 
 
 def summary(result: Result) -> list[str]:

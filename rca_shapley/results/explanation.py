@@ -39,6 +39,7 @@ class Explanation(Viewable):
         reference_periods: The names of the references.
         target_period: The name of the target.
         notes: What the reader should know, such as a rule that applied or rows left out.
+        warnings: Those of the notes that were also issued as an `RcaWarning`.
         where: The rows that were selected, as text; None if all were.
         comparison: How the periods were compared; None if the data has no periods.
         estimate: The contributions as an array, with their uncertainty.
@@ -68,6 +69,7 @@ class Explanation(Viewable):
     reference_periods: tuple[str, ...] = ("reference",)
     target_period: str = "target"
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     where: str | None = None
     comparison: Comparison | None = None
     estimate: Estimate

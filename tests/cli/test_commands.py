@@ -13,7 +13,7 @@ import pytest
 
 import rca_shapley as rca
 from rca_shapley.cli.running import run_app
-from rca_shapley.io import open_table
+from rca_shapley.io.open import open_table
 
 SALES = """\
 day,region,age,x

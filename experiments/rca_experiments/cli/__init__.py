@@ -1,16 +1,13 @@
 """The rca-bench command."""
 
+from rca_shapley.errors import needs_dependencies
+
 __all__ = ["main"]
 
 
 def main() -> None:
-    try:
+    with needs_dependencies("rca-bench"):
         from rca_experiments.cli.app import app
         from rca_shapley.cli.running import run_app
-    except ModuleNotFoundError as error:
-        raise SystemExit(
-            f"rca-bench needs {error.name}. Install rca-shapley with its dependencies: run "
-            "`pip install .` in its folder, without --no-deps."
-        ) from None
 
     run_app(app)

@@ -12,8 +12,8 @@ from typer import Argument, Option
 
 from rca_experiments.cli import options as o
 from rca_experiments.cli.options import Source
+from rca_shapley.cli.arguments import parse_params
 from rca_shapley.cli.options import grouped
-from rca_shapley.cli.settings import parse_params
 from rca_shapley.errors import RcaError, check_choice
 
 _Protocol = Annotated[

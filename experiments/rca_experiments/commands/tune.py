@@ -20,7 +20,7 @@ from rca_experiments.reporting.document import Document, Section, grid_of, numbe
 from rca_experiments.reporting.layouts import show
 from rca_experiments.results import cells
 from rca_experiments.saving import provenance, save_results
-from rca_shapley.cli.settings import parse_value, split_params
+from rca_shapley.cli.arguments import parse_value, split_params
 from rca_shapley.errors import RcaError, check_whole
 from rca_shapley.reports.formatting import counted
 
