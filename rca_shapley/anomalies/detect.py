@@ -26,6 +26,8 @@ MIN_PERIODS = 10
 """A shorter history has too little baseline to be scanned."""
 
 _MAX_ROUNDS = 8
+_MIN_TRIES = 10
+"""A round tries this many seeds, and one more for every four periods. That bounds its time."""
 _FITTED_ROUNDS = 2
 """The model is fitted once more after the strongest anomalies are gone, and then kept."""
 
@@ -75,12 +77,15 @@ def _take_seeds(state: ScanState, seeds: list[Seed], rejected: Mask) -> bool:
     periods), with the seeds of single weekdays apart.
     """
     count, flank = len(state.anomalies), constants.FLANK
+    tries = _MIN_TRIES + state.periods // 4
     stale = np.zeros(state.totals.shape, bool)
     for seed in seeds:
         last = seed.start + max(seed.length - 1, 0)
         failed = rejected[int(seed.shape == "phase"), seed.row]
         if stale[seed.row, seed.start] or stale[seed.row, last] or failed[seed.start]:
             continue
+        if (tries := tries - 1) < 0:
+            break
         timeline, interval = _exact_interval(state, seed)
         row, anomaly = best_segment(state, seed, timeline, interval), None
         if row is not None:

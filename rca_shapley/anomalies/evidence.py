@@ -105,6 +105,8 @@ class ScanTest:
             log_odds(scores), weight * poisson_log_odds(events, sizes) - constants.COUNT_MARGIN
         )
         odds += constants.SIZE_COST * np.log(np.minimum(np.abs(sizes) / constants.FULL_SIZE, 1))
+        if shape == "phase":
+            odds[np.abs(sizes) < constants.MIN_PHASE_SIZE] = 0
         if length <= constants.SHORT_STRETCH and not lasting:
             ratios, reach = divide(sizes, repeats), constants.LIKE_SIZE**0.5
             odds += constants.REPEAT_BONUS * ((1 / reach < ratios) & (ratios < reach))

@@ -13,6 +13,7 @@ from rca_shapley.arrays import Floats, Ints, Mask
 _RAMP_ADVANTAGE = 0.6
 """A change is a ramp only if that leaves this part of the squared error of the best step."""
 _MIN_RAMP = 4
+_RAMP_STARTS = 40
 _WIDE_FLANKS = 4
 _MAX_RAMP_REACH = 150
 _RETURN_PERIODS = 4
@@ -122,8 +123,11 @@ def _fit_ramp(
     # Winsorised, so that a spike on the new level does not draw the step to itself.
     ordered, trimmed = np.sort(values), min(2, (count - 1) // 2)
     values = np.clip(values, ordered[trimmed], ordered[-1 - trimmed])
-    lengths = np.unique(np.geomspace(_MIN_RAMP, max(count, _MIN_RAMP), 16).astype(int))
-    starts, ramps = (each.ravel() for each in np.meshgrid(np.arange(1, count), [1, *lengths]))
+    lengths = np.unique(np.geomspace(_MIN_RAMP, max(count, _MIN_RAMP), 12).astype(int))
+    # A step may begin in any period, and a ramp on a coarser grid.
+    grid = np.meshgrid(np.arange(1, count, 1 + count // _RAMP_STARTS), lengths)
+    starts = np.r_[np.arange(1, count), grid[0].ravel()]
+    ramps = np.r_[np.ones(count - 1, int), grid[1].ravel()]
     shapes = np.clip((np.arange(count) - starts[:, None] + 1) / ramps[:, None], 0, 1)
     weights /= weights.sum()
     mean, shape_means = weights @ values, shapes @ weights

@@ -15,7 +15,6 @@ from rca_shapley.errors import RcaError
 from rca_shapley.measures.measure import Measure
 from rca_shapley.query.dimensions import Dimension
 from rca_shapley.query.limits import FEW_ROWS, MAX_VALUES, ScanSize, check_ahead
-from rca_shapley.query.limits import TooManyValues as TooManyValues
 from rca_shapley.sql.dialects import Dialect
 from rca_shapley.sql.engines import DUCKDB
 from rca_shapley.sql.table import Table

@@ -190,7 +190,7 @@ def subject(why: Explanation) -> str:
 def change_clause(why: Explanation, units: Units) -> str:
     """Return words such as "sum(x) rose by 5 (10.0%), from 50 to 55".
 
-    Against a forecast nothing rose or fell, so they are "sum(x) was 55, 10.0% above the expected 50".
+    Against a forecast they are "sum(x) was 55, 10.0% above the expected 50".
     """
     before, after = units.ends(why)
     is_forecast = bool(why.comparison and why.comparison.forecast)
