@@ -31,7 +31,7 @@ EMPTY_SCALE = 0.5
 DEGREES_OF_FREEDOM = 8.0
 """Standardised sizes are taken to follow Student's t."""
 COUNT_WEIGHT = 0.9
-COUNT_MARGIN = 2.5
+COUNT_MARGIN = 3.0
 """Evidence is at most the first times a Poisson count's, less the second. Poisson's tails are
 light, so they leave no room for the many intervals that are tried."""
 MAX_EMPTY_ODDS = 20.0
@@ -68,6 +68,8 @@ MAJORITY = 0.6
 MIN_REPEATS = 3
 LIKE_SIZE = 2.0
 """Repeats of one fault are within this factor of their median size and length."""
+LIKE_AMOUNT = 30.0
+"""Their amounts are within this factor, as those of a night and a day are."""
 SHORT_STRETCH = 6
 """Stretches of up to this many periods fold however far apart they are."""
 REPEAT_REACH = 3

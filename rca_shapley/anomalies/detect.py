@@ -87,7 +87,10 @@ def _take_seeds(state: ScanState, seeds: list[Seed], rejected: Mask) -> bool:
         if (tries := tries - 1) < 0:
             break
         timeline, interval = _exact_interval(state, seed)
-        row, anomaly = best_segment(state, seed, timeline, interval), None
+        # The evidence is the seed's, so it holds only for an interval of about the seed's size.
+        is_same_move = abs(interval.size) >= abs(seed.size) / 2
+        row = best_segment(state, seed, timeline, interval) if is_same_move else None
+        anomaly = None
         if row is not None:
             described = seed._replace(row=row)
             if row != seed.row:
@@ -124,7 +127,7 @@ def _exact_interval(state: ScanState, seed: Seed) -> tuple[Ints, Interval]:
     timeline = np.arange(state.periods)
     if seed.shape == "empty":
         lasting = stop == state.periods and seed.length >= settling
-        return timeline, Interval(start, stop, float(np.log(constants.LOG_OFFSET)), lasting)
+        return timeline, Interval(start, stop, seed.size, lasting)
     if seed.shape != "ramp":
         bump = fit_bump(series, weights, state.model.busy, start, stop, state.noises[seed.row])
         if bump.stop < state.periods or bump.stop - bump.start < settling:

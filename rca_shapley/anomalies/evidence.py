@@ -13,13 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from rca_shapley.anomalies import constants
+from rca_shapley.anomalies.model import BLOCK_CELLS, in_blocks
 from rca_shapley.anomalies.seasonality import running_median
 from rca_shapley.anomalies.state import ScanState
 from rca_shapley.anomalies.statistics import Shape, Statistic, running_sums, statistics
 from rca_shapley.arrays import Floats, Ints, Reals, divide
 
-_SCANNED_CELLS = 500_000
-"""Segments are scanned in blocks of this many cells, which bounds the memory."""
 _MIN_LUMPS = 4
 _NEAR = 1.0
 """A segment that comes this near to the threshold is scanned again in the next round."""
@@ -37,6 +36,8 @@ class Seed(NamedTuple):
     shape: Shape
     start: int
     length: int
+    size: float
+    """In log units."""
 
 
 class ScanTest:
@@ -53,7 +54,7 @@ class ScanTest:
             np.zeros(len(self.state.segments), bool),
         )
         flat, repeats = self._flat_parts(), self._repeated_sizes()
-        for block in np.array_split(rows, -(-len(rows) * state.periods // _SCANNED_CELLS)):
+        for block in np.array_split(rows, -(-len(rows) * state.periods // BLOCK_CELLS)):
             # Comparing scores with a bound is much quicker than turning each into log odds.
             least = self._costs[block].min(axis=1) - _NEAR
             bounds = _score_at(least - constants.REPEAT_BONUS * (repeats[block] != 0))[:, None]
@@ -68,15 +69,10 @@ class ScanTest:
                 )
                 evidence = self._evidence(moves, block[at], repeats[block[at]])
                 near[block[at][evidence > -_NEAR]] = True
-                passed = (
-                    each[evidence > 0].tolist() for each in (evidence, block[at], moves.starts)
-                )
-                seeds += [
-                    Seed(odds, row, moves.shape, start, moves.length)
-                    for odds, row, start in zip(*passed, strict=True)
-                ]
-        seeds.sort(key=lambda seed: (_PRECEDENCE.get(seed.shape, 0), seed), reverse=True)
-        return seeds, np.flatnonzero(near)
+                columns = evidence, block[at], moves.starts, moves.sizes
+                passed = zip(*(each[evidence > 0].tolist() for each in columns), strict=True)
+                seeds += [Seed(e, row, moves.shape, t, moves.length, z) for e, row, t, z in passed]
+        return _in_order(seeds, state.periods), np.flatnonzero(near)
 
     def _evidence(self, moves: Statistic, rows: Ints, repeats: Floats) -> Floats:
         """Return the evidence of some moves of one shape and length, each in its own row."""
@@ -135,13 +131,16 @@ class ScanTest:
         rows, starts, lengths = rows[kept], starts[kept], lengths[kept]
         if not len(rows):
             return []
+        size = float(np.log(constants.LOG_OFFSET))
         each = np.minimum(
-            log_odds(np.log(constants.LOG_OFFSET) / state.noises[rows]) / 2,
+            log_odds(size / state.noises[rows]) / 2,
             constants.COUNT_WEIGHT * self._event_sums[rows, -1] / (~state.empty[rows]).sum(axis=1),
         )
         evidence = np.minimum(each * lengths, constants.MAX_EMPTY_ODDS) - self._costs[rows, starts]
         passed = (table[evidence > 0].tolist() for table in (evidence, rows, starts, lengths))
-        return [Seed(odds, row, "empty", t, n) for odds, row, t, n in zip(*passed, strict=True)]
+        return [
+            Seed(odds, row, "empty", t, n, size) for odds, row, t, n in zip(*passed, strict=True)
+        ]
 
     def _flat_parts(self) -> Floats:
         """Return the part of each segment's periods that is imputed or empty, as (segments, 1)."""
@@ -175,7 +174,9 @@ class ScanTest:
             share = np.abs(state.segments.members @ volume).astype(np.float32)
             share /= share.max(axis=0) + np.float32(1e-30)
             usual = share.mean(axis=1, keepdims=True)
-            shares.append(np.sqrt(usual * np.maximum(share, usual)))
+            np.maximum(share, usual, out=share)
+            share *= usual
+            shares.append(np.sqrt(share, out=share))
         chances = float(np.log(max(state.periods / 120, 1))) / 2
         cost = constants.THRESHOLD + chances + constants.DEPTH_COST * state.segments.depths
         by_share = -constants.SHARE_COST * np.log(sum(shares) / len(shares) + 1e-12)
@@ -183,13 +184,17 @@ class ScanTest:
 
     @cached_property
     def _event_sums(self) -> Floats:
-        """(segments, periods + 1): each segment's running total, in events.
+        """(segments, periods + 1): each segment's running total, in events."""
+        return in_blocks(lambda rows: (self._count_events(rows),), self.state.totals.shape)[0]
+
+    def _count_events(self, rows: slice) -> Floats:
+        """Return some segments' running totals, in events.
 
         If most of a sparse sum comes in lumps, one lump is one event. Other amounts that are no
         counts have no smallest event.
         """
-        state, offset = self.state, self.state.model.offset
-        totals = np.maximum(state.segments.members @ state.series.values, 0)
+        state, offset = self.state, self.state.model.offset[rows]
+        totals = np.maximum(state.segments.members[rows] @ state.series.values, 0)
         units = np.where(state.series.is_count, 1.0, 1e-9 * offset)
         if state.exposure is None:
             lumpy = totals > 10 * running_median(totals, constants.FLANK)
@@ -201,6 +206,25 @@ class ScanTest:
         totals /= units
         totals += np.maximum(0.5 - offset / units, 0)
         return running_sums(totals)
+
+
+def _in_order(seeds: list[Seed], periods: int) -> list[Seed]:
+    """Return the seeds by precedence, and then the strongest first.
+
+    A short bump on top of a long one goes just before it, whose repair would hide it.
+    """
+    cover: dict[int, Floats] = defaultdict(lambda: np.zeros(periods))
+    for seed in seeds:
+        if seed.shape == "bump" and seed.length > constants.FLANK:
+            inside = cover[seed.row][seed.start : seed.start + seed.length]
+            np.maximum(inside, seed.evidence, out=inside)
+
+    def key(seed: Seed) -> tuple[int, float, int, Seed]:
+        is_on_top = seed.shape == "bump" and seed.length <= 2 and seed.row in cover
+        evidence = max(seed.evidence, cover[seed.row][seed.start] if is_on_top else 0)
+        return _PRECEDENCE.get(seed.shape, 0), evidence, -seed.length, seed
+
+    return sorted(seeds, key=key, reverse=True)
 
 
 def log_odds(scores: Reals) -> Reals:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rca_shapley.anomalies import constants
 from rca_shapley.anomalies.anomaly import Anomaly
-from rca_shapley.arrays import Ints
+from rca_shapley.arrays import Ints, Mask
 
 Kind = Literal["spike", "outage", "intermittent", "shift", "drift"]
 
@@ -33,7 +33,10 @@ def join_stretches(anomalies: Sequence[Anomaly]) -> list[Group]:
     for alike in _by_segment([[each] for each in anomalies if not each.lasting]):
         groups.append(alike[0])
         for group in alike[1:]:
-            if group[0].periods[0] <= periods_of(groups[-1])[-1] + 1:
+            earlier, periods = periods_of(groups[-1]), group[0].periods
+            if np.isin(periods, earlier).all():
+                groups.insert(-1, group)  # A spike on top of a stretch is an incident of its own.
+            elif periods[0] <= earlier[-1] + 1:
                 groups[-1] = groups[-1] + group
             else:
                 groups.append(group)
@@ -48,13 +51,10 @@ def fold_repeats(groups: Sequence[Group]) -> list[Group]:
     """
     folded = [group for group in groups if group[0].lasting]
     for alike in _by_segment([group for group in groups if not group[0].lasting]):
-        shapes = np.log([[abs(_strongest(group).size), _longest_run(group)] for group in alike])
-        is_like = (
-            np.abs(shapes - np.median(shapes, axis=0)) <= np.log(constants.LIKE_SIZE) + 1e-9
-        ).all(axis=1)
+        is_like = _are_alike(alike)
         folded += [group for group, like in zip(alike, is_like, strict=True) if not like]
         for chain in _chains([group for group, like in zip(alike, is_like, strict=True) if like]):
-            repeats = len(chain) >= constants.MIN_REPEATS
+            repeats = sum(len(_runs(group)) for group in chain) >= constants.MIN_REPEATS
             folded += [[each for group in chain for each in group]] if repeats else chain
     return folded
 
@@ -81,7 +81,7 @@ def kind_of(group: Group) -> Kind:
     periods, first = periods_of(group), group[0]
     if first.lasting:
         return "outage" if first.emptied else "drift" if first.ramp else "shift"
-    if 1 + np.count_nonzero(np.diff(periods) > 1) >= constants.MIN_REPEATS:
+    if len(_runs(group)) >= constants.MIN_REPEATS:
         return "intermittent"
     return "spike" if len(periods) == 1 and not first.emptied else "outage"
 
@@ -90,10 +90,34 @@ def _strongest(group: Group) -> Anomaly:
     return max(group, key=lambda each: each.evidence)
 
 
-def _longest_run(group: Group) -> int:
-    """Return the most periods in a row that were hit."""
+def _are_alike(groups: list[Group]) -> Mask:
+    """Return which stretches are like the others in size, amount and, if apart, length."""
+    shapes = np.log(
+        [
+            [
+                abs(_strongest(group).size),
+                _longest_run(group),
+                np.abs(group[0].excess).mean() + 1e-300,
+            ]
+            for group in groups
+        ]
+    )
+    factors = [constants.LIKE_SIZE, constants.LIKE_SIZE, constants.LIKE_AMOUNT]
+    apart = np.abs(shapes - np.median(shapes, axis=0)) > np.log(factors) + 1e-9
+    spans = np.array([periods_of(group)[[0, -1]] for group in groups])
+    gaps = np.r_[np.inf, spans[1:, 0] - spans[:-1, 1], np.inf]
+    is_among = np.minimum(gaps[:-1], gaps[1:]) <= constants.FLANK
+    return ~apart[:, 0] & ~apart[:, 2] & (~apart[:, 1] | is_among)
+
+
+def _runs(group: Group) -> list[Ints]:
+    """Return the periods that were hit, split wherever they are not in a row."""
     periods = periods_of(group)
-    return max(map(len, np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)))
+    return np.split(periods, np.flatnonzero(np.diff(periods) > 1) + 1)
+
+
+def _longest_run(group: Group) -> int:
+    return max(map(len, _runs(group)))
 
 
 def _by_segment(groups: list[Group]) -> list[list[Group]]:

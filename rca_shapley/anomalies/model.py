@@ -1,6 +1,7 @@
 """Each segment's series on a log scale: its seasons, its tie to the rest, and its noise."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +10,9 @@ from scipy.special import ndtri
 from rca_shapley.anomalies import constants
 from rca_shapley.anomalies.seasonality import Seasons, decompose, running_median
 from rca_shapley.arrays import Ints, Mask, Reals, divide
+
+BLOCK_CELLS = 300_000
+"""Segments are worked on in blocks of this many cells, which bounds the memory."""
 
 _MAX_SAMPLED_PERIODS = 500
 _COUPLINGS = np.array([0.0, 0.5, 1.0], np.float32)
@@ -40,11 +44,28 @@ class Model:
         cls, totals: Reals, exposure: Reals | None, seasons: Seasons, is_count: bool
     ) -> "Model":
         """Fit the model. Row 0 is the whole."""
-        rest = totals[0] - totals
-        offset, base = log_scale(totals, exposure, is_count)
-        rest_offset, rest_base = log_scale(
-            rest, None if exposure is None else exposure[0] - exposure, is_count
-        )
+
+        def fit_rows(rows: slice) -> tuple[Reals, ...]:
+            exposures = None if exposure is None else (exposure[rows], exposure[0] - exposure[rows])
+            block = cls._fit(totals[rows], totals[0] - totals[rows], exposures, seasons, least)
+            return tuple(getattr(block, field.name) for field in fields(cls))
+
+        least, names = least_offset(totals[0], is_count), (field.name for field in fields(cls))
+        return cls(**dict(zip(names, in_blocks(fit_rows, totals.shape), strict=True)))
+
+    @classmethod
+    def _fit(
+        cls,
+        totals: Reals,
+        rest: Reals,
+        exposures: tuple[Reals, Reals] | None,
+        seasons: Seasons,
+        least: float,
+    ) -> "Model":
+        """Fit some rows, given the totals and exposures of each and of the rest beside it."""
+        exposure, rest_exposure = exposures or (None, None)
+        offset, base = log_scale(totals, exposure, least)
+        rest_offset, rest_base = log_scale(rest, rest_exposure, least)
         logs, rest_logs = to_logs(totals, offset, base), to_logs(rest, rest_offset, rest_base)
         season, rest_season = (
             sum(decompose(each, seasons).values(), np.zeros_like(each))
@@ -76,9 +97,14 @@ class Model:
 
     def adjust(self, totals: Reals) -> tuple[Reals, Reals]:
         """Return each segment's series less its seasons; and the same, less the common move."""
-        own = to_logs(totals, self.offset, self.base) - self.season
-        rest = to_logs(totals[0] - totals, self.rest_offset, self.rest_base) - self.rest_season
-        return own, own - self.coupling * rest
+
+        def adjust_rows(rows: slice) -> tuple[Reals, Reals]:
+            own = to_logs(totals[rows], self.offset[rows], self.base[rows]) - self.season[rows]
+            rest = to_logs(totals[0] - totals[rows], self.rest_offset[rows], self.rest_base[rows])
+            return own, own - self.coupling[rows] * (rest - self.rest_season[rows])
+
+        own, relative = in_blocks(adjust_rows, totals.shape)
+        return own, relative
 
     def total_at(self, row: int, periods: Ints, level: Reals | float) -> Reals:
         """Return the totals that a segment has in some periods at an adjusted level."""
@@ -86,10 +112,26 @@ class Model:
         return np.maximum(np.exp(level + self.season[row, periods]) * base - self.offset[row], 0)
 
 
-def log_scale(totals: Reals, exposure: Reals | None, is_count: bool) -> tuple[Reals, Reals]:
+def in_blocks(compute: Callable[[slice], tuple[Reals, ...]], shape: tuple[int, ...]) -> list[Reals]:
+    """Compute some tables a few rows at a time, so that the work in between takes little memory."""
+    step, tables = max(BLOCK_CELLS // shape[1], 1), list[Reals]()
+    for first in range(0, shape[0], step):
+        parts = compute(slice(first, first + step))
+        tables = tables or [np.empty((shape[0], *part.shape[1:]), part.dtype) for part in parts]
+        for table, part in zip(tables, parts, strict=True):
+            table[first : first + step] = part
+    return tables
+
+
+def least_offset(whole: Reals, is_count: bool) -> float:
+    """Return the smallest offset: half an event for counts, and otherwise next to nothing."""
+    return max(is_count / 2, 1e-12 * float(np.abs(whole).mean()), 1e-100)
+
+
+def log_scale(totals: Reals, exposure: Reals | None, least: float) -> tuple[Reals, Reals]:
     """Return each row's offset and base, as `Model` defines them."""
     mean = np.maximum(totals, 0).mean(axis=1, keepdims=True)
-    offset = np.maximum(constants.LOG_OFFSET * mean, max(is_count / 2, 1e-12 * mean[0, 0], 1e-100))
+    offset = np.maximum(constants.LOG_OFFSET * mean, least)
     if exposure is None:
         return offset, mean + offset
     typical = np.maximum(exposure, 0) * divide(mean, exposure.mean(1, keepdims=True))

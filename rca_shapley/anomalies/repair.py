@@ -130,10 +130,8 @@ def _holds(
             return False
     # In a series full of zeros, the level and the season can both be far off and still add up.
     reach = 2 * max([constants.FLANK, *state.cycles])
-    most = (
-        totals[max(periods[0] - reach, 0) : periods[0] + reach].max() + state.model.offset[seed.row]
-    )
-    return state.exposure is not None or bool(baseline[:reach].max() <= _MAX_BASELINE * most[0])
+    most = totals[max(periods[0] - reach, 0) : periods[0] + reach].max()
+    return state.exposure is not None or bool(baseline[:reach].max() <= _MAX_BASELINE * most)
 
 
 def _level_out(

@@ -148,9 +148,11 @@ def _held_out_errors(changes: Floats, places: Ints) -> Floats:
         turns, values = periods.shape[1], changes[:, periods]
         if turns > 1:
             ordered, ranks = np.sort(values), np.argsort(np.argsort(values))
+            # A few turns must all agree, or scattered spikes would now and then make a season.
+            bounds = (0, turns - 2) if turns <= _FEW_TURNS else ((turns - 2) // 2, (turns - 1) // 2)
             middles = [
                 np.where(ranks > rank, ordered[..., rank, None], ordered[..., rank + 1, None])
-                for rank in ((turns - 2) // 2, (turns - 1) // 2)
+                for rank in bounds
             ]
             predicted[:, periods] = np.clip(0, *middles)
     large = np.abs(predicted) > 4 * np.median(np.abs(changes - predicted), axis=1, keepdims=True)

@@ -47,7 +47,9 @@ class Series:
                 origin = 4 * np.abs(values).mean(axis=1, keepdims=True)
             else:
                 origin += 2 * np.abs(values).sum() / trials.sum()
-        recoded = sign * values + origin * (1 if trials is None else trials)
+        recoded = values
+        if sign < 0 or origin.any():
+            recoded = sign * values + origin * (1 if trials is None else trials)
         return cls(
             values=np.ascontiguousarray(recoded),
             trials=None if trials is None else np.ascontiguousarray(trials),

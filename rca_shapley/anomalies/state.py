@@ -6,11 +6,18 @@ import numpy as np
 
 from rca_shapley.anomalies import constants
 from rca_shapley.anomalies.anomaly import Anomaly
-from rca_shapley.anomalies.model import Model, log_scale, robust_scale, to_logs
+from rca_shapley.anomalies.model import (
+    Model,
+    in_blocks,
+    least_offset,
+    log_scale,
+    robust_scale,
+    to_logs,
+)
 from rca_shapley.anomalies.seasonality import Seasons, choose_seasons, cycle_length, running_median
 from rca_shapley.anomalies.segments import Segments, leaf_sizes
 from rca_shapley.anomalies.series import Series
-from rca_shapley.arrays import Floats, Ints, Mask
+from rca_shapley.arrays import Floats, Ints, Mask, Reals
 from rca_shapley.cube import Cube, Past
 
 _SEASON_SERIES = 24
@@ -33,7 +40,7 @@ class ScanState:
     def __init__(self, cube: Cube, series: Series, calendar: Past, max_segments: int) -> None:
         self.series, self.calendar, self.exposure = series, calendar, series.exposure()
         self.values, self.periods = series.values.copy(), series.values.shape[1]
-        self.levels = np.ones((len(cube), self.periods + 1))
+        self.levels: Reals = np.ones((len(cube), self.periods + 1), np.float32)
         self.imputed = np.zeros(self.values.shape, bool)
         self.anomalies: list[Anomaly] = []
         self.sizes = leaf_sizes(self.values if series.trials is None else series.trials) + 1e-12
@@ -44,6 +51,8 @@ class ScanState:
     def refresh(self, *, refit: bool) -> None:
         """Total the values as they now are; with `refit`, also fit the segments' model anew."""
         members = self.segments.members
+        for stale in ("totals", "own", "relative", *(["model"] if refit else [])):
+            vars(self).pop(stale, None)  # The old tables and the new would not both fit.
         self.totals = members @ self.values
         if refit:
             exposure = None if self.exposure is None else members @ self.exposure
@@ -53,8 +62,13 @@ class ScanState:
     @cached_property
     def noises(self) -> Floats:
         """(segments,): each one's noise in a period of mean weight, in log units."""
-        deviations = self.relative - running_median(self.relative, 2 * constants.FLANK + 1)
-        return robust_scale(deviations * np.sqrt(self.model.weights))[:, 0]
+
+        def noise(rows: slice) -> tuple[Floats]:
+            series = self.relative[rows]
+            deviations = series - running_median(series, 2 * constants.FLANK + 1)
+            return (robust_scale(deviations * np.sqrt(self.model.weights[rows]))[:, 0],)
+
+        return in_blocks(noise, self.relative.shape)[0]
 
     @cached_property
     def empty(self) -> Mask:
@@ -87,6 +101,8 @@ class ScanState:
         members = self.segments.members[rows[largest]]
         totals = members @ self.values
         exposure = None if self.exposure is None else members @ self.exposure
-        logs = to_logs(totals, *log_scale(totals, exposure, self.series.is_count))
+        logs = to_logs(
+            totals, *log_scale(totals, exposure, least_offset(totals[0], self.series.is_count))
+        )
         times = np.append(-self.calendar.ages, 0)
         return choose_seasons(logs, sizes[largest], self.calendar.seasons, times)

@@ -122,7 +122,8 @@ def _held_out_scale(sizes: Reals, length: int, flat: Reals, *, robust: bool = Tr
     mean square, winsorised if `robust`. Where one anomaly is a small part of the history, the plain
     robust scale serves.
     """
-    count, reach = sizes.shape[1], length + constants.FLANK // 2
+    count = sizes.shape[1]
+    reach = length + constants.FLANK // 2 if robust else length - constants.FLANK
     scale = robust_scale(sizes, length, flat)
     if robust and (length < _MIN_HELD_OUT or not 0.04 * count < 2 * reach < 0.8 * count):
         return scale
@@ -130,9 +131,10 @@ def _held_out_scale(sizes: Reals, length: int, flat: Reals, *, robust: bool = Tr
     first, stop = (np.clip(np.arange(count) + side * reach, 0, count) for side in (-1, 1))
     others = np.maximum(count - stop + first, 1)
     mean = np.abs(squares[:, -1:] - squares[:, stop] + squares[:, first]) / (others * (1 - flat))
-    # Few windows of this length give a rough scale, as few draws do for Student's t.
+    # Few windows of this length give a rough scale, and hardly any give none.
     least = constants.MIN_SCALE / min(length, constants.FLANK) ** 0.25
-    return np.sqrt(mean * (1 + length / others) + least**2)
+    scale = np.sqrt(mean * (1 + length / others) + least**2)
+    return np.where(2 * others >= reach, scale, np.inf)
 
 
 def _phases(detrended: Reals, places: Ints) -> Iterator[Statistic]:

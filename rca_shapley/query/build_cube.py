@@ -20,6 +20,7 @@ from rca_shapley.query.like_for_like import scale_panel
 from rca_shapley.query.limits import TooManyValues
 from rca_shapley.query.long_format import PeriodScan
 from rca_shapley.query.panel import Panel, PanelReader
+from rca_shapley.sql.dialects import DUCKDB
 
 MAX_HISTORY_VALUES = 24_000_000
 """The history is shortened to keep periods × leaves × sub-measures within this limit."""
@@ -27,6 +28,9 @@ MAX_HISTORY_VALUES = 24_000_000
 # Each of these cells costs a list of values, or a call of the user's function.
 _MAX_VALUES_BY_OPERATION = {"quantile": 200_000, "python": 10_000}
 _MAX_RAW_ROWS = 2_000_000
+_FIRST_PIECE = 1_100
+"""In periods. The history of a forecast is never longer, and so takes one scan."""
+_PIECE_CELLS = 600_000
 _EARLIER_YEARS = 3
 _DAYS_AROUND = 21
 _MIN_ABSENCE = 8
@@ -180,7 +184,9 @@ def _read_history(reader: PanelReader, plan: Plan) -> tuple[Plan, Panel | None, 
         if not (measure.additive and _disjoint(spans)):
             spans = [*plan.past[-count:], plan.target]
         try:
-            panel = reader.panel(spans, limit if count > min_count else None)
+            panel = (
+                _read_in_pieces(reader, spans, limit) if count > min_count else reader.panel(spans)
+            )
         except TooManyValues as error:
             if count <= min_count:
                 raise
@@ -200,6 +206,28 @@ def _read_history(reader: PanelReader, plan: Plan) -> tuple[Plan, Panel | None, 
         if not plan.references and len(past) <= FEW_PERIODS:
             plan = replace(plan, references=_usable_references(reader, panel, past))
     return replace(plan, past=past), panel, notes
+
+
+def _read_in_pieces(reader: PanelReader, spans: list[Span], limit: int) -> Panel:
+    """Aggregate some spans, and a very long history of sums piece by piece, the latest first.
+
+    A GROUP BY takes some 200 bytes for each of its groups, and a panel a tenth of that.
+    """
+    is_local = reader.source.column.dialect is DUCKDB
+    if (
+        not (is_local and reader.measure.additive)
+        or reader.timeline.row_counts.sum() < _PIECE_CELLS
+    ):
+        return reader.panel(spans, limit)
+    panel, left = reader.panel(spans[-_FIRST_PIECE:], limit), spans[:-_FIRST_PIECE]
+    while left:
+        _, leaves, columns = panel.values.shape
+        if leaves * columns * len(spans) > limit:
+            raise TooManyValues(f"The history has over {limit:,} values.", leaves)
+        count = max(_PIECE_CELLS // max(leaves, 1), 1)
+        panel = panel.joined(reader.panel(left[-count:], limit), np.zeros(columns))
+        left = left[:-count]
+    return panel
 
 
 def _read_earlier_years(reader: PanelReader, plan: Plan, panel: Panel) -> Past | None:

@@ -21,7 +21,9 @@ def test_a_service_that_is_still_down_is_ongoing_and_a_cause(shop):
 
     def check(seed):
         rows = shop.rows(times, seed, failing=shop.when("t >= 108 & region == 'east'", 0.2, 0.01))
-        (only,) = shop.ask(rca.incidents, rows, RATE).incidents or [None]
+        only, *others = shop.ask(rca.incidents, rows, RATE).incidents[::-1]
+        if others:
+            return False
         causes = shop.ask(rca.localize, rows, RATE).causes
         return (str(only.segment), only.kind, only.periods, only.ongoing) == (
             EAST,

@@ -46,7 +46,7 @@ def test_a_segments_own_pattern_is_expected(pattern):
         where = rca.localize(rows.reset_index(), "sum(value)", by="variable", period="t")
         errors.append(where.cube.reference[0, 0] / means[-1, 0] - 1)
         alarms += bool(where.causes)
-    assert np.sort(np.abs(errors))[-2] < 0.05
+    assert np.median(np.abs(errors)) < 0.03 and np.abs(errors).max() < 0.1
     assert alarms <= 1
 
 
