@@ -20,7 +20,7 @@ from rca_shapley.query.like_for_like import scale_panel
 from rca_shapley.query.limits import TooManyValues
 from rca_shapley.query.long_format import PeriodScan
 from rca_shapley.query.panel import Panel, PanelReader
-from rca_shapley.sql.dialects import DUCKDB
+from rca_shapley.sql.engines import DUCKDB
 
 MAX_HISTORY_VALUES = 24_000_000
 """The history is shortened to keep periods × leaves × sub-measures within this limit."""
