@@ -71,7 +71,9 @@ def names(group: str) -> list[str]:
 
 def load(group: str, kind: str, name: str) -> Any:
     """Import the plug-in with a name in a group. `kind` is what errors call it."""
-    entries = _entries(group)
+    entries = _built_in(group)
+    if name not in entries:  # Listing the installed ones reads every distribution's metadata.
+        entries = _entries(group)
     if name not in entries:
         raise unknown_name(kind, name, entries)
     try:
@@ -82,10 +84,15 @@ def load(group: str, kind: str, name: str) -> Any:
         ) from error
 
 
+def _built_in(group: str) -> dict[str, EntryPoint]:
+    """Return a group's built-in entry points by name."""
+    return {name: EntryPoint(name, path, group) for name, path in _BUILT_IN.get(group, {}).items()}
+
+
 @cache
 def _entries(group: str) -> dict[str, EntryPoint]:
     """Return a group's entry points by name. A built-in one wins over an installed one."""
-    own = {name: EntryPoint(name, path, group) for name, path in _BUILT_IN.get(group, {}).items()}
+    own = _built_in(group)
     installed = sorted(entry_points(group=group), key=lambda entry: entry.name)
     return own | {entry.name: entry for entry in installed if entry.name not in own}
 

@@ -13,6 +13,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from rca_shapley.cli.collector import resume_collector
 from rca_shapley.cli.options import OutputOptions
 from rca_shapley.cli.running import tell
 from rca_shapley.errors import RcaError, check_choice
@@ -46,6 +47,7 @@ def deliver(
     check_destinations(
         {"--output": output, "--report": showing.report, "--plot": showing.plot}, inputs
     )
+    resume_collector()  # The large libraries have been imported by now.
     result, warned = _with_warnings(work)
     _write_plot_and_report(result, showing, kind)
     notes = tuple(note for note in result.notes if note not in warned)

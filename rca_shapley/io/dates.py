@@ -27,7 +27,6 @@ ISO_MONTH = re.compile("[0-9]{4}-[0-9]{2}")
 """A month such as 2024-03. It sorts correctly as text, so it is kept as a label."""
 ISO_TO_SECONDS = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d)?)?")
 """An ISO date or time without a fraction of a second or a zone."""
-YEAR_FIRST = re.compile(r"\d{4}([-/])\d\d?\1\d\d?")
 PERIOD_HEADER = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2]|[-/ ]\d.*)?|\d+[-/]\d.*|\d\d?\.\d\d?\.\d+")
 """A column name that looks like a year, a month or a date."""
 
@@ -83,6 +82,17 @@ def date_readings(text: str) -> dict[str, Reading]:
         if read := _read_date(parts, gaps, _evident_order(parts) or order):
             found[order] = Reading(read[0] + (_time_pattern(clock) if clock else ""), read[1], kind)
     return found
+
+
+def is_full_date(text: str) -> bool:
+    """Return True if a text has a day, a month and a year of four digits, and at most a time more.
+
+    Shorter forms, such as 1.2.10, may as well be versions or codes.
+    """
+    patterns = (reading.pattern for reading in date_readings(text.lower()).values())
+    return bool(re.fullmatch(ISO["instant"], text)) or (
+        not text.isdigit() and any("%Y" in pattern and "%d" in pattern for pattern in patterns)
+    )
 
 
 def possible_orders(texts: Iterable[dict[str, Reading]]) -> list[str]:

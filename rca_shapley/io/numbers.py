@@ -51,24 +51,31 @@ def _signed_pattern(digits: str, unit: str) -> str:
     return rf"[-+−]?{amount}|{before}\({amount}\){after}|{amount}-|{before}[-−]{digits}"
 
 
-_NUMBER_PATTERNS = {
-    mark: re.compile(_signed_pattern(_unsigned_pattern(mark), _UNIT_SIGNS)) for mark in ".,"
-}
+# The pattern of a whole number takes Python 20 ms to compile, so its parts are matched one by one.
+_NUMBER_PARTS = re.compile("([^0-9.,]*)(.*[0-9.,])([^0-9.,]*)")
+_UNSIGNED = {mark: re.compile(_unsigned_pattern(mark)) for mark in ".,"}
+_SIGNED_ZERO = _signed_pattern("0", _UNIT_SIGNS)
+
+
+def _fitting_marks(text: str) -> list[str]:
+    """Return the decimal marks under which a text is a number."""
+    if not (parts := _NUMBER_PARTS.fullmatch(text)):
+        return []
+    before, digits, after = parts.groups()
+    marks = [mark for mark, pattern in _UNSIGNED.items() if pattern.fullmatch(digits)]
+    is_plain = before in ("", "-") and not after
+    return marks if marks and (is_plain or re.fullmatch(_SIGNED_ZERO, f"{before}0{after}")) else []
 
 
 def is_number(text: str) -> bool:
     """Return True if a text is a number under either decimal mark."""
-    return any(pattern.fullmatch(text) for pattern in _NUMBER_PATTERNS.values())
+    return bool(_fitting_marks(text))
 
 
 def decimal_marks(values: Iterable[str]) -> list[str]:
     """Return the decimal mark of each value that is a number under only one of the two marks."""
     marked = (value for value in values if "." in value or "," in value)
-    fits = (
-        [mark for mark in _NUMBER_PATTERNS if _NUMBER_PATTERNS[mark].fullmatch(value)]
-        for value in marked
-    )
-    return [marks[0] for marks in fits if len(marks) == 1]
+    return [marks[0] for marks in map(_fitting_marks, marked) if len(marks) == 1]
 
 
 def unit_of(values: Iterable[str]) -> str:

@@ -12,7 +12,6 @@ from rca_shapley.io.bad_values import naming_failures
 from rca_shapley.io.combine import join_halves, pair, stack
 from rca_shapley.io.csv import open_delimited
 from rca_shapley.io.dataframes import open_frame
-from rca_shapley.io.excel import open_sheet
 from rca_shapley.io.files import File, file_format, local_file, standard_input
 from rca_shapley.io.fill_down import fill_down
 from rca_shapley.io.json import open_json
@@ -130,6 +129,10 @@ def _open_files(space: Workspace, files: list[File]) -> Source:
             sources += open_delimited(space, list(run))
         elif kind == "parquet":
             sources.append(open_parquet(space, list(run)))
+        elif kind == "jsonl":
+            sources += [open_json(space, file) for file in run]
         else:
-            sources += [(open_json if kind == "jsonl" else open_sheet)(space, file) for file in run]
+            from rca_shapley.io.excel import open_sheet  # It loads an XML parser.
+
+            sources += [open_sheet(space, file) for file in run]
     return stack(space, sources)

@@ -15,7 +15,6 @@ from urllib.parse import unquote
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from rca_shapley.errors import RcaError, listing
 from rca_shapley.io.delta import is_delta_table, live_files
@@ -39,14 +38,15 @@ _RENAMED_FREQUENCIES = {"A": "Y", "H": "h", "T": "min", "S": "s"}
 def open_parquet(space: Workspace, files: list[File]) -> Source:
     """Return one source for Parquet files, whose columns are matched by name."""
     name = files[0].name + " and the files after it" * (len(files) > 1)
-    schemas, declared = [_arrow_schema(file) for file in files], files[0].schema
+    footers, declared = [_Footer.of(file) for file in files], files[0].schema
+    schemas, counts = [each.schema for each in footers], [each.row_count for each in footers]
     scan = _Scan.of(files, schemas)
     types = space.types(scan.sql)
     types.pop(_PATH_COLUMN, None)
     periods = _period_labels(space, scan, schemas[0])
     folders = _folder_columns(space, scan, types)
     cells = {column: _restore_duration(scan, column, schemas) for column in types}
-    cells |= _spark_instants(files[0], schemas[0]) | periods | folders
+    cells |= _spark_instants(footers[0]) | periods | folders
     if declared:
         cells = _as_declared(cells, declared)
     else:
@@ -58,12 +58,44 @@ def open_parquet(space: Workspace, files: list[File]) -> Source:
         if is_ordered(kinds[place])
     }
     select = ", ".join(f"{cell} AS {quote_name(column)}" for column, cell in cells.items())
+    as_stored = list(cells.items()) == [(column, quote_name(column)) for column in types]
     source = typed_source(
-        space, name, f"(SELECT {select} FROM {scan.sql})", orders=orders, zones=time_zones(kinds)
+        space,
+        name,
+        f"(SELECT {select} FROM {scan.sql})",
+        stored_types=types if as_stored else None,
+        orders=orders,
+        zones=time_zones(kinds),
     )
     texts = (periods | folders).keys() - declared.keys()
     untyped = (clean for clean, own in zip(source.types, cells, strict=False) if own in texts)
-    return replace(source, untyped=frozenset(untyped), has_statistics=len(files) == 1)
+    return replace(
+        source,
+        untyped=frozenset(untyped),
+        has_statistics=len(files) == 1,
+        row_count=None if None in counts else sum(filter(None, counts)),
+    )
+
+
+class _Footer(NamedTuple):
+    """What a file's footer says, as far as Arrow can read it. DuckDB reads a few more files."""
+
+    schema: pa.Schema
+    row_count: int | None = None
+    int96_columns: Sequence[str] = ()
+
+    @classmethod
+    def of(cls, file: File) -> "_Footer":
+        import pyarrow.parquet as pq
+
+        try:
+            with pq.ParquetFile(file.path) as parquet:
+                int96 = [
+                    column.path for column in parquet.schema if column.physical_type == "INT96"
+                ]
+                return cls(parquet.schema_arrow, parquet.metadata.num_rows, int96)
+        except (pa.ArrowException, OSError):
+            return cls(pa.schema([]))
 
 
 class _Scan(NamedTuple):
@@ -101,13 +133,6 @@ def _as_declared(cells: dict[str, str], schema: dict[str, str | None]) -> dict[s
     }
 
 
-def _arrow_schema(file: File) -> pa.Schema:
-    try:
-        return pq.read_schema(file.path)
-    except (pa.ArrowException, OSError):
-        return pa.schema([])  # DuckDB reads a few files that Arrow does not.
-
-
 def _arrow_type(schema: pa.Schema, column: str) -> pa.DataType:
     """Return a column's type in an Arrow schema, or the null type if it is not there."""
     place = schema.get_field_index(column)
@@ -139,17 +164,16 @@ def _period_labels(space: Workspace, scan: _Scan, schema: pa.Schema) -> dict[str
     return cells
 
 
-def _spark_instants(file: File, schema: pa.Schema) -> dict[str, str]:
+def _spark_instants(footer: _Footer) -> dict[str, str]:
     """Return SQL for each INT96 column. Spark stores instants so, and DuckDB reads naive times."""
-    naive = _pandas_types(schema)
-    stored = pq.read_metadata(file.path).schema if schema.names else ()
-    times = [column.path for column in stored if column.physical_type == "INT96"]
-    return {
-        c: f"{quote_name(c)}::TIMESTAMPTZ" for c in times if c in schema.names and c not in naive
-    }
+    names, naive = footer.schema.names, _pandas_types(footer.schema)
+    instants = (c for c in footer.int96_columns if c in names and c not in naive)
+    return {column: f"{quote_name(column)}::TIMESTAMPTZ" for column in instants}
 
 
 def _categories(file: File, column: str) -> list[Any]:
+    import pyarrow.parquet as pq
+
     with pq.ParquetFile(file.path) as parquet:
         return categories(parquet.read([column])[0])
 

@@ -33,6 +33,8 @@ class Source:
     """The columns that are text only because the format has no types."""
     zones: dict[str, str] = field(default_factory=dict)
     """The time zone of each column whose type names one. DuckDB itself keeps only the instants."""
+    row_count: int | None = None
+    """The number of rows, if the format states it."""
     is_text: bool = False
     has_statistics: bool = False
     is_lazy: bool = False
@@ -62,6 +64,7 @@ def typed_source(
     name: str,
     stored: str,
     *,
+    stored_types: Mapping[str, str] | None = None,
     names: Sequence[object] | None = None,
     orders: Mapping[int, Callable[[], list[Any]]] | None = None,
     zones: Sequence[str | None] = (),
@@ -72,9 +75,9 @@ def typed_source(
 
     `names` renames the columns. `orders` gives the categories of the ordered columns, and `use` is
     called for each column that a query needs; both identify a column by its position in `stored`.
-    `zones` has each column's time zone, or None.
+    `zones` has each column's time zone, or None. `stored_types`, if given, saves a query.
     """
-    stored_types = space.types(stored)
+    stored_types = stored_types or space.types(stored)
     columns, repeated = clean_names(stored_types if names is None else names)
     types = dict(zip(columns, stored_types.values(), strict=True))
     places = {column: place for place, column in enumerate(columns)}

@@ -10,7 +10,6 @@ import pyarrow as pa
 
 from rca_shapley.errors import RcaError
 from rca_shapley.io.bad_values import ValueGuards, engine_error
-from rca_shapley.io.dates import YEAR_FIRST
 from rca_shapley.io.fill_down import warn_of_gaps
 from rca_shapley.io.label_types import note_near_duplicates, restore_types
 from rca_shapley.io.numbers import NumberStyle, boolean_sql, is_missing
@@ -24,7 +23,6 @@ from rca_shapley.io.period_reader import (
 from rca_shapley.io.session import Workspace
 from rca_shapley.io.source import Source
 from rca_shapley.io.type_inference import TextSampler
-from rca_shapley.sql.column_types import value_kind
 from rca_shapley.sql.identifiers import find_name, quote_name, quote_text, trimmed
 
 _FLOATS = ("FLOAT", "DOUBLE")
@@ -65,16 +63,21 @@ class DuckDBTable:
     def types(self) -> dict[str, str]:
         """Each column's DuckDB type; for a text file, the one that its first rows suggest."""
         untyped = self._source.untyped
-        types = {
+        return {
             name: self._texts.suggested_type(name) if name in untyped else kind
             for name, kind in self._source.types.items()
         }
-        if any(value_kind(kind) == "time" for kind in types.values()):
-            return types
-        # Dates with slashes, or with an NA among them, are text unless the table has no others.
-        samples = {name: self._texts.period_texts(name) for name in untyped}
-        dated = (name for name, s in samples.items() if s and all(map(YEAR_FIRST.fullmatch, s)))
-        return types | dict.fromkeys(dated, "DATE")
+
+    @property
+    def row_count(self) -> int | None:
+        """The number of rows, if the format states it or a sample has held them all."""
+        return self._source.row_count or self._texts.row_count
+
+    @cached_property
+    def text_dates(self) -> list[str]:
+        """The text columns whose first values are all dates. A lazy table lists none."""
+        texts = [] if self.is_lazy else [n for n, kind in self.types.items() if kind == "VARCHAR"]
+        return list(filter(self._texts.holds_dates, texts))
 
     def find(self, name: object) -> str:
         """Return the column with this exact name, else one that differs only in case and spaces."""
@@ -144,7 +147,7 @@ class DuckDBTable:
     def filtered(self, condition: str) -> "DuckDBTable":
         """Return a table of the rows that meet a SQL condition."""
         sql = f"(SELECT * FROM {self.sql} WHERE {condition})"
-        source = replace(self._source, sql=sql, has_statistics=False)
+        source = replace(self._source, sql=sql, has_statistics=False, row_count=None)
         return DuckDBTable(self._space, source, self.pair_column)
 
     def query(self, sql: str) -> pa.Table:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from rca_shapley.io import numbers
 from rca_shapley.io.bad_values import ValueGuards
 from rca_shapley.io.csv_sniffer import is_figure
-from rca_shapley.io.dates import ISO, NO_PERIOD
+from rca_shapley.io.dates import ISO, NO_PERIOD, is_full_date
 from rca_shapley.io.numbers import INTEGER, NumberStyle
 from rca_shapley.io.options import how
 from rca_shapley.io.session import Workspace
@@ -20,6 +20,7 @@ from rca_shapley.sql.identifiers import SPACES, matches, quote_name, trimmed
 _MAX_SAMPLE_ROWS, _MIN_SAMPLE_ROWS, _SAMPLE_CELLS = 4096, 256, 65_536
 _ZERO_PADDED = re.compile("0[0-9]+")
 _EXACT_DIGITS = 15
+_MAX_DATES_TRIED = 200
 
 
 class TextSampler:
@@ -34,6 +35,8 @@ class TextSampler:
     ) -> None:
         self.sql, self.options, self.faults, self.query = source.sql, space.options, faults, query
         self.is_text = source.is_text
+        self.row_count: int | None = None
+        """The number of rows, once a sample has held them all."""
         self._space, self._source = space, source
         self._samples: dict[str, list[str]] = {}
 
@@ -79,6 +82,11 @@ class TextSampler:
     def starts_with_gaps(self, column: str) -> bool:
         """Return True if a column has an empty cell in the first rows."""
         return not {"", None}.isdisjoint(self._first_values(column).unique().to_pylist())
+
+    def holds_dates(self, column: str) -> bool:
+        """Return True if the sample has dates, and otherwise only words such as NA or Total."""
+        values = self.period_texts(column)[:_MAX_DATES_TRIED]
+        return bool(values) and all(map(is_full_date, values))
 
     def holds_figures(self, column: str) -> bool:
         """Return True if the sample has numbers or dates, and otherwise only placeholders."""
@@ -206,7 +214,9 @@ class TextSampler:
     def _first_rows(self) -> pa.Table:
         texts = list(map(quote_name, self._text_columns))
         rows = min(_MAX_SAMPLE_ROWS, max(_SAMPLE_CELLS // len(texts), _MIN_SAMPLE_ROWS))
-        return self.query(f"SELECT {', '.join(texts)} FROM {self.sql} LIMIT {rows}")
+        found = self.query(f"SELECT {', '.join(texts)} FROM {self.sql} LIMIT {rows}")
+        self.row_count = len(found) if len(found) < rows else None
+        return found
 
     def _sample_where(self, column: str, condition: str) -> list[str]:
         """Return the distinct values of the first non-empty cells that meet a SQL condition."""

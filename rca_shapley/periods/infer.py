@@ -196,7 +196,7 @@ def _from_times(
 
 def _carried_zone(column: PeriodColumn) -> Any:
     """Return the time zone in a column's type, or None if it has none or the engine keeps none."""
-    name = getattr(column.table, "zones", {}).get(column.name)
+    name = column.table.zones.get(column.name)
     try:
         return pd.Timestamp(0, tz=name).tz
     except (KeyError, ValueError):  # The writer knew a zone that this machine does not.

@@ -228,6 +228,8 @@ def earlier_occasions(plan: Plan) -> Occasions | None:
     reference, grain = plan.references[0], timeline.grain
     if max(reference.periods, target.periods) > 1 or coverage.ends_early(target):
         return None
+    if len(timeline.present) <= _MIN_OCCASIONS and not timeline.blurred:
+        return None  # Too few periods have rows to make the earlier pairs.
     for count, unit, name in _seasonal_offsets(timeline, target):
         offsets = [
             Offset("", grain.with_unit(unit, count * n)) for n in range(1, _MAX_OCCASIONS + 1)

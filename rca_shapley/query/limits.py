@@ -110,6 +110,15 @@ def check_ahead(
     replace(size, cells=cells, leaves=leaves, levels=sum(levels)).check(max_values)
 
 
+def groups_surely_fit(table: Table, dimensions: int, submeasures: int) -> bool:
+    """Return True if the engine's groups would be within the limits, even with one for each row."""
+    count = table.row_count
+    if count is None or count > MAX_LEAVES:
+        return False
+    size = ScanSize(periods=1, dimensions=dimensions, submeasures=submeasures, cells=count)
+    return size.bytes <= MIN_MEMORY
+
+
 def count_if_varied(table: Table, rows: str, condition: str, keys: Sequence[str]) -> int:
     """Return the number of selected rows, or 0 if the first rows show few leaves among them."""
     if not keys:

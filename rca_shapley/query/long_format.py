@@ -67,7 +67,7 @@ def prepare_query(
 ) -> LongQuery:
     """Find the period column and the dimensions, and write the SQL for them and for `where`."""
     notes = list(table.notes)
-    names = _period_columns(table, selection, notes)
+    names = _checked_period_columns(table, selection, notes)
     only = names[0] if len(names) == 1 else None
     table, request = open_result(table, dialect, only, selection.periods, measure)
     request = request.in_iso(table, only) if only else request
@@ -127,37 +127,50 @@ def _plan_scan(query: LongQuery, raw: RowSource, stack: ExitStack) -> PeriodScan
     return PeriodScan(reader=reader, settings=settings, requested=plan, truncated=truncated)
 
 
-def _period_columns(table: Table, selection: Selection, notes: list[str]) -> list[str]:
-    """Return the period columns: those named, or else the only time column or one called period.
+def period_columns(table: Table, selection: Selection) -> list[str]:
+    """Return the names that the user gave for the period columns, or else the candidates for one.
+
+    The candidates are the time columns; without any, a column called period; and without that, the
+    text columns that read as dates.
+    """
+    period = table.pair_column or selection.period
+    if isinstance(period, str) and not has_column(table, period):
+        return period.split(",")
+    if period is not None:
+        return as_list(period)
+    columns = [c for c in table.columns if not partial_aggregates.is_format_column(c)]
+    return (
+        [column for column in columns if value_kind(table.types[column]) == "time"]
+        or [column for column in columns if column.casefold() == "period"]
+        or [column for column in table.text_dates if column in columns]
+    )
+
+
+def _checked_period_columns(table: Table, selection: Selection, notes: list[str]) -> list[str]:
+    """Return the period columns: those named, which must exist, or else the only candidate.
 
     A column that was chosen for the user is named in a note appended to `notes`.
     """
-    period, request = selection.period, selection.periods
+    names, request = period_columns(table, selection), selection.periods
     if table.pair_column is not None:
-        if period or request.values or request.grain:
+        if selection.period or request.values or request.grain:
             raise RcaError(
                 "Two tables are the reference and the target. Leave out the period options, or "
                 "give one table."
             )
-        return [table.pair_column]
-    if period is not None:
-        listed = isinstance(period, str) and not has_column(table, period)
-        given = period.split(",") if isinstance(period, str) and listed else as_list(period)
-        if not given:
+        return names
+    if selection.period is not None:
+        if not names:
             raise RcaError("The list of period columns is empty. Name one, or leave it out.")
-        return list(dict.fromkeys(map(table.find, given)))
-    columns = [
-        column for column in table.columns if not partial_aggregates.is_format_column(column)
-    ]
-    times = [column for column in columns if value_kind(table.types[column]) == "time"]
-    times = times or [column for column in columns if column.casefold() == "period"]
-    if len(times) != 1:
+        return list(dict.fromkeys(map(table.find, names)))
+    if len(names) != 1:
+        columns = [c for c in table.columns if not partial_aggregates.is_format_column(c)]
         raise RcaError(
             "Name the column that tells the reference from the target with --period (period=). "
-            f"The columns are: {listing(times or columns)}."
+            f"The columns are: {listing(names or columns)}."
         )
-    notes.append(f"Periods come from the column {times[0]}.")
-    return times
+    notes.append(f"Periods come from the column {names[0]}.")
+    return names
 
 
 def _open_column(

@@ -62,12 +62,14 @@ def is_plain_sum(part: SubMeasure) -> bool:
 def _empty_cells(reader: PanelReader, panel: Panel, spans: list[Span]) -> Mask:
     """Return a mask (spans, leaves) of the cells in which a sub-measure lost its value to NULLs.
 
-    The panel has 0 for a sum of NULLs, so a sum that is 0 in only some spans is read again.
+    The panel has 0 for a sum of NULLs, so if it has any of those, a sum that is 0 in only some
+    spans is read again.
     """
     slots, parts = panel.slots(spans), reader.measure.submeasures
     values, filled = panel.values[slots], panel.rows[slots, :, None] > 0
     nulls = np.isnan(values) & [not part.condition for part in parts]
     zeros = (values == 0) & filled & values.any(axis=0) & list(map(is_plain_sum, parts))
+    zeros &= panel.has_empty_cells
     if zeros.any() and panel.codes:
         source = reader.raw if reader.timeline.splits(spans) else reader.source
         totals = group_totals(source.rows(reader.timeline, spans, reader.measure), reader.measure)

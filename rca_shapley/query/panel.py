@@ -32,6 +32,8 @@ class Panel:
     """These are the row counts, of shape (spans, leaves)."""
     has_values: Mask
     """Whether any row had a value that is not NULL. The shape is (spans, sub-measures)."""
+    has_empty_cells: Mask
+    """For each sub-measure, whether some leaf had rows in a span, but only NULLs in them."""
 
     def slots(self, spans: Sequence[Span]) -> list[int]:
         """Return the position of each span along the first axis."""
@@ -58,7 +60,9 @@ class Panel:
         values[count:, leaves[own:]] = other.values[theirs]
         rows[count:, leaves[own:]] = other.rows[theirs]
         has_values = np.concatenate([self.has_values, other.has_values[theirs]])
-        return Panel(self.spans + added, tuple(levels), tuple(codes.T), values, rows, has_values)
+        empty = self.has_empty_cells | other.has_empty_cells
+        spans = self.spans + added
+        return Panel(spans, tuple(levels), tuple(codes.T), values, rows, has_values, empty)
 
     def keep(self, leaves: Mask) -> "Panel":
         """Return the panel of the masked leaves, without the levels that none of them has."""
@@ -159,11 +163,13 @@ class PanelReader:
 def _panel(spans: list[Span], totals: Totals) -> Panel:
     """Return the totals as a panel, noting where a sub-measure had only NULLs."""
     has_values = np.ones((len(spans), totals.values.shape[2]), bool)
+    empty = np.zeros(totals.values.shape[2], bool)
     for position in range(totals.values.shape[2]):
         if f"v{position}" in totals.result.column_names:
             known = np.asarray(totals.result[f"v{position}"].is_valid())
             has_values[:, position] = np.bincount(totals.slots, known, len(spans)) > 0
-    return Panel(spans, totals.levels, totals.codes, totals.values, totals.rows, has_values)
+            empty[position] = not known.all()
+    return Panel(spans, totals.levels, totals.codes, totals.values, totals.rows, has_values, empty)
 
 
 def _count_distinct(rows: Rows, totals: Totals, position: int) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from rca_shapley.forecast import choose_forecast
+from rca_shapley.cube import Cube, Forecast
 from rca_shapley.query.build_cube import aggregate_periods, apply_forecast
 from rca_shapley.query.diagnostics import add_diagnostics
 from rca_shapley.query.long_format import centre_variances, plan_periods, prepare_query
@@ -45,3 +45,10 @@ def load_cube(data: Any, read: Mapping[str, Any] | None, selection: Selection) -
                     continue
             warnings = (*subtotals.warnings, *result.warnings)
             return replace(result, warnings=warnings, where=selection.parse_where(table).text)
+
+
+def choose_forecast(cube: Cube) -> Forecast:
+    """Return the cube's forecast. Its module loads SciPy, which most explanations do without."""
+    from rca_shapley import forecast
+
+    return forecast.choose_forecast(cube)

@@ -13,7 +13,7 @@ from rca_shapley.periods.timeline import Span, Timeline
 from rca_shapley.query import partial_aggregates
 from rca_shapley.query.dimensions import Dimension
 from rca_shapley.query.group_by import Rows
-from rca_shapley.query.limits import count_if_varied, least_distinct
+from rca_shapley.query.limits import count_if_varied, groups_surely_fit, least_distinct
 from rca_shapley.sql.column_types import is_integer
 from rca_shapley.sql.connection import SqlSource, duckdb_relation
 from rca_shapley.sql.dialects import Dialect
@@ -127,7 +127,9 @@ class RowSource:
     def _partial_aggregates(self, measure: Measure) -> Any:
         """Return the rows grouped by time, leaf and filter result, or None if they are too many."""
         column, leaf = self.column, [dimension.sql for dimension in self.dimensions]
-        if column.dialect is DUCKDB:  # The LIMIT below does not bound the memory for the groups.
+        # The LIMIT below does not bound the memory for the groups.
+        fits = groups_surely_fit(column.table, len(leaf), len(measure.submeasures))
+        if column.dialect is DUCKDB and not fits:
             rows = column.table, column.rows, "TRUE"
             many = count_if_varied(*rows, leaf) > 2 * _MAX_PARTIAL_ROWS
             if many and least_distinct(*rows, [[column.tick, *leaf]])[0] > _MAX_PARTIAL_ROWS:

@@ -19,6 +19,7 @@ from rca_shapley.io.options import how
 from rca_shapley.io.total_labels import TOTAL
 from rca_shapley.measures.measure import Measure
 from rca_shapley.query.dimensions import as_list, has_column, is_nested
+from rca_shapley.query.long_format import period_columns
 from rca_shapley.query.partial_aggregates import is_partial
 from rca_shapley.query.request import QueryResult, Selection
 from rca_shapley.query.subtotal_detection import Cells, find_totals
@@ -50,7 +51,7 @@ def find_subtotals(
     table: Table, dialect: Dialect, selection: Selection, measure: Measure | None
 ) -> Subtotals:
     """Search a small table for subtotal rows. For a large one, defer the search."""
-    if measure is not None and not (_period_columns(table, selection) or selection.period):
+    if measure is not None and not period_columns(table, selection):
         refuse_columns_as_periods(table, selection)
     if table.keeps_totals or is_partial(table):
         return Subtotals()
@@ -196,7 +197,7 @@ def _cell_reader(
     summed, others = _value_columns(table, selection, measure)
     return CellReader(
         table=table,
-        periods=_period_columns(table, selection),
+        periods=_label_columns(table, period_columns(table, selection)),
         dimensions=_label_columns(table, dimensions),
         values=[*summed, *others],
         summed=len(summed),
@@ -212,6 +213,8 @@ def _may_hold_labels(type_name: str) -> bool:
 
 def _is_small(table: Table) -> bool:
     """Return True if the table is not lazy, and has at most SMALL_TABLE rows."""
+    if table.row_count is not None:
+        return table.row_count <= SMALL_TABLE
     beyond = f"SELECT 1 FROM {table.sql} LIMIT 1 OFFSET {SMALL_TABLE}"
     return not table.is_lazy and not len(table.query(beyond))
 
@@ -319,15 +322,6 @@ def _label_columns(table: Table, names: Any) -> list[str]:
     given = [] if names is None else as_list(names)
     columns = [table.find(name) for name in given if has_column(table, name)]
     return [column for column in columns if not is_nested(table.types[column])]
-
-
-def _period_columns(table: Table, selection: Selection) -> list[str]:
-    """Return the columns that may hold periods. Unlike `prepare_query`, accept none or many."""
-    given = table.pair_column or selection.period
-    if isinstance(given, str) and not has_column(table, given):
-        given = given.split(",")
-    times = [column for column in table.columns if value_kind(table.types[column]) == "time"]
-    return _label_columns(table, given or times or "period")
 
 
 def _value_columns(

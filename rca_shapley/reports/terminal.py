@@ -52,6 +52,7 @@ def _render(result: Result, top: int | None, width: int, styled: bool) -> str:
         height=25,
         force_terminal=styled,
         force_jupyter=False,
+        emoji=False,
         color_system="auto" if styled else None,
         legacy_windows=False,
     )

@@ -12,7 +12,6 @@ from rca_shapley.arrays import Mask
 from rca_shapley.attributors.effects import split_rate_mix
 from rca_shapley.cube import Cube
 from rca_shapley.cube.segment import Segment
-from rca_shapley.forecast import Track
 from rca_shapley.measures.formula import Ratio
 from rca_shapley.results.base import Viewable, views
 from rca_shapley.results.explanation import Explanation
@@ -195,6 +194,8 @@ def history_table(cube: Cube, leaves: Mask, target: str) -> pd.DataFrame | None:
     past = cube.past
     if past is None or len(past) < 2 or cube.summaries is not None:
         return None
+    from rca_shapley.forecast import Track  # It loads SciPy, which `explain` does without.
+
     track = Track.of(cube, leaves)
     reach = track.usual_error * track.scale
     labels = past.labels or tuple(f"-{age}" for age in past.ages)

@@ -58,9 +58,12 @@ class LiveTable:
     is_text = False
     is_lazy = True
     has_statistics = False
+    row_count = None
+    text_dates = ()
 
     def __init__(self, session: Session, items: Sequence[str], *, keeps_totals: bool) -> None:
         self.keeps_totals = keeps_totals
+        self.zones: dict[str, str] = {}
         self.pair_column = _PAIR_COLUMN if len(items) == 2 else None
         self.dialect = _SCANNED.get(session.dialect) or generic_dialect(session.dialect)
         self.notes = [] if self.dialect.tested else [caution(self.dialect)]

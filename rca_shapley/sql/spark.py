@@ -60,10 +60,13 @@ class SparkTable:
     is_text = False
     is_lazy = True
     has_statistics = False
+    row_count = None
+    text_dates = ()
 
     def __init__(self, frame: Any, pair_column: str | None, *, keeps_totals: bool) -> None:
         self.pair_column, self.keeps_totals = pair_column, keeps_totals
         self.notes: list[str] = []
+        self.zones: dict[str, str] = {}
         self._session = frame.sparkSession
         # Numbered columns keep users' names out of the SQL wherever they can.
         numbered = [f"column_{number}" for number in range(len(frame.columns))]

@@ -28,6 +28,18 @@ class Table(Protocol):
         """Each column's type, under DuckDB's name for it whatever the engine."""
 
     @property
+    def zones(self) -> Mapping[str, str]:
+        """The time zone of each column whose type names one."""
+
+    @property
+    def text_dates(self) -> Sequence[str]:
+        """The text columns whose first values are all dates. A lazy table lists none."""
+
+    @property
+    def row_count(self) -> int | None:
+        """The number of rows, if it is known without a query."""
+
+    @property
     def is_text(self) -> bool:
         """Whether every query parses a text file, so that passes should be few."""
 

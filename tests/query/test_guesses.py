@@ -3,6 +3,7 @@
 import warnings
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import rca_shapley as rca
@@ -70,3 +71,22 @@ def test_trimming_never_merges_stored_leaves(tmp_path):
     assert list(formats.read_leaves(SAMPLES / "padded_leaves.csv").a) == ["x", " x "]
     (tmp_path / "a.csv").write_text("a,real,predict\nx,1,3\n y ,2,4\n")
     assert list(formats.read_leaves(tmp_path / "a.csv").a) == ["x", "y"]
+
+
+@pytest.mark.parametrize("form", ["2024/01/{}", "{}.01.2024", "Jan {}, 2024", "2024-01-{} 08:00"])
+@pytest.mark.parametrize("as_file", [True, False])
+def test_the_only_text_column_of_dates_holds_the_periods(tmp_path, form, as_file):
+    days = [form.format(day) for day in (13, 14, 15)]
+    data = pd.DataFrame({"version": ["1.2.10", "1.2.11", "1.2.12"], "when": days, "x": [1, 2, 4]})
+    if as_file:
+        data.to_csv(data := tmp_path / "a.csv", index=False)
+    why = rca.explain(data, "sum(x)", by=[])
+    assert (why.reference_value, why.target_value) == (2, 4)
+    assert "Periods come from the column when." in why.notes
+
+
+def test_of_two_text_columns_of_dates_neither_is_chosen():
+    days = ["2024/01/13", "2024/01/14"]
+    rows = pd.DataFrame({"ordered": days, "shop": "a", "sent": days, "x": 1})
+    with pytest.raises(rca.RcaError, match=r"The columns are: ordered(,| and) sent\."):
+        rca.explain(rows, "sum(x)")
