@@ -44,7 +44,9 @@ def test_rq3_command(tmp_path):
     assert page.count("<svg") == 3
 
 
-@pytest.mark.parametrize(("group", "rows"), [("arrays", 2), ("sift", 1), ("history", 1)])
+@pytest.mark.parametrize(
+    ("group", "rows"), [("arrays", 2), ("sift", 1), ("history", 1), ("growth", 1)]
+)
 def test_speed_command_reports_each_row(tmp_path, monkeypatch, group, rows):
     monkeypatch.delenv("RCA_SHAPLEY_DATA", raising=False)
     monkeypatch.setenv("RCA_SHAPLEY_CACHE", str(tmp_path))

@@ -61,7 +61,9 @@ def speed(
     only: Annotated[
         list[str] | None,
         Option(
-            metavar="GROUP", help="scan, history, spark, cells, samplers, arrays, searches or sift."
+            metavar="GROUP",
+            help="startup, scan, history, growth, postgres, spark, cells, samplers, arrays, "
+            "searches or sift.",
         ),
     ] = None,
     scale: Annotated[
@@ -70,7 +72,7 @@ def speed(
 ) -> None:
     """Time each kind of work beside its yardstick, with peak memory.
 
-    In full it takes about five minutes and 2 GB of temporary files.
+    In full it takes about ten minutes on two cores, and 2 GB of temporary files.
     """
     from rca_experiments.studies.speed import benchmark
 

@@ -24,6 +24,7 @@ from rca_experiments.studies.speed import (
     scans,
     searches,
     spark,
+    startup,
 )
 from rca_experiments.studies.speed.timing import TIME_LIMIT, Row
 from rca_shapley.errors import RcaError, RcaWarning, check_choice
@@ -34,8 +35,10 @@ def measure(only: Sequence[str], *, scale: float, data: Path | None) -> pd.DataF
     given = data is not None and holds_incidents(data.expanduser())
     root, incidents = (None, data) if given else (data, public_location(INCIDENTS, data))
     groups: dict[str, Callable[[float], Iterator[Row]]] = {
+        "startup": startup.rows,
         "scan": scans.rows,
         "history": partial(histories.rows, root=root),
+        "growth": histories.growth_rows,
         "postgres": postgres.rows,
         "spark": spark.rows,
         "cells": cells.rows,
