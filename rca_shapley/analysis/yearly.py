@@ -1,8 +1,8 @@
 """Holidays, and moves that come every year.
 
-A move is compared with the same occasion in earlier years: the same date, the same weekday near it
-(as for Thanksgiving), or the holiday of the same name. Each is measured against the same weekday
-in the three weeks on either side.
+A move is compared with the same occasion in earlier years: the same date, the same weekday of its
+month (as for Thanksgiving), or the holiday of the same name. Each is measured against the same
+weekday in the three weeks on either side.
 """
 
 import re
@@ -25,6 +25,8 @@ Holidays = Callable[[range], Mapping[date, str]]
 
 _MAX_YEARS = 10
 _MAX_DAYS = 21
+_MAX_DRIFT_DAYS = 120
+"""A holiday of a lunar calendar moves by up to this many days in ten years."""
 _NEIGHBOURS = np.array([-21, -14, -7, 7, 14, 21], "m8[D]")
 _SAME_MOVE = 0.5
 """An earlier year had the same move if it had this part of its relative size."""
@@ -71,6 +73,7 @@ class Calendar:
     """None if periods are no times, or are longer than a week."""
     holidays: Mapping[date, str]
     notes: tuple[str, ...] = ()
+    is_weekly: bool = False
 
     @classmethod
     def of(cls, past: Past | None, holidays: Holidays | None) -> "Calendar":
@@ -79,7 +82,7 @@ class Calendar:
         days = np.inf if starts is None else pd.Series(starts).diff().min() / pd.Timedelta(days=1)
         if starts is None or days > 1:
             unused = ("Holidays apply only to a history of days or shorter periods.",)
-            return cls(starts if days <= 7 else None, {}, unused if holidays else ())
+            return cls(starts if days <= 7 else None, {}, unused if holidays else (), days > 1)
         years = range(starts[0].year - _MAX_YEARS, starts[-1].year + 1)
         return cls(starts, holidays(years) if holidays else {})
 
@@ -121,14 +124,25 @@ class Calendar:
 
     def _lags(self, times: pd.DatetimeIndex, years: int, holiday: date | None) -> list[Any]:
         """Return how far back the same occasion may lie, so many years earlier."""
-        lag = (times[0] - (times[0] - pd.DateOffset(years=years))).days
-        days = {lag, lag // 7 * 7, -(-lag // 7) * 7}
+        day = times[0]
+        lag = (day - (day - pd.DateOffset(years=years))).days
+        days = {lag, round(lag / 7) * 7} if self.is_weekly else {lag}
+        for weeks in (lag // 7, lag // 7 + 1):
+            earlier = day - pd.Timedelta(weeks=weeks)
+            if earlier.month == day.month and _weeks_of_month(earlier) & _weeks_of_month(day):
+                days.add(7 * weeks)
         if holiday:
-            alike = [day for day, name in self.holidays.items() if name == self.holidays[holiday]]
-            days = {
-                (holiday - day).days for day in alike if day.year == holiday.year - years
-            } or days
+            # "Christmas Day (observed)" is Christmas Day.
+            name = self.holidays[holiday].split(" (")[0]
+            alike = [each for each, known in self.holidays.items() if known.split(" (")[0] == name]
+            lags = ((holiday - each).days for each in alike)
+            days = {each for each in lags if abs(each - lag) < _MAX_DRIFT_DAYS} or days
         return [pd.Timedelta(days=each) for each in sorted(days)]
+
+
+def _weeks_of_month(day: pd.Timestamp) -> set[int]:
+    """Return which of its month's Mondays, say, a Monday is: from 0, and also -1 for the last."""
+    return {(day.day - 1) // 7} | ({-1} if day.days_in_month - day.day < 7 else set())
 
 
 def _earlier_move(known: pd.Series, times: pd.DatetimeIndex) -> float:

@@ -38,29 +38,29 @@ def forecast_rates(detection: Detection, exposure: Reals) -> Reals:
     `exposure` has the same shape, and is 1 for a sum.
     """
     values, segments, seasons = detection.repaired, detection.segments, detection.seasons
-    sizes = np.abs(values).sum(axis=1)
+    periods = values.shape[1]
 
     whole = _Level(values.sum(axis=0, keepdims=True), exposure.sum(axis=0, keepdims=True))
     season = whole.fit_seasons(seasons, np.ones(1, np.float32), 1)
-    periods = values.shape[1]
     flat = Common(np.ones(periods, np.float32), np.ones(periods + 1, np.float32))
-    path = whole.smooth(whole.choose(parameter_grid(borrowing=False), flat), flat)
-    actual = (whole.values[0] + 0.01 * path[0, :-1]) / (whole.weights[0, :-1] + 0.01)
-    common = Common(np.maximum(actual, 0), path[0])
+    path = whole.smooth_each(parameter_grid(borrowing=False), flat)
     if len(values) == 1:
         return whole.rates(path) * detection.levels
+    # Where the whole has next to no weight, its forecast stands in for its actual level.
+    actual = (whole.values[0] + 0.01 * path[0, :-1]) / (whole.weights[0, :-1] + 0.01)
+    common, grid = Common(np.maximum(actual, 0), path[0]), parameter_grid(borrowing=True)
 
-    rows = np.concatenate(segments.margins)
-    rows = rows[np.argsort(-(segments.members @ sizes)[rows], kind="stable")[:_MAX_MARGINS]]
-    members = segments.members[rows]
+    rows, sizes = np.concatenate(segments.margins), segments.members @ np.abs(values).sum(axis=1)
+    members = segments.members[rows[np.argsort(-sizes[rows], kind="stable")[:_MAX_MARGINS]]]
     margins = _Level(members @ values, members @ exposure)
-    margins.fit_seasons(seasons, season, len(rows))
-    grid = parameter_grid(borrowing=True)
-    targets = margins.rates(margins.smooth(margins.choose(grid, common), common))
+    margins.fit_seasons(seasons, season, _MAX_MARGINS)
+    targets = margins.rates(margins.smooth_each(grid, common))
+    if members.shape[0] == members.nnz == len(values):  # With one dimension, they are the leaves.
+        return (members.T @ targets) * detection.levels
 
     leaves = _Level(values, exposure)
     leaves.fit_seasons(seasons, season, _MAX_SEASONAL_CELLS // periods)
-    rates = leaves.rates(leaves.smooth(leaves.choose_by_size(grid, common), common))
+    rates = leaves.rates(leaves.smooth_by_size(grid, common))
     return _rake(rates, exposure, members, targets * (members @ exposure)) * detection.levels
 
 
@@ -83,30 +83,32 @@ class _Level:
         self.weights *= self.season
         return self.season
 
-    def choose(self, grid: Parameters, common: Common) -> Parameters:
-        """Return each series' best candidates, by its own errors and by those of all."""
-        losses = self._losses(np.arange(len(self.values)), grid, common)
+    def smooth_each(self, grid: Parameters, common: Common) -> Reals:
+        """Smooth each series with its best candidates, by its own errors and by those of all."""
+        forecasts, losses = self._try_grid(np.arange(len(self.values)), grid, common)
         weights = np.sqrt(self.sizes[:, 0]) + 1e-100
         losses += _POOLING * np.average(losses, axis=1, weights=weights)[:, None]
         best = np.argsort(losses.round(5), axis=0, kind="stable")[:_COMBINED]
-        return Parameters(*(each[best, 0] for each in grid))
+        if len(forecasts) == self.weights.shape[1]:
+            return np.take_along_axis(forecasts, best[None], 1).mean(axis=1).T
+        return self._smooth(Parameters(*(each[best, 0] for each in grid)), common)
 
-    def choose_by_size(self, grid: Parameters, common: Common) -> Parameters:
-        """Return one candidate for each series: the best on a sample of others of its size."""
+    def smooth_by_size(self, grid: Parameters, common: Common) -> Reals:
+        """Smooth each series with the candidate that is best on a sample of others of its size."""
         order = np.argsort(-self.sizes[:, 0], kind="stable")
         edges = np.unique(
             np.geomspace(1, len(order) + 1, _SIZE_CLASSES + 1).round().astype(int) - 1
         )
         classes = np.split(order, edges[1:-1])
         samples = [each[:: -(-len(each) // _JUDGED_LEAVES)] for each in classes]
-        losses = self._losses(np.concatenate(samples), grid, common)
+        _, losses = self._try_grid(np.concatenate(samples), grid, common)
         starts = np.cumsum([0, *map(len, samples)])[:-1]
         winners = np.add.reduceat(losses, starts, axis=1).round(5).argmin(axis=0)
         best = np.empty(len(order), int)
         best[order] = np.repeat(winners, [len(each) for each in classes])
-        return Parameters(*(each[best[None], 0] for each in grid))
+        return self._smooth(Parameters(*(each[best[None], 0] for each in grid)), common)
 
-    def smooth(self, parameters: Parameters, common: Common) -> Reals:
+    def _smooth(self, parameters: Parameters, common: Common) -> Reals:
         """Return the mean of the candidates' forecasts per unit of weight."""
         paths = np.empty(self.weights.shape, np.float32)
         step = max(_SMOOTHED_CELLS // self.weights.shape[1], 1)
@@ -121,17 +123,19 @@ class _Level:
         """Return forecasts per unit of weight as forecasts per unit of the original exposure."""
         return paths * self.season * divide(self.sizes, self.mean_exposure)
 
-    def _losses(self, rows: Ints, grid: Parameters, common: Common) -> Reals:
-        """Return (candidates, rows): recent absolute errors, relative to the best candidate's."""
+    def _try_grid(self, rows: Ints, grid: Parameters, common: Common) -> tuple[Reals, Reals]:
+        """Return every candidate's forecasts of some rows in recent periods, and its losses.
+
+        A loss is the discounted absolute error over the best candidate's, as (candidates, rows).
+        """
         first = max(self.values.shape[1] - _JUDGED_PERIODS, 0)
         values, weights = self.values[rows, first:], self.weights[rows, first:-1]
         recent = Common(common.actual[first:], common.forecast[first:])
-        errors = smooth(values, weights, grid, recent)[:-1]
-        errors *= weights.T[:, None]
-        errors -= values.T[:, None]
+        forecasts = smooth(values, weights, grid, recent)
+        errors = forecasts[:-1] * weights.T[:, None] - values.T[:, None]
         ages = np.arange(len(errors), dtype=np.float32)[::-1]
         losses = np.tensordot(0.5 ** (ages / _HALF_LIFE), np.abs(errors), 1) + 1e-5
-        return losses / losses.min(axis=0)
+        return forecasts, losses / losses.min(axis=0)
 
 
 def _rake(rates: Reals, exposure: Reals, members: csr_array, targets: Reals) -> Reals:

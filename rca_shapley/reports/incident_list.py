@@ -1,6 +1,9 @@
 """Incidents in words and as a table."""
 
 import math
+import re
+from collections.abc import Sequence
+from typing import Any
 
 from rca_shapley.errors import check_whole
 from rca_shapley.output import printable
@@ -31,6 +34,18 @@ def incident_name(incident: Incident) -> str:
     return segment_name(incident.segment) if incident.segment else "everything"
 
 
+def short_periods(labels: Sequence[Any]) -> list[str]:
+    """Return periods' labels for display. Months that are named by their first day lose the day."""
+    names = [printable(label) for label in labels]
+    are_months = len(names) > 1 and all(re.fullmatch(r"\d{4}-\d\d-01", name) for name in names)
+    return [name[:-3] for name in names] if are_months else names
+
+
+def _period_names(found: Incidents) -> dict[str, str]:
+    """Return the name to show for each period's label."""
+    return dict(zip(found.timeline.index, short_periods(found.timeline.index), strict=True))
+
+
 def largest_incidents(found: Incidents, top: int | None) -> list[Incident]:
     """Return the `top` incidents by their effect over their whole length, the largest first."""
     if top is not None:
@@ -43,11 +58,9 @@ def largest_incidents(found: Incidents, top: int | None) -> list[Incident]:
 
 def incident_sentences(found: Incidents) -> list[str]:
     """Return the summary: how many incidents there were, the largest, and how many go on."""
-    why, periods = found.explanation, found.timeline.index[found._searched_from :]
+    why, periods = found.explanation, short_periods(found.timeline.index)[found._searched_from :]
     number = counted(len(found.incidents), "incident") if found.incidents else "no incident"
-    lines = [
-        f"{subject(why)} had {number} from {printable(periods[0])} to {printable(periods[-1])}."
-    ]
+    lines = [f"{subject(why)} had {number} from {periods[0]} to {periods[-1]}."]
     for first in largest_incidents(found, 1):
         place = "everywhere"
         if first.segment:
@@ -68,7 +81,7 @@ def incident_sentences(found: Incidents) -> list[str]:
 
 def _when(found: Incidents, incident: Incident) -> str:
     """Return words such as "from 2024-03-11 to 2024-03-21"."""
-    start, end = printable(incident.start), printable(incident.end)
+    start, end = map(_period_names(found).get, (incident.start, incident.end))
     if start == end:
         return f"{'on' if found.unit == 'day' else 'in'} {start}"
     if incident.kind == "intermittent":
@@ -81,7 +94,7 @@ def incident_table(found: Incidents, shown: list[Incident]) -> ReportTable:
     why, units = found.explanation, Units.of(found.explanation)
     levels = [value for each in shown for value in (each.expected, each.actual)]
     level_places = units.decimals([value or 0.0 for value in levels], digits=4)
-    effects = [each.effect for each in shown]
+    effects, names = [each.effect for each in shown], _period_names(found)
     effect_places, reach = units.decimals(effects), max(map(abs, effects)) or 1.0
 
     def level(value: float | None) -> Cell:
@@ -94,7 +107,7 @@ def incident_table(found: Incidents, shown: list[Incident]) -> ReportTable:
             Cell(incident_name(incident) + (f" ({', '.join(marks)})" if marks else "")),
             Cell(incident.kind),
             *(
-                Cell(printable(period), found.timeline.index.get_indexer_for([period])[0])
+                Cell(names[period], found.timeline.index.get_indexer_for([period])[0])
                 for period in (incident.start, incident.end)
             ),
             level(incident.expected),

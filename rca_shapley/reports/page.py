@@ -48,7 +48,8 @@ _CAPTIONS = {
     "weight changing, given that it lies above or below the overall value.",
     "heatmap": "Each segment's part of the change, through each part of the formula.",
     "timeline": "The whole measure, with its usual range around what was expected. Below it are "
-    "the largest incidents: orange raised the measure and blue lowered it.",
+    "the largest incidents: orange raised the measure and blue lowered it. A dotted line "
+    "spans repeats.",
 }
 _METHODS = {
     "linear": "The measure is a weighted sum, so each contribution is that part's own change.",

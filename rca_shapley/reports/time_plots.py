@@ -12,7 +12,7 @@ from rca_shapley.reports import plot_style
 from rca_shapley.reports.cause_list import cause_rows
 from rca_shapley.reports.footnotes import period_headings
 from rca_shapley.reports.formatting import OTHERS, Units
-from rca_shapley.reports.incident_list import incident_name, largest_incidents
+from rca_shapley.reports.incident_list import incident_name, largest_incidents, short_periods
 from rca_shapley.reports.plot_style import clipped, measure_ticks, titled, wrapped
 from rca_shapley.results.incidents import Incidents
 from rca_shapley.results.localization import Localization
@@ -20,6 +20,7 @@ from rca_shapley.results.localization import Localization
 _MAX_PANELS = 3
 _MAX_INCIDENTS = 10
 _MAX_DOTS = 40
+_MAX_SHADED = 0.2
 _NARROW, _WIDE = 5.6, 9.0
 _LETTERS_PER_INCH = 9
 
@@ -70,10 +71,15 @@ def draw_timeline(found: Incidents, ax: Axes | None) -> Axes:
     for incident in shown:
         start, end = places[incident.start] - 0.5, places[incident.end] + 0.5
         colour = plot_style.RISE if incident.effect > 0 else plot_style.FALL
-        panels[0].axvspan(start, end, color=colour, alpha=0.18, linewidth=0, zorder=0)
+        # Repeats and lasting changes span much of a history, and their shading would hide it.
+        if incident.kind in ("spike", "outage") and end - start <= _MAX_SHADED * len(timeline) + 1:
+            panels[0].axvspan(start, end, color=colour, alpha=0.25, linewidth=0.8, zorder=0)
         for rows in panels[1:]:
             row = names.index(incident_name(incident))
-            rows.barh(row, end - start, 0.6, left=start, color=colour, edgecolor=colour)
+            if incident.kind == "intermittent":
+                rows.plot([start, end], [row, row], "|:", color=colour, linewidth=2, markersize=9)
+            else:
+                rows.barh(row, end - start, 0.6, left=start, color=colour, edgecolor=colour)
     for rows in panels[1:]:
         rows.set_yticks(range(len(names)), labels)
         rows.set_ylim(len(names) - 0.5, -0.5)
@@ -96,14 +102,18 @@ def _track(where: Localization, segments: Sequence[Segment], outside: bool = Fal
 def _draw_track(ax: Axes, track: pd.DataFrame, units: Units) -> None:
     """Draw the actual values over time, with the forecast and its band where they are known."""
     times, dots = -track["age"].to_numpy(), "o" if len(track) <= _MAX_DOTS else ""
-    actual = track["actual"].to_numpy()
-    ax.plot(times, actual, f"{dots}-", color=plot_style.INK, linewidth=1.1, markersize=3, zorder=2)
+    actual, width = track["actual"].to_numpy(), float(np.clip(400 / len(track), 0.25, 1.1))
+    ax.plot(
+        times, actual, f"{dots}-", color=plot_style.INK, linewidth=width, markersize=3, zorder=2
+    )
     if "expected" in track:
         # A measure that was never negative is not expected to be.
         floor = 0.0 if not (actual < 0).any() else -np.inf
         low = np.maximum(track["low"], floor)
         ax.fill_between(times, low, track["high"], color=plot_style.NEUTRAL, alpha=0.3, linewidth=0)
-        ax.plot(times, track["expected"], "--", color=plot_style.MUTED, linewidth=0.7, zorder=1)
+        ax.plot(
+            times, track["expected"], "--", color=plot_style.MUTED, linewidth=0.6 * width, zorder=1
+        )
     measure_ticks(ax.yaxis, units, levels=True)
 
 
@@ -115,6 +125,7 @@ def _period_ticks(ax: Axes, track: pd.DataFrame) -> None:
         clock = "%H:%M:%S" if moments.second.any() else "%H:%M"
         names = list(moments.strftime(f"%Y-%m-%d {clock}"))
         zone = " UTC"
+    names = short_periods(names)
     # Timestamps of one day need their date only once.
     day = re.match(r"\d{4}-\d\d-\d\d[ T]", names[0])
     if day and all(name.startswith(day[0]) for name in names):

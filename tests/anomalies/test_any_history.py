@@ -27,7 +27,9 @@ def odd_history(rng):
     """Rows with gaps, zeros, signs and bursts, by one of several kinds of period."""
     count = int(rng.choice([6, 10, 11, 15, 24, 40, 130]))
     step = rng.choice(["D", "h", "MS", "W", "5min", "B", "number"])
-    times = np.arange(count) if step == "number" else pd.date_range("2024", periods=count, freq=step)
+    times = (
+        np.arange(count) if step == "number" else pd.date_range("2024", periods=count, freq=step)
+    )
     levels = [times, ["a", "b", None][: rng.integers(1, 4)], range(rng.choice([1, 2, 6]))]
     rows = pd.MultiIndex.from_product(levels, names=["t", "g", "h"]).to_frame(index=False)
     draws = [
