@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+ARCHITECTURE = "docs/architecture.md"
 BLOCK = re.compile(r"^(?:<!-- (\S+) -->\n+)?```(\w*)\n(.*?)^```$", re.M | re.S)
 RUNNABLE = ("python", "console")
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
@@ -69,6 +70,33 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def section(page, title):
+    return re.search(rf"^## {title}\n(.*?)^## ", (ROOT / page).read_text("utf-8"), re.M | re.S)[1]
+
+
+def test_the_readmes_rq4_rows_are_those_of_its_page():
+    rows = re.findall(r"^\|.*`.*\|$", section("README.md", "Reproduce the paper"), re.M)
+    assert rows
+    assert set(rows) <= set(section("docs/rq4.md", "F1 beside the paper's").splitlines())
+
+
+def test_the_readmes_figures_are_cells_of_the_measurements():
+    figure = re.compile(r"\d+\.\d+|\d+%|\d+ m?s\b")
+    pages = [(ROOT / "docs" / name).read_text("utf-8") for name in ("leaderboard.md", "speed.md")]
+    cells = " ".join(re.findall(r"^\|.*", "\n".join(pages), re.M))
+    quoted = set(figure.findall(section("README.md", "Figures")))
+    assert quoted
+    assert quoted - set(figure.findall(cells)) == set()
+
+
+def test_the_architecture_lists_the_cores_contents():
+    first_cells = re.findall(r"^\| (`.*?) \|", section(ARCHITECTURE, "The core's folders"), re.M)
+    listed = re.findall(r"`([\w.]+)/?`", " ".join(first_cells))
+    core = ROOT / "rca_shapley"
+    found = {path.relative_to(core).parts[0] for path in core.rglob("*.py")} - {"__init__.py"}
+    assert sorted(listed) == sorted(found)
 
 
 if __name__ == "__main__":

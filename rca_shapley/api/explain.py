@@ -46,7 +46,7 @@ def explain(
 
     Args:
         data: A pandas, Polars or Arrow table, a file path or glob, a DuckDB relation, a Spark
-            DataFrame, or a (reference, target) tuple of two of them.
+            DataFrame, a database's table from `from_sql`, or a (reference, target) tuple of two.
         measure: A SQL aggregate expression, perhaps ending in `as name`; a function of the rows;
             or a formula of `submeasures`. A table with `real` and `predict` columns needs none.
         by: The dimensions: columns, or expressions such as "weekday(date)"; [] for none. By
