@@ -5,7 +5,7 @@ PINS := pins/dev.txt
 INSTALL := $(BIN)/python -m pip install --quiet --constraint $(PINS)
 COMPILE := $(BIN)/uv pip compile --quiet --no-header --no-annotate --python-version 3.11 --upgrade
 
-.PHONY: run test lint test-spark test-warehouses test-oldest test-drop-in api pins
+.PHONY: run test lint test-spark test-warehouses test-oldest test-drop-in docs tutorial pins
 
 run: .venv/.base
 	$(BIN)/rca-bench rq4 $(ARGS)
@@ -31,8 +31,11 @@ test-oldest: build/oldest/.made
 test-drop-in: build/drop-in/.made
 	build/drop-in/bin/pytest tests/adapters/test_drop_in.py $(ARGS)
 
-api: .venv/.dev
-	$(BIN)/python docs/make_api.py
+docs: .venv/.docs
+	$(BIN)/mkdocs build
+
+tutorial: .venv/.dev
+	$(BIN)/python docs/run_tutorial.py
 
 # Every pin moves to its newest release, except those that the last two files hold at their oldest.
 pins: | $(BIN)/python
@@ -52,7 +55,7 @@ $(BIN)/python:
 	$(INSTALL) --no-build-isolation --editable .
 	@touch $@
 
-.venv/.dev .venv/.spark .venv/.warehouses: .venv/.%: .venv/.base
+.venv/.dev .venv/.docs .venv/.spark .venv/.warehouses: .venv/.%: .venv/.base
 	$(INSTALL) --no-build-isolation --editable '.[$*]'
 	@touch $@
 

@@ -1,4 +1,4 @@
-"""The tutorial runs in a real kernel, and shows what its text says."""
+"""The tutorial runs in a real kernel, shows what its text says, and stores its outputs."""
 
 from pathlib import Path
 
@@ -23,12 +23,22 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
+def summaries(notebook):
+    """Return the first paragraph of each result that is shown."""
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    texts = [output.get("data", {}).get("text/plain", "") for output in outputs]
+    return [text.split("\n\n")[0].split() for text in texts if text.startswith("cancelled ")]
+
+
 def test_the_tutorial_runs(folder):
     notebook = nbformat.read(TUTORIAL, as_version=4)
+    stored = summaries(notebook)
     notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS))
     NotebookClient(notebook, resources={"metadata": {"path": folder}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert not [output.text for output in outputs if output.get("name") == "stderr"]
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 3
+    assert len(stored) == 3
+    assert summaries(notebook) == stored, "Run `make tutorial`."
     assert "carrier=AA" in (folder / "cancelled.html").read_text(encoding="utf-8")
     assert "2013-04-16" in (folder / "incidents.html").read_text(encoding="utf-8")
