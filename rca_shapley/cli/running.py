@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperGroup
 
 from rca_shapley.errors import RcaError
 
@@ -29,6 +29,8 @@ def run_app(app: Callable[[], Any]) -> None:
             stream.reconfigure(errors="backslashreplace")
     for command in getattr(app, "registered_commands", ()):
         command.cls = _NoRepeatedFlags
+    if info := getattr(app, "info", None):
+        info.cls = _Group
     try:
         with warnings.catch_warnings(), _clean_exit_on_signal():
             warnings.showwarning = lambda message, *_, **__: tell(f"Warning: {message}")
@@ -66,7 +68,44 @@ class _NoRepeatedFlags(TyperCommand):
                     f"{max(flag.opts, key=len)} is given {given.count(flag)} times, and takes one "
                     "value. Run the command once for each."
                 )
+        for flag in self.get_params(ctx):
+            _convert_only_if_needed(flag)
         return super().parse_args(ctx, args)
+
+
+class _Group(TyperGroup):
+    """The command above the subcommands, whose own flags are converted only if needed."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        for flag in self.get_params(ctx):
+            _convert_only_if_needed(flag)
+        return super().parse_args(ctx, args)
+
+
+def _convert_only_if_needed(flag: Any) -> None:
+    """Let a flag's value pass as it is, if it has the declared type already.
+
+    A Typer that has `type_descriptor` converts every value with pydantic, whose import would be a
+    seventh of a short command's time. Any other Typer, and any other value, takes its usual path.
+    """
+    declared = getattr(getattr(flag, "type_descriptor", None), "annotation", None)
+    # An absent --help is None, and its callback has nothing to do.
+    if declared not in (str, int, list[str], bool) or (flag.callback and flag.name != "help"):
+        return
+    convert, is_list = flag.process_value, declared == list[str]
+
+    def is_text(value: Any) -> bool:
+        return isinstance(value, str) and value.isprintable()
+
+    def process_value(ctx: Any, value: Any) -> Any:
+        if is_list and isinstance(value, list | tuple) and value and all(map(is_text, value)):
+            return list(value)
+        if value is None and not flag.required:
+            return () if is_list else None
+        is_default = declared is int and isinstance(value, int)
+        return value if is_default or (declared is str and is_text(value)) else convert(ctx, value)
+
+    flag.process_value = process_value
 
 
 @contextmanager
