@@ -3,3 +3,7 @@
 `detect.find_anomalies` is the way in. It serves `incidents`, and it cleans the history from which
 the forecast is made. docs/incidents.md states the method.
 """
+
+from typing import Literal
+
+Kind = Literal["spike", "outage", "intermittent", "shift", "drift"]

@@ -2,15 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Literal
 
 import numpy as np
 
-from rca_shapley.anomalies import constants
+from rca_shapley.anomalies import Kind, constants
 from rca_shapley.anomalies.anomaly import Anomaly
 from rca_shapley.arrays import Ints, Mask
-
-Kind = Literal["spike", "outage", "intermittent", "shift", "drift"]
 
 Group = list[Anomaly]
 """Anomalies of one segment that went the same way, in order of time."""

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from rca_shapley.anomalies import Kind
 from rca_shapley.cube.segment import Segment
 from rca_shapley.results.base import Viewable, views
 from rca_shapley.results.explanation import Explanation
@@ -12,8 +13,6 @@ from rca_shapley.results.localization import MARGINAL_EVIDENCE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from rca_shapley.anomalies.folding import Kind
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +57,7 @@ class Incident:
     actual: float | None
     evidence: float
     ongoing: bool
-    kind: "Kind" = "outage"
+    kind: Kind = "outage"
     of_volume: bool = False
     earlier_years: int = 0
 
