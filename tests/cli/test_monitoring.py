@@ -46,3 +46,27 @@ def test_incidents_writes_each_output(run, tmp_path):
 
 def test_incidents_takes_no_reference(run):
     assert run("incidents", *ORDERS, "--previous", "2").code == 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "code"),
+    [
+        (["--since", "-9d"], 1),
+        (["--since", "-7d"], 0),
+        (["--min-effect", "20%"], 1),
+        (["--min-effect", "900"], 0),
+        (["--holidays", "US"], 1),
+        (["--holidays", "2025-03-21=Nowruz,2025-03-22"], 0),
+    ],
+)
+def test_the_options_for_alerts_decide_the_status(run, flags, code):
+    assert run("incidents", *ORDERS, "--exit-code", *flags).code == code
+
+
+@pytest.mark.parametrize(("since", "code"), [("2025-03-12", 1), ("-1d", 0)])
+def test_a_shift_stops_alerting_once_it_is_the_new_level(run, tmp_path, since, code):
+    rows = pd.read_csv(tmp_path / "orders.csv").assign(orders=500)
+    rows.loc[(rows.os == "a") & (rows.day >= "2025-03-11"), "orders"] = 1500
+    rows.to_csv(tmp_path / "orders.csv", index=False)
+    done = run("incidents", *ORDERS, "--exit-code", "--since", since)
+    assert (done.code, "shift" in done.out) == (code, True)

@@ -136,3 +136,13 @@ def test_seasons_follow_the_zone_that_the_column_carries(tmp_path, source):
     assert past.labels[0] == "2024-03-28 23:00+00:00"
     in_utc = cube_of(data, grain="hour", timezone="UTC").past
     assert list(in_utc.seasons["time of day"]) == list(hours.tz_convert("UTC").hour)
+
+
+def test_a_history_read_in_pieces_is_the_same(shop, monkeypatch):
+    rows = pd.concat([shop, shop[(shop.g == "a") & (shop.t < "2024-01-20")].assign(g="a0")])
+    whole = rca.incidents(rows, "sum(x)", by="g", period="t")
+    monkeypatch.setattr(build_cube, "_FIRST_PIECE", 20)
+    monkeypatch.setattr(build_cube, "_PIECE_CELLS", 50)
+    pieces = rca.incidents(rows, "sum(x)", by="g", period="t")
+    assert pieces.timeline.actual.tolist() == pytest.approx(rows.groupby("t").x.sum().tolist())
+    assert pieces.incidents == whole.incidents != []

@@ -212,7 +212,7 @@ def test_a_minor_cause_is_not_called_the_main_one(localize_traffic):
 def test_only_a_search_that_models_noise_speaks_of_it(localize_traffic):
     nothing = localize_traffic()
     assert sentence(nothing).endswith("; Answers found no cause.")
-    assert re.search("no cause.*noise", sentence(replace(nothing, search="sift")))
+    assert re.search("no segment.*noise", sentence(replace(nothing, search="sift")))
 
 
 def test_new_vanished_and_equivalent_causes_are_marked(traffic, localize_traffic):

@@ -100,7 +100,8 @@ def test_a_cause_says_how_unusual_it_is_and_since_when(with_history):
 
 
 @pytest.mark.parametrize(
-    ("verdict", "words"), [("usual", "as usual"), ("everywhere", "everything moved together")]
+    ("verdict", "words"),
+    [("usual", "no segment stands out"), ("everywhere", "everything moved together")],
 )
 def test_the_verdict_is_told(hours, verdict, words):
     where = replace(hours(), search="sift", verdict=verdict)
@@ -137,10 +138,17 @@ def test_the_history_plot_has_the_long_history_and_its_band(with_history):
 
 def test_incidents_as_text(incidents):
     assert summary(incidents).endswith(
-        "had 3 incidents from 2025-01-01 to 2025-03-12. The largest was in hour==<b>, "
-        "from 2025-01-11 to 2025-01-15 (+0.40 points). 1 is still going on."
+        "had 3 incidents from 2025-01-01 to 2025-03-12. The largest was an outage in "
+        "hour==<b>, from 2025-01-11 to 2025-01-15 (+0.40 points). 1 is still going on."
     )
-    assert row(incidents, "hour==<b>")[:5] == [DAYS[10], DAYS[14], "2.00%", "4.40%", "+0.40"]
+    assert row(incidents, "hour==<b>")[:6] == [
+        "outage",
+        DAYS[10],
+        DAYS[14],
+        "2.00%",
+        "4.40%",
+        "+0.40",
+    ]
     assert "everything" in repr(incidents)
     assert max(map(len, repr(incidents).splitlines())) <= 80
 
@@ -160,7 +168,7 @@ def test_incidents_as_json_and_csv(incidents):
 
 def test_the_timeline_places_each_incident(incidents):
     bars = incidents.plot().figure.axes[1].patches
-    assert [(bar.get_x(), bar.get_width()) for bar in bars] == [(-60.5, 5), (-40.5, 1), (-0.5, 1)]
+    assert [(bar.get_x(), bar.get_width()) for bar in bars] == [(-60.5, 5), (-0.5, 1), (-40.5, 1)]
 
 
 @pytest.mark.parametrize("count", [0, 3])
@@ -170,3 +178,26 @@ def test_incidents_make_a_page(incidents, count):
         assert summary(found) in html.unescape(page).replace('</h1>\n<p class="lead">', " ")
         assert "<b>" not in page
     assert to_csv(found).count("\n") == count + 1
+
+
+def test_a_forecast_is_no_earlier_value():
+    leaves = pd.DataFrame({"os": list("abc"), "predict": 1000, "real": [1000, 1921, 1000]})
+    assert "was 3,921, 30.7% above the expected 3,000, all in os=b." in summary(
+        rca.localize(leaves)
+    )
+
+
+def test_a_page_has_warnings_at_its_top_and_routine_notes_at_its_foot(hours):
+    where = hours([14])
+    why = replace(where.explanation, notes=("Routine.", "Beware."), warnings=("Beware.",))
+    top, rest = replace(where, explanation=why).to_html().split("</header>")
+    assert ("Beware." in top, "Routine." in top) == (True, False)
+    assert ("Beware." in rest, "Routine." in rest) == (False, True)
+
+
+def test_months_read_as_months():
+    months = pd.date_range("2015-01-01", periods=40, freq="MS")
+    rows = pd.DataFrame({"month": months, "n": np.where(months == "2016-12-01", 5000, 1000)})
+    found = rca.incidents(rows, "sum(n)", by=[], period="month")
+    assert "a spike everywhere, in 2016-12 (+4,000)" in summary(found)
+    assert found.plot().figure.axes[-1].get_xticklabels()[-1].get_text() == "2018-04"
