@@ -27,7 +27,8 @@ class Alternative:
         evidence: For each segment, the natural log of the odds that it is more than noise.
         groups: For each segment, the cluster or candidate that it came from.
         spans: For each segment, the `(dimension, first, last)` that it was found with, or None.
-        everywhere: In an empty answer, whether the whole moved together by more than is usual.
+        everywhere: Whether the leaves outside the causes moved together by more than is usual.
+            It can be true with or without causes.
 
     Example:
         >>> from rca_shapley import Alternative, Segment

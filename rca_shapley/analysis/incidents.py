@@ -27,7 +27,7 @@ from rca_shapley.forecast import choose_forecast
 from rca_shapley.results.explanation import Explanation
 from rca_shapley.results.incidents import Incident, Incidents
 from rca_shapley.results.localization import history_table
-from rca_shapley.sift.signals import as_ratio
+from rca_shapley.sift.observations import as_ratio
 
 _SEGMENTS = 600
 """The largest segments are scanned: this many, or as many as the dimensions have values."""

@@ -1,141 +1,121 @@
-"""Every constant that shapes an answer. docs/sift.md says which data chose them."""
+"""Every constant that shapes an answer, with its reason. docs/sift.md has the equations."""
 
-# Leaves
+# Observations
+MIN_HISTORY = 3
+"""With fewer earlier periods than this, noise is estimated from the target alone."""
+LONG_HISTORY = 20
+"""From this many, their maximum scores are enough to estimate a threshold."""
+MAX_PERIODS = 120
+"""Older periods add time, and say little of today's noise."""
 POOLED_PERIODS = 4.0
-"""The most periods that a reference counts for when a leaf is sized up."""
+"""How many periods a forecast counts for, when it is pooled with the target."""
 PRIOR_TRIALS = 10.0
-"""A leaf's expected rate is shrunk towards the overall one by this many trials."""
-BURST_SHARE = 0.01
-"""A rise in one leaf beyond this part of the total pulls on its segments without bound."""
+"""A thin leaf's expected rate is shrunk towards the overall one by this many trials."""
 MIXED_SIGNS = 0.1
-"""A sum is of gains and losses once this part of it has the other sign."""
-USUAL_WOBBLE = 0.02
-"""The relative noise that is assumed until the leaves show their own."""
-LEAST_WOBBLE = 1e-3
-LEAST_COUNTING = 0.25
-"""The least dispersion of a thin count, and the least variance of any count."""
+"""Once this part of a sum has the other sign, no factor describes it: it is gains and losses."""
+FEW_LEAVES = 30
+"""Among so few, one leaf can set the noise of all."""
+NOISY_LEAF = 6.0
+"""There, a leaf whose variance has been this many times the median one keeps its own."""
+
+# The leaf model
+PRIOR_RELATIVE_NOISE = 0.02
+"""The noise that is assumed until the leaves show their own."""
 PRIOR_CELLS = 3
-"""How many observations the assumed noise counts for."""
-PRIOR_TAILS = 8
-"""The degrees of freedom that it adds."""
+"""How many observations that counts for."""
+PRIOR_DEGREES_OF_FREEDOM = 8
+"""Those that it adds, so that a table of two leaves can have an answer."""
+MIN_RELATIVE_NOISE = 1e-3
+"""So that rounding among leaves that never move is no cause."""
+MIN_COUNT_VARIANCE = 0.25
+"""Rounding alone gives a count up to this variance. It is also a count's prior dispersion."""
+DISPERSION_POWERS = (1.0, 0.75, 0.5)
+"""The powers of its size that a leaf's dispersion may grow with (Taylor's law)."""
+WINSOR_LIMIT = 25.0
+"""In a variance, no square counts for more than this many typical ones: five deviations."""
 MANY_MOVED = 20
 """Once this many leaves have moved, those that did not move at all say nothing of the noise."""
-LEAST_OUTLIERS = 10
-"""However few the cells, this many of them may be outliers."""
-DISPERSION_POWERS = (1.0, 0.75, 0.5)
-"""The powers of its size that a leaf's dispersion may grow with."""
-LEAST_CELLS = 60
-"""With fewer leaves than this, earlier periods help to show their noise."""
-OUTLIER = 25.0
-"""In estimating a variance, no square counts for more than this many typical ones."""
+BURST_SHARE = 0.01
+"""A leaf's influence is bounded, until it alone adds this part of the total."""
 
-# Segments
+# The test
 PRIOR_EVENTS = 2.0
-"""Added to both sides of a segment's ratio of actual to expected."""
+"""Added to both sides of a ratio of actual to expected, which keeps its log finite."""
 OWN_MOVE = 0.5
 """A contrast counts in full if the segment's own move is this part of it."""
-UNEVEN_ODDS = 0.15
-"""A drift in a proportion need not be one in its odds. Segments differ by this part of it."""
-SHOCK = 1.5
-"""A drift beyond this log factor is a shock, which hits segments unevenly."""
-UNEVEN_SHOCK = 0.6
-"""They differ by this part of what lies beyond."""
-SIZE_PRIOR = 0.9
-"""The part of a cuboid's prior that is shared out by volume, and not evenly."""
-SMALL_IMPACT = 0.05
-"""In messy data, a segment with less than this part of all movement needs more evidence."""
-LARGE_IMPACT = 3.0
-"""One with more gains evidence, up to this many times the usual movement."""
-IMPACT_WEIGHT = 2.5
-ECHO = 0.2
-"""In messy data, a cause needs this part of the evidence of the strongest."""
+UNEVEN_DRIFT = 0.2
+"""A drift hits segments unevenly, by about this part of itself."""
+SHARED_QUANTILE = 0.75
+"""Shared noise is fitted to this quantile of the contrasts, which a few faults do not move."""
+DEGREES_OF_FREEDOM = 40.0
+"""Those of a large segment. A small one has twice those of the leaves, and at most half these."""
+SMALL_SHARE = 0.02
+"""A segment with this part of the volume lies halfway between the two."""
+HEAVY_TAILS = 3.0
+"""Leaves with so few degrees of freedom are bursty. Real tables have 2 or 3, simulations more."""
+IMPACT_WEIGHT = 2.0
+"""In bursty data, a fault's prior odds grow with this power of its excess."""
+IMPACT_UNIT = 0.1
+"""They are even for an excess of this part of all the leaves' movement."""
+UNUSUAL_WHOLE = 3.5
+"""The whole's usual range, in standard deviations."""
 
-# With a long history
-LONG_HISTORY = 20
-"""The fewest earlier periods from which noise and the threshold are learnt."""
-MOST_PERIODS = 120
-HISTORY_TAILS = 6.0
-"""Degrees of freedom. They are fixed, since the threshold follows the data."""
-HISTORY_POWER = 0.5
-"""Leaves are weighted by this power of their precision: 0 gives plain totals."""
-HISTORY_QUANTILE = 0.9
-"""The quantile of the contrasts that the shared noise is fitted to."""
-PRIOR_PERIODS = 10.0
-"""A segment's own scale is shrunk towards that of all by this many periods."""
-LEAST_SHARE = 0.002
+# Calibration
+HISTORY_WEIGHT_POWER = 0.5
+"""Between plain totals (0) and precision weights (1), since thin leaves err together."""
+MIN_SHARE = 0.002
 """A segment that never holds this much of the volume is not followed through the past."""
-LOWEST_SCORE = -6.0
-"""No period scores less, so that a history without noise does not make every flicker a cause."""
-LEAST_SCALE = 0.3
+PRIOR_PERIODS = 10.0
+"""A segment's own variance is shrunk towards the model's by this many periods."""
+MIN_VARIANCE = 0.3
+"""However steady a segment has been, it keeps this part of the model's variance."""
+FIXED_THRESHOLD = 1.0
+"""The score that a cause must pass without a long history."""
 THRESHOLD_QUANTILE = 0.92
-"""A cause must beat the best score of this part of the earlier periods, by the margin."""
-THRESHOLD_MARGIN = 1.3
-LEAST_INCIDENTS = 3
-"""However short the history, this many of its periods may be incidents."""
-THRESHOLD_REACH = 3.0
-"""That quantile is held to this many interquartile ranges above the median."""
+"""With one, it must pass this quantile of the earlier periods' maximum scores,"""
+MARGIN = 2.25
+"""and by this much, since earlier periods helped to fit their own forecasts."""
+THRESHOLD_CAP = 3.0
+"""The quantile is held to this many interquartile ranges above the median."""
+MIN_SCORE = -6.0
+"""No period scores less, so that a history without noise does not make every flicker a cause."""
 
-# Without one
-THRESHOLD = 1.0
-"""The log odds that a cause must pass."""
-REMAINDER_QUANTILE = 0.6
-"""Lower than with a history, since faults not yet found are among the contrasts."""
-LIGHTER_TAILS = 2.1
-"""Fitted degrees of freedom are multiplied by this: small segments lead the fit, and
-messiness already discounts them."""
-MOST_LEAF_TAILS = 20.0
-MESSY_LEAF_TAILS = 3.0
-"""Data whose leaves, or segments, have tails this heavy is wholly messy."""
-MESSY_TAILS = 8.0
-
-# Seeds and their description
-PATIENCE = 2
-"""How many findings may fail their test before the search ends."""
-HOPELESS = -2.5
-"""A seed with less evidence is not described, unless few leaves let it hide in its own noise."""
-FEW_LEAVES = 200
-BOLDER = (1, 2, 4)
-"""The multiples of a seed's effect that are tried."""
-BEAM = 3
-"""The climb goes on from this many of the best descriptions."""
-MOST_SIBLINGS = 4
-PART_OF_EFFECT = 0.6
-"""A leaf votes on this part of the effect."""
-VOTE_SCALE = 3.0
-"""Beyond this many nats a leaf's vote grows only by its log."""
+# Description
+EFFECT_MULTIPLES = (0.5, 1.0, 2.0)
+"""A seed that is too narrow overstates the effect, and one that is too wide understates it."""
+SUPPORT_SCALE = 3.0
+"""Beyond this many nats a leaf's support grows only by its log; against a fault, beyond one."""
 SPARED_COST = 3.0
 """The most nats that it costs a fault in a rate to spare a leaf."""
-FOCUS = 3.0
-"""How much a rate's segment gains by its share of the excess, beside its votes."""
-FOCUS_VOLUME = 0.7
-"""How much of its share of the volume is set against that."""
+FOCUS = 1.0
+"""The weight of a segment's share of the excess, beside its log likelihood ratio."""
+BEAM_WIDTH = 3
+"""The climb goes on from this many of the best descriptions."""
+MAX_SIBLINGS = 4
+"""More segments than one and these, hit alike, are a drift that spared the rest."""
 SPLIT_COST = 0.2
-"""The part of its votes that a description pays for each further piece."""
+"""The part of its support that a description pays for each further piece."""
 NARROWING_COST = 15.0
-"""The nats that a segment must gain by being narrowed to a range."""
-NESTED = 0.25
-"""A cause absorbs one inside it, unless its effect is under this part of the inner one's."""
+"""The nats that a segment must gain by being narrowed to a run, whose ends are free to choose."""
 ORDERED_LEVELS = range(5, 201)
-"""Fewer levels need no ranges, and more are ids."""
-LEAST_RUN = 3
+"""The sizes of an ordered dimension that has runs. Fewer levels need none, and more are ids."""
+MIN_RUN = 3
+"""Two neighbours are siblings like any others."""
 
-# The answer
-STEP_LOSS = 0.08
-"""What dropping the strongest cause loses, or adding the nearest miss, as a part of a merit."""
-EVERYWHERE = 3.5
-"""The standard deviations by which the drift must pass its usual size."""
+# Selection
+PATIENCE = 2
+"""How many findings may fail before the search ends; one more among few leaves."""
+MANY_LEAVES = 200
+"""Among more, a fault cannot hide in the noise of the target alone, so one failure ends it."""
+MOST_OF_VOLUME = 0.7
+"""A larger segment is no cause if the rest moved the same way."""
+RISK_RATIO = 3.0
+"""How far beyond its size a segment must hold an unusual move (Bailis et al., 2017)."""
+ECHO = 0.2
+"""In bursty data, a cause needs this part of the evidence of the strongest."""
 MATERIAL_MIX = 0.25
-"""A shift of the mix must contribute this part of the change, or of the largest cause."""
+"""A shift in a ratio's mix must make this part of the change, or of the largest cause."""
 MATERIAL_VALUE = 0.02
 """The same for a change in leaves' own values, where the measure is not a sum or a ratio."""
-
-# Incidents
-INCIDENT_MARGIN = 0.8
-"""The further evidence that is asked for when every period of a history is searched. For
-a segment it grows with the log of their number, beyond the usual length."""
-MOSTLY = 0.5
-"""Everything moved together if this part of the volume did, while this part of the move lasts."""
-ONGOING_SCALES = 2.5
-"""An incident goes on while its segment stays this many scales out,"""
-ONGOING_PART = 0.3
-"""and this part of as far out as in its clearest period."""
+STEP_LOSS = 0.08
+"""In ranking alternatives, what adding a near miss or dropping the strongest cause loses."""

@@ -1,6 +1,7 @@
-"""Quasi-likelihood families: how a fault moves a leaf's mean, and how variance follows the mean.
+"""Quasi-likelihood families: how an effect moves a mean, and how variance follows the mean.
 
-Means are totals, such as failures, and an effect is a shift of the natural parameter.
+A mean is an expected total, such as a number of failures. An effect is a shift of the family's
+natural parameter (McCullagh and Nelder, "Generalized Linear Models", 1989, chapters 2 and 9).
 """
 
 from typing import Any
@@ -9,30 +10,32 @@ import numpy as np
 
 from rca_shapley.arrays import Floats, divide
 
-MOST_EFFECT = 6.0
+# A total that is zero would have an infinite effect. This is a factor of about 400.
+_MAX_EFFECT = 6.0
 
 
 class Poisson:
     """Amounts, and ratios of amounts. An effect is the log of a factor."""
 
     def shifted(self, mean: Floats, exposure: Any, effect: Any) -> Floats:
+        """Return the mean after an effect."""
         return mean * np.exp(effect)
 
     def variance(self, mean: Floats, exposure: Any) -> Floats:
-        """Up to the dispersion."""
+        """Return the variance function V(mean): the variance at a dispersion of 1."""
         return np.abs(mean)
 
     def effect(self, excess: Any, mean: Any, exposure: Any) -> Any:
-        """The effect that adds `excess` to a mean."""
+        """Return the effect that adds `excess` to a mean."""
         return _log_factor(mean + excess, mean)
 
     def divergence(self, mean: Floats, exposure: Any, effect: Any) -> Floats:
-        """The log likelihood ratio of an effect is effect × excess − this."""
+        """Return K, such that an effect's log likelihood ratio is effect × excess − K."""
         return np.abs(mean) * (np.expm1(effect) - effect)
 
 
 class Binomial(Poisson):
-    """Proportions. An effect is a change in log odds."""
+    """Proportions, whose exposure is the number of trials. An effect is a change in log odds."""
 
     def shifted(self, mean: Floats, exposure: Any, effect: Any) -> Floats:
         return mean * np.exp(effect) / (1 + divide(mean, exposure) * np.expm1(effect))
@@ -49,6 +52,6 @@ class Binomial(Poisson):
 
 
 def _log_factor(new: Any, old: Any) -> Any:
-    """Finite even where either is zero."""
-    least = np.exp(-MOST_EFFECT) * np.maximum(np.abs(new), np.abs(old)) + 1e-300
+    """Return ln(new / old), kept finite where either is zero."""
+    least = np.exp(-_MAX_EFFECT) * np.maximum(np.abs(new), np.abs(old)) + 1e-300
     return np.log(np.maximum(new, least) / np.maximum(old, least))

@@ -42,19 +42,21 @@ class Lattice:
         return int(self._starts[-1])
 
     def totals(self, values: Floats) -> Floats:
-        """From a row for each leaf to a row for each segment."""
+        """Return a row of totals for each segment, from a row of values for each leaf."""
         return self._sums.totals(values)
 
     def cuboid_numbers(self, segments: Ints) -> Ints:
+        """Return the position of each segment's cuboid."""
         return np.searchsorted(self._starts, segments, "right") - 1
 
     def place(self, segment: int) -> Place:
+        """Return the segment with a number."""
         cuboid = int(self.cuboid_numbers(np.asarray(segment)))
         codes = self._sums.codes(self.cuboids[cuboid], segment, segment - self._starts[cuboid])
         return tuple(zip(self.cuboids[cuboid], map(int, codes), strict=True))
 
     def members(self, place: Place) -> Ints:
-        """The numbers of a segment's leaves."""
+        """Return the numbers of a segment's leaves."""
         if place not in self._members:
             *wider, (axis, code) = sorted(place, key=lambda term: -self.size(term[0]))
             codes = self.cube.codes[axis]
@@ -66,25 +68,25 @@ class Lattice:
         return self._members[place]
 
     def split(self, leaves: Ints | slice, axis: int, values: Floats) -> Floats:
-        """The values of some leaves, totalled for each level of an axis."""
+        """Return the values of some leaves, totalled for each level of an axis."""
         return total_by(self.cube.codes[axis][leaves], values, self.size(axis))
 
     def size(self, axis: int) -> int:
+        """Return the number of an axis's levels."""
         return len(self.cube.levels[axis])
 
-    def count(self, axes: Axes) -> int:
-        """The number of segments in a cuboid, or a bound on it if it is not scanned."""
-        return self._counts.get(axes) or min(prod(map(self.size, axes)), len(self.cube))
-
-    def cuboid_cost(self, axes: Axes) -> float:
-        """The nats that it takes to name a layer, and a cuboid in it."""
-        return log(len(self.axes) * comb(len(self.axes), len(axes)))
+    def cost(self, axes: Axes) -> float:
+        """Return the nats that it takes to name a layer, a cuboid in it and one of its segments."""
+        segments = self._counts.get(axes) or min(prod(map(self.size, axes)), len(self.cube))
+        return log(len(self.axes) * comb(len(self.axes), len(axes)) * segments)
 
     def segment(self, place: Place) -> Segment:
+        """Return a place with the cube's own names and values."""
         cube = self.cube
         return Segment({cube.dimensions[axis]: cube.levels[axis][code] for axis, code in place})
 
     def _cuboids(self, budget: float, periods: int) -> Iterator[Axes]:
+        """Yield two layers of cuboids, and further ones while the budget of cells lasts."""
         each = len(self.cube) * max(1, periods / 10) + _CUBOID_OVERHEAD_CELLS
         for layer in range(1, self.depth + 1):
             budget -= comb(len(self.axes), layer) * each
@@ -129,7 +131,10 @@ class _GridSums:
     def __init__(self, lattice: Lattice) -> None:
         self._lattice = lattice
         self._shape = tuple(map(lattice.size, lattice.axes))
-        cells = np.ravel_multi_index([lattice.cube.codes[a] for a in lattice.axes], self._shape)
+        cells = np.zeros(len(lattice.cube), np.min_scalar_type(-prod(self._shape) - 1))
+        for axis, size in zip(lattice.axes, self._shape, strict=True):
+            cells *= size
+            cells += lattice.cube.codes[axis]
         in_order = len(cells) == prod(self._shape) and (np.diff(cells) == 1).all()
         self._cells = None if in_order else cells
         self.counts = self.kept = [prod(map(lattice.size, axes)) for axes in lattice.cuboids]
@@ -138,9 +143,9 @@ class _GridSums:
         lattice, rest = self._lattice, values.shape[1:]
         grid = values
         if self._cells is not None:
-            grid = np.zeros((prod(self._shape), *rest))
+            grid = np.zeros((prod(self._shape), *rest), values.dtype)
             grid[self._cells] = values
-        out = np.empty((sum(self.kept), *rest))
+        out = np.empty((sum(self.kept), *rest), values.dtype)
         known = {lattice.axes: grid.reshape(*self._shape, *rest)}
         parts = zip(lattice.cuboids, np.split(out, np.cumsum(self.kept)[:-1]), strict=True)
         for axes, part in reversed(list(parts)):

@@ -1,5 +1,6 @@
 """The search itself: its parameters, and its answers as segments."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,8 +9,13 @@ import numpy as np
 from rca_shapley.cube import Cube
 from rca_shapley.errors import check_whole
 from rca_shapley.search import Alternative, Search
-from rca_shapley.sift.alternatives import Answer, ranked_answers
-from rca_shapley.sift.inquiry import Inquiry
+from rca_shapley.sift import constants
+from rca_shapley.sift.candidates import Candidate
+from rca_shapley.sift.lattice import Place
+from rca_shapley.sift.run import SiftRun, ends
+
+_Answer = dict[Candidate, float]
+"""Each cause with its evidence."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,19 +47,53 @@ class Sift(Search):
             check_whole(name, getattr(self, name), least=1)
 
     def search(self, cube: Cube) -> list[Alternative]:
-        if not len(cube) or not np.isfinite(cube.values(np.ones(len(cube), bool))).all():
+        """Return the causes that pass, which may be none, and then other answers.
+
+        If none passes, the second answer is the best guess, with evidence of at most 0.
+        """
+        if not len(cube) or not np.isfinite(ends(cube)).all():
             return [Alternative(())]
-        inquiry = Inquiry(cube.simplified(), self.max_depth, self.max_causes)
-        answers = ranked_answers(inquiry, self.alternatives)
-        return [_named(inquiry, each, self.max_causes) for each in answers]
+        run = SiftRun(cube.simplified(), self.max_depth, self.max_causes)
+        best = {each.candidate: each.evidence for each in run.causes}
+        answers = {_places(best): best}
+        for _, answer in sorted(_variants(run, best), key=lambda each: round(each[0], 4)):
+            if len(answers) < self.alternatives and all(map(run.heeds_direction, answer)):
+                answers.setdefault(_places(answer), answer)
+        return [self._named(run, answer) for answer in answers.values()]
+
+    def _named(self, run: SiftRun, answer: _Answer) -> Alternative:
+        """Return an answer as segments of the cube, one for each value of a run."""
+        pieces = [(each, place) for each in answer for place in each.places][: self.max_causes]
+        return Alternative(
+            tuple(run.candidates.lattice.segment(place) for _, place in pieces),
+            tuple(answer[each] for each, _ in pieces),
+            spans=tuple(run.candidates.span(each) for each, _ in pieces),
+            everywhere=run.everywhere,
+        )
 
 
-def _named(inquiry: Inquiry, answer: Answer, most: int) -> Alternative:
-    candidates = inquiry.candidates
-    pieces = [(box, place) for box in answer for place in box.places][:most]
-    return Alternative(
-        tuple(candidates.lattice.segment(place) for _, place in pieces),
-        tuple(answer[box] for box, _ in pieces),
-        spans=tuple(candidates.span(box) for box, _ in pieces),
-        everywhere=inquiry.everywhere and not answer,
-    )
+def _variants(run: SiftRun, best: _Answer) -> Iterator[tuple[float, _Answer]]:
+    """Yield the answers one step from the best, each with what it loses.
+
+    A step drops a cause, describes one otherwise, or adds a near miss.
+    """
+    strongest = max(best.values(), default=1.0)
+    for cause in run.causes:
+        others = {each: odds for each, odds in best.items() if each != cause.candidate}
+        if others:
+            yield constants.STEP_LOSS * cause.evidence / strongest, others
+        for runner_up, loss in cause.runners_up.items():
+            apart = {each: odds for each, odds in others.items() if not _nested(each, runner_up)}
+            yield loss, {runner_up: cause.evidence, **apart}
+    for rank, miss in enumerate(run.near_misses, start=1):
+        for candidate, loss in {miss.candidate: 0.0, **miss.runners_up}.items():
+            if np.isfinite(miss.evidence) and not any(_nested(candidate, each) for each in best):
+                yield constants.STEP_LOSS * rank + max(loss, 0), {**best, candidate: miss.evidence}
+
+
+def _nested(one: Candidate, other: Candidate) -> bool:
+    return one.covers(other) or other.covers(one)
+
+
+def _places(answer: _Answer) -> frozenset[Place]:
+    return frozenset(place for each in answer for place in each.places)

@@ -16,35 +16,43 @@ from rca_shapley.sift import constants
 from rca_shapley.sift.lattice import Lattice, Place
 
 
-class Box(NamedTuple):
+class Candidate(NamedTuple):
+    """A segment; or several that differ in one dimension, as siblings or as a run."""
+
     terms: tuple[tuple[int, tuple[int, ...]], ...]
     """(axis, codes) pairs in the order of the axes. At most one has several codes."""
     run: int | None = None
     """The axis whose codes are neighbours that stand or fall together."""
 
     @classmethod
-    def of(cls, place: Place) -> "Box":
+    def of(cls, place: Place) -> "Candidate":
+        """Return the candidate of one segment."""
         return cls(tuple((axis, (code,)) for axis, code in place))
 
     @property
     def places(self) -> list[Place]:
+        """Its segments."""
         return list(product(*([(axis, code) for code in codes] for axis, codes in self.terms)))
 
     @property
     def pieces(self) -> int:
+        """The number of its segments."""
         return prod(len(codes) for _, codes in self.terms)
 
-    def covers(self, other: "Box") -> bool:
+    def covers(self, other: "Candidate") -> bool:
+        """Return True if the other candidate is this one or a narrowing of it."""
         held = dict(other.terms)
         return all(axis in held and {*held[axis]} <= {*codes} for axis, codes in self.terms)
 
-    def without(self, axis: int) -> "Box":
+    def without(self, axis: int) -> "Candidate":
+        """Return the candidate with one axis freed."""
         terms = tuple(term for term in self.terms if term[0] != axis)
-        return Box(terms, None if self.run == axis else self.run)
+        return Candidate(terms, None if self.run == axis else self.run)
 
-    def within(self, axis: int, codes: Iterable[int], *, run: bool = False) -> "Box":
+    def within(self, axis: int, codes: Iterable[int], *, run: bool = False) -> "Candidate":
+        """Return the candidate with a free axis fixed at some codes."""
         terms = tuple(sorted([*self.terms, (axis, tuple(sorted(codes)))]))
-        return Box(terms, axis if run else self.run)
+        return Candidate(terms, axis if run else self.run)
 
 
 class Candidates:
@@ -60,57 +68,59 @@ class Candidates:
         ]
         self._runs = [(axis, *ends) for axis in self.ordered for ends in self._ends(axis)]
         cuboids = [*lattice.cuboids, *((axis,) for axis in self.ordered)]
-        self._cuboid_costs = np.array([lattice.cuboid_cost(axes) for axes in cuboids])
-        self._cuboid_costs[len(lattice.cuboids) :] += [*map(self.run_cost, self.ordered)]
-        self._counts = np.array([lattice.count(axes) for axes in cuboids])
+        self._cuboid_costs = np.array([lattice.cost(axes) for axes in cuboids])
+        self._cuboid_costs[len(lattice.cuboids) :] += [*map(self._run_cost, self.ordered)]
         self._run_cuboids = [len(lattice.cuboids) + self.ordered.index(a) for a, *_ in self._runs]
 
     def totals(self, values: Floats) -> Floats:
+        """Return a row of totals for each candidate, from a row of values for each leaf."""
         segments = self.lattice.totals(values)
         if not self._runs:
             return segments
         levels, runs = self._run_matrices
         return np.concatenate([segments, runs @ (levels @ values)])
 
-    def box(self, number: int) -> Box:
+    def at(self, number: int) -> Candidate:
+        """Return the candidate with a number."""
         if number < len(self.lattice):
-            return Box.of(self.lattice.place(number))
+            return Candidate.of(self.lattice.place(number))
         axis, first, last = self._runs[number - len(self.lattice)]
-        return Box(()).within(axis, range(first, last + 1), run=True)
+        return Candidate(()).within(axis, range(first, last + 1), run=True)
 
-    def members(self, box: Box) -> Ints:
-        places = [self.lattice.members(place) for place in box.places]
+    def members(self, candidate: Candidate) -> Ints:
+        """Return the numbers of a candidate's leaves."""
+        places = [self.lattice.members(place) for place in candidate.places]
         return places[0] if len(places) == 1 else np.concatenate(places)
 
-    def span(self, box: Box) -> Span | None:
-        if box.run is None:
+    def span(self, candidate: Candidate) -> Span | None:
+        """Return the first and last values of a run, or None for any other candidate."""
+        if candidate.run is None:
             return None
-        cube, codes = self.lattice.cube, dict(box.terms)[box.run]
-        levels = cube.levels[box.run]
-        return Span(cube.dimensions[box.run], levels[codes[0]], levels[codes[-1]])
+        cube, codes = self.lattice.cube, dict(candidate.terms)[candidate.run]
+        levels = cube.levels[candidate.run]
+        return Span(cube.dimensions[candidate.run], levels[codes[0]], levels[codes[-1]])
 
-    def costs(self, numbers: Ints, shares: Floats | None = None) -> Floats:
-        """The nats that it takes to name some candidates. Without shares, size does not count."""
+    def costs(self, numbers: Ints) -> Floats:
+        """Return the nats that it takes to name some candidates: minus their log priors."""
         cuboids, runs = self.lattice.cuboid_numbers(numbers), numbers >= len(self.lattice)
         cuboids[runs] = np.take(self._run_cuboids, numbers[runs] - len(self.lattice))
-        return self._cuboid_costs[cuboids] + _choice_cost(self._counts[cuboids], shares)
+        return self._cuboid_costs[cuboids]
 
-    def cost(self, box: Box, share: float | None = None) -> float:
-        """The same for one segment or run of a box."""
-        axes = tuple(axis for axis, _ in box.terms)
-        choice = _choice_cost(self.lattice.count(axes), share)
-        return self.lattice.cuboid_cost(axes) + float(choice) + self.run_cost(box.run)
+    def cost(self, candidate: Candidate) -> float:
+        """Return the same for one segment or run of a candidate."""
+        axes = tuple(axis for axis, _ in candidate.terms)
+        return self.lattice.cost(axes) + self._run_cost(candidate.run)
 
-    def run_cost(self, axis: int | None) -> float:
+    def _run_cost(self, axis: int | None) -> float:
         return 0.0 if axis is None else log(self.lattice.size(axis))
 
     def valued(self, axis: int) -> int:
-        """The number of an axis's levels that are in order: all but a missing value."""
+        """Return the number of an axis's levels that are in order: all but a missing value."""
         return self.lattice.size(axis) - (self.lattice.cube.levels[axis][-1] is None)
 
     def _ends(self, axis: int) -> list[tuple[int, int]]:
-        """Runs of doubling lengths that overlap by half. The description finds the exact ends."""
-        size, length, ends = self.valued(axis), constants.LEAST_RUN, []
+        """Return runs of doubling lengths that overlap by half. The climb finds the exact ends."""
+        size, length, ends = self.valued(axis), constants.MIN_RUN, []
         while length < size:
             firsts = {*range(0, size - length, (length + 1) // 2), size - length}
             ends += [(first, first + length - 1) for first in sorted(firsts)]
@@ -119,7 +129,7 @@ class Candidates:
 
     @cached_property
     def _run_matrices(self) -> tuple[csr_array, Floats]:
-        """From leaves to the ordered levels, and from those to runs."""
+        """The matrices from leaves to the ordered levels, and from those to runs."""
         cube, sizes = self.lattice.cube, [*map(self.lattice.size, self.ordered)]
         ones, leaves = np.ones(len(cube)), np.arange(len(cube))
         levels = [
@@ -131,10 +141,3 @@ class Candidates:
         return csr_array(vstack(levels)), 1.0 * (
             (axes == axis) & (first <= codes) & (codes <= last)
         )
-
-
-def _choice_cost(count: Ints | int, share: Floats | float | None) -> Floats:
-    """A fault that matters is likelier in a large segment than in a small one."""
-    if share is None:
-        return np.log(count)
-    return -np.log(constants.SIZE_PRIOR * share + (1 - constants.SIZE_PRIOR) / count)

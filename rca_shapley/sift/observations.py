@@ -1,4 +1,4 @@
-"""From a cube to what each leaf did in each period, beside what was expected of it."""
+"""Turn a cube into what each leaf did in each period, beside what was expected of it."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from rca_shapley.arrays import Floats, divide
-from rca_shapley.cube import Cube, Past
+from rca_shapley.cube import Cube
 from rca_shapley.forecast import choose_forecast
 from rca_shapley.measures.formula import Ratio
 from rca_shapley.sift import constants
@@ -14,7 +14,7 @@ from rca_shapley.sift.families import Binomial, Poisson
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Signal:
+class Observations:
     """Tables of (leaves, periods), the target last. One that is the same throughout is a number."""
 
     family: Poisson
@@ -48,43 +48,80 @@ class Signal:
     def is_rate(self) -> bool:
         return bool(np.ndim(self.exposure))
 
-    def part(self, index: Any) -> "Signal":
-        """Some leaves, some periods, or both."""
+    @property
+    def errors(self) -> Floats:
+        """Each leaf's actual value less its expectation, before any drift."""
+        return self.actual - self.offset - self.expected
+
+    def part(self, index: Any) -> "Observations":
+        """Return the observations of some leaves, some periods, or both."""
         tables = {name: each[index] for name, each in vars(self).items() if np.ndim(each) == 2}
         return replace(self, **tables)
 
 
-class Signals:
-    """The two ways in which a leaf can move a measure: by its own value, and by its weight."""
+class Periods:
+    """A cube's leaves in each earlier period and in the target, beside their expectations."""
 
-    def __init__(self, cube: Cube, most_periods: int) -> None:
+    def __init__(self, cube: Cube) -> None:
         cube = cube.simplified() if cube.kind in ("linear", "ratio") else as_ratio(cube)
-        self._pooled = 1.0 if cube.history is None else float(len(cube.history))
-        if cube.past is None and cube.history is not None:
-            ages = np.arange(len(cube.history), 0, -1)
-            cube = replace(cube, past=Past(values=cube.history, ages=ages))
-        actual, expected = cube.target[None], cube.reference[None]
-        if cube.past is not None and len(cube.past) > 1:
-            forecast = choose_forecast(cube)
-            actual = np.concatenate([cube.past.values[-most_periods:], actual])
-            expected = np.concatenate([forecast.fitted[-most_periods:], expected])
-            if cube.history is None and np.allclose(forecast.values, cube.reference):
-                self._pooled = 1 / float(forecast.weights @ forecast.weights)
-        elif cube.history is None and _whole(cube.target) and not _whole(cube.reference):
-            self._pooled = constants.POOLED_PERIODS
+        actual, expected, self._pooled = _with_expectations(cube)
         self._actual, self._expected = (np.ascontiguousarray(t.T) for t in (actual, expected))
 
-    def of_values(self) -> Signal:
+    def values(self) -> Observations:
+        """Return the leaves' own values: the amounts of a sum, or the rates of a ratio."""
         if len(self._actual) == 2:
-            return _rates(self._actual, self._expected, self._pooled)
-        return _amounts(*_positive(self._actual[0], self._expected[0]), self._pooled)
+            return _with_leaf_variances(_rates(self._actual, self._expected, self._pooled))
+        return _with_leaf_variances(
+            _amounts(*_positive(self._actual[0], self._expected[0]), self._pooled)
+        )
 
-    def of_weights(self) -> Signal:
+    def denominators(self) -> Observations:
+        """Return a ratio's denominators, as the amounts of a sum."""
         return _amounts(np.abs(self._actual[1]), np.abs(self._expected[1]), self._pooled)
 
 
+def _with_expectations(cube: Cube) -> tuple[Floats, Floats, float]:
+    """Return the actual and expected values of each period, and how many periods a reference pools.
+
+    The tables are (periods, leaves, sub-measures), the target last. Without a long past, each of a
+    few reference periods is expected to be the mean of the others.
+    """
+    history, past = cube.history, cube.past
+    known = 0 if past is None else len(past)
+    pooled = 1.0 if history is None else float(len(history))
+    if history is not None and pooled >= constants.MIN_HISTORY and known < constants.LONG_HISTORY:
+        actual, expected = history, (history.sum(axis=0) - history) / (pooled - 1)
+    elif past is not None and known >= constants.MIN_HISTORY:
+        recent = slice(-constants.MAX_PERIODS, None)
+        actual, expected = past.values[recent], choose_forecast(cube).fitted[recent]
+        pooled = constants.POOLED_PERIODS if history is None else pooled
+    else:
+        # Fractions beside whole counts are a forecast, which is steadier than one period.
+        if history is None and _whole(cube.target) and not _whole(cube.reference):
+            pooled = constants.POOLED_PERIODS
+        return cube.target[None], cube.reference[None], pooled
+    return np.r_[actual, cube.target[None]], np.r_[expected, cube.reference[None]], pooled
+
+
+def _with_leaf_variances(observations: Observations) -> Observations:
+    """Inflate the variance of a leaf that has been far noisier than the median leaf.
+
+    Among a few leaves, one such would set the drift and the dispersion of all. It must be noisier
+    both for its size and for its squared size, since either may be how variance grows.
+    """
+    if observations.periods == 1 or len(observations.actual) > constants.FEW_LEAVES:
+        return observations
+    earlier = observations.part(np.s_[:, :-1])
+    squares = np.median(earlier.errors**2, axis=1)
+    size = np.abs(earlier.expected).mean(axis=1)
+    relative = divide(squares, [size, size**2])
+    ratio = divide(relative, np.median(relative, axis=1, keepdims=True)).min(axis=0)
+    factors = np.outer(np.maximum(ratio / constants.NOISY_LEAF, 1), np.ones(observations.periods))
+    return replace(observations, inflation=observations.inflation * factors)
+
+
 def _positive(actual: Floats, expected: Floats) -> tuple[Floats, Floats]:
-    """Amounts that a factor can describe. Gains and losses are measured from below zero."""
+    """Return amounts that a factor can describe. Gains and losses are measured from below zero."""
     if expected.min() >= 0:
         return actual, expected
     if expected.sum() < 0:
@@ -95,10 +132,11 @@ def _positive(actual: Floats, expected: Floats) -> tuple[Floats, Floats]:
     return actual + origin, expected + origin
 
 
-def _amounts(actual: Floats, expected: Floats, pooled: float) -> Signal:
-    expected = _never_nothing(expected, actual, 1 / len(actual))
+def _amounts(actual: Floats, expected: Floats, pooled: float) -> Observations:
+    """Return the observations of a sum, from tables of (leaves, periods)."""
+    expected = _at_least_half_an_event(expected, actual, 1 / len(actual))
     volume, total = np.abs(actual) + np.abs(expected), float(np.abs(expected[:, -1]).sum())
-    return Signal(
+    return Observations(
         family=Poisson(),
         actual=actual,
         expected=expected,
@@ -111,7 +149,12 @@ def _amounts(actual: Floats, expected: Floats, pooled: float) -> Signal:
     )
 
 
-def _rates(actual: Floats, expected: Floats, pooled: float) -> Signal:
+def _rates(actual: Floats, expected: Floats, pooled: float) -> Observations:
+    """Return the observations of a ratio, from tables of (2, leaves, periods).
+
+    A proportion is turned to count its rarer outcome. Each leaf's expected rate is shrunk towards
+    the overall one and multiplied by its actual denominator, so a shift in the mix is no error.
+    """
     (top, bottom), (usual_top, usual_bottom) = (
         (each[0] * np.where(each[1] < 0, -1, 1), np.abs(each[1])) for each in (actual, expected)
     )
@@ -124,13 +167,13 @@ def _rates(actual: Floats, expected: Floats, pooled: float) -> Signal:
         if 2 * usual_top.sum() > usual_bottom.sum():
             top, usual_top = bottom - top, np.maximum(usual_bottom - usual_top, 0)
     totals, usual_totals = bottom.sum(axis=0), usual_bottom.sum(axis=0)
-    usual_top = _never_nothing(usual_top, top, divide(usual_bottom, usual_totals))
+    usual_top = _at_least_half_an_event(usual_top, top, divide(usual_bottom, usual_totals))
     prior = constants.PRIOR_TRIALS * (1.0 if whole else 1e-6 * usual_bottom.mean()) + 1e-100
     trials = pooled * usual_bottom + prior
     rate = (pooled * usual_top + prior * divide(usual_top.sum(axis=0), usual_totals)) / trials
     rate = np.minimum(rate, 1) if isinstance(family, Binomial) else rate
     usual_size = family.variance(rate * usual_bottom, usual_bottom)
-    return Signal(
+    return Observations(
         family=family,
         actual=top,
         expected=rate * bottom,
@@ -146,8 +189,8 @@ def _rates(actual: Floats, expected: Floats, pooled: float) -> Signal:
     )
 
 
-def _never_nothing(expected: Floats, actual: Floats, shares: Floats | float) -> Floats:
-    """Where less than one event is expected in all, the past cannot say in which leaves."""
+def _at_least_half_an_event(expected: Floats, actual: Floats, shares: Floats | float) -> Floats:
+    """Where under one event is expected in all, spread half an event over the leaves by share."""
     totals = np.abs(expected).sum(axis=0)
     event = 1.0 if _whole(actual) else 1e-6 * np.abs(actual).sum(axis=0)
     lacking = np.maximum(1 - divide(totals, event, 1.0), 0)
@@ -155,11 +198,12 @@ def _never_nothing(expected: Floats, actual: Floats, shares: Floats | float) -> 
 
 
 def _whole(values: Floats) -> bool:
+    """Return True if all values are whole numbers. The first few usually settle it."""
     return all(bool((part == np.rint(part)).all()) for part in (values[:100], values))
 
 
 def as_ratio(cube: Cube) -> Cube:
-    """Any other measure as the mean of the leaves' own values, weighted by their volumes."""
+    """Return any other measure as the mean of the leaves' own values, weighted by their volumes."""
     units = divide(1, np.abs(np.nan_to_num([cube.reference, cube.target])).sum(axis=(0, 1)))
 
     def weighted(values: Floats, rows: Floats | None) -> Floats:
