@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rca_shapley.analysis.alerts import AlertOptions, first_period_since
+from rca_shapley.analysis.rate_spikes import rate_spikes
 from rca_shapley.analysis.yearly import Calendar, Occasion
 from rca_shapley.anomalies.detect import find_anomalies
 from rca_shapley.anomalies.folding import (
@@ -148,8 +149,12 @@ class _History:
             trials = np.abs(columns[1])
             series = [Series.of(columns[0] * np.where(columns[1] < 0, -1, 1), trials)]
             series += [Series.of(trials)] if cube.kind == "ratio" else []
-        found = (find_anomalies(cube, each, cube.past, self.segment_count) for each in series)
-        return [(join_stretches(each.anomalies), bool(n)) for n, each in enumerate(found)]
+        found = [find_anomalies(cube, s, cube.past, self.segment_count).anomalies for s in series]
+        if cube.kind == "ratio":
+            least = chance_level(fold_repeats(join_stretches(found[0])), len(self.timeline))
+            passed = [each for each in found[0] if each.evidence > least]
+            found[0] += rate_spikes(cube, self.values, passed)
+        return [(join_stretches(anomalies), bool(n)) for n, anomalies in enumerate(found)]
 
     def _figures(self, group: Group, is_mix: bool) -> _Found:
         """Return a group of anomalies as one incident."""

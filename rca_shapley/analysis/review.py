@@ -18,6 +18,7 @@ from rca_shapley.anomalies.segments import segment_of
 from rca_shapley.arrays import Floats, Mask, divide
 from rca_shapley.cube import DIRECTION_SIGNS, Component, Cube
 from rca_shapley.cube.segment import Segment
+from rca_shapley.errors import listing
 from rca_shapley.results.explanation import Explanation
 from rca_shapley.search import Alternative, Span
 
@@ -25,14 +26,14 @@ _STILL_THERE = 0.5
 """The target continues an anomaly, or undoes it, if it has this part of its recent size."""
 _RECENT_PERIODS = 5
 _SAME_LEAVES = 0.5
-"""A cause stands for an anomaly if it holds this part of the anomaly's volume."""
+"""A cause is dropped as a recovery if this part of its own volume lies inside the anomaly."""
 _MATERIAL_MIX = 0.25
 """An open shift in a ratio's mix is a cause if it makes this part of the change."""
 _MATERIAL_SHIFT = 0.01
 _MAX_NOTED_SHIFTS = 3
 
 
-class _Named(NamedTuple):
+class _Cause(NamedTuple):
     """One cause of an answer: a segment, or the segments of a range."""
 
     segments: tuple[Segment, ...]
@@ -82,7 +83,7 @@ class _Review:
 
     cube: Cube
     explanation: Explanation
-    causes: list[_Named]
+    causes: list[_Cause]
     everywhere: bool
     notes: list[str] = field(default_factory=list)
 
@@ -97,10 +98,10 @@ class _Review:
                 if not anomaly.ongoing or anomaly.evidence <= least:
                     continue
                 leaves = np.isin(np.arange(len(self.cube)), anomaly.leaves)
-                part = self._part_in_target(component, anomaly)
+                part = self._target_deviation_ratio(component, anomaly)
                 if not anomaly.lasting:
                     if part >= _STILL_THERE and self._matters(component, leaves):
-                        self._add(anomaly, leaves)
+                        self._add_as_cause(anomaly, leaves)
                 elif part <= -_STILL_THERE and self._drop_recovery(anomaly, leaves):
                     self.notes.append(
                         f"{self._name(anomaly)} is back at its level from before "
@@ -130,10 +131,13 @@ class _Review:
     def drop_small(self, options: AlertOptions) -> None:
         """Drop the causes, and the common move, that fall short of `min_effect`."""
         total = self.explanation.reference_value
-        self.causes = [
-            each for each in self.causes if options.is_large(self._effect(each.leaves), total)
-        ]
-        self.everywhere &= options.is_large(self._effect(self._rest()), total)
+        small = [c for c in self.causes if not options.is_large(self._effect(c.leaves), total)]
+        self.causes = [each for each in self.causes if all(each is not other for other in small)]
+        names = [_cause_name(each) for each in small]
+        if self.everywhere and not options.is_large(self._effect(self._rest()), total):
+            self.everywhere, names = False, [*names, "a move of the whole"]
+        if names:
+            self.notes.append(f"Smaller than min_effect, and not named: {listing(names)}.")
 
     def _rest(self) -> Mask:
         return ~np.logical_or.reduce(
@@ -143,7 +147,7 @@ class _Review:
     def _effect(self, leaves: Mask) -> float:
         return float(self.explanation.effect_estimate.values[leaves].sum())
 
-    def _part_in_target(self, component: Component, anomaly: Anomaly) -> float:
+    def _target_deviation_ratio(self, component: Component, anomaly: Anomaly) -> float:
         """Return the target's deviation from its forecast, over the anomaly's recent deviation."""
         cube, leaves, recent = self.cube, anomaly.leaves, slice(-_RECENT_PERIODS, None)
         assert cube.past is not None
@@ -161,12 +165,14 @@ class _Review:
     def _matters(self, component: Component, leaves: Mask) -> bool:
         """Return whether some leaves move the measure the way asked for, and far enough."""
         effect = self._effect(leaves)
-        least = _MATERIAL_MIX * abs(self.explanation.change) if component.is_volume else 0
+        least = _MATERIAL_SHIFT * abs(self.explanation.reference_value)
+        if component.is_volume:
+            least = max(least, _MATERIAL_MIX * abs(self.explanation.change))
         is_mix_of_all = component.is_volume and leaves.all()
         way = DIRECTION_SIGNS[self.cube.direction] * effect >= 0
         return way and abs(effect) > least and not is_mix_of_all
 
-    def _add(self, anomaly: Anomaly, leaves: Mask) -> None:
+    def _add_as_cause(self, anomaly: Anomaly, leaves: Mask) -> None:
         """Make an open anomaly a cause, in place of any parts of it that the search named."""
         if not anomaly.terms:
             self.everywhere = True
@@ -183,7 +189,7 @@ class _Review:
             segments = tuple(Segment({**segment, name: value}) for value in values)
             span = Span(name, values[0], values[-1])
         apart = [each for each in self.causes if not (each.leaves <= leaves).all()]
-        self.causes = [*apart, _Named(segments, anomaly.evidence, span, leaves)]
+        self.causes = [*apart, _Cause(segments, anomaly.evidence, span, leaves)]
         self.causes.sort(key=lambda each: -abs(self._effect(each.leaves)))
 
     def _drop_recovery(self, anomaly: Anomaly, leaves: Mask) -> bool:
@@ -254,20 +260,26 @@ class _Review:
         return past.labels[first] if past.labels else f"{past.ages[first]} {past.unit}s ago"
 
 
-def _causes_of(cube: Cube, answer: Alternative) -> list[_Named]:
+def _causes_of(cube: Cube, answer: Alternative) -> list[_Cause]:
     """Return an answer's causes, with the segments of a range together."""
     count = len(answer.segments)
     spans, evidence = answer.spans or (None,) * count, answer.evidence or (None,) * count
     causes = []
-    for _, group in groupby(range(count), lambda n: (spans[n], evidence[n]) if spans[n] else n):
+
+    def range_of(position: int) -> object:
+        if (span := spans[position]) is None:
+            return position
+        return span, {k: v for k, v in answer.segments[position].items() if k != span.dimension}
+
+    for _, group in groupby(range(count), range_of):
         positions = list(group)
         segments = tuple(answer.segments[n] for n in positions)
         leaves = np.logical_or.reduce([cube.mask(segment) for segment in segments])
-        causes.append(_Named(segments, evidence[positions[0]], spans[positions[0]], leaves))
+        causes.append(_Cause(segments, evidence[positions[0]], spans[positions[0]], leaves))
     return causes
 
 
-def _cause_name(cause: _Named) -> str:
+def _cause_name(cause: _Cause) -> str:
     span = cause.span
     ends = {span.dimension: f"{span.first}..{span.last}"} if span else {}
     return _text(Segment({**cause.segments[0], **ends}))

@@ -37,8 +37,8 @@ def fit_bump(
 ) -> Interval:
     """Return the stretch around a seed that lies furthest out, by Page's CUSUM (1954).
 
-    It maximises the sum of weight × (deviation − allowance), where the allowance is a few scales,
-    but between a sixth and a half of the seed's size.
+    It maximises the sum of weight × clip(deviation / allowance − 1, −2, 1). The allowance is a few
+    scales, but between a sixth and a half of the seed's size.
     """
     mean = np.average(series[start:stop], weights=weights[start:stop] + 1e-9)
     level = min(flank_levels(series, busy, start, stop), key=lambda each: abs(each - mean))
@@ -79,7 +79,10 @@ def fit_change(series: Floats, weights: Floats, start: int, stop: int, flank: in
 
 
 def flanks(busy: Mask, start: int, stop: int) -> list[Ints]:
-    """Return the busy periods just before an interval and just after it, if there are any."""
+    """Return the busy periods just before an interval and just after it.
+
+    An empty side is left out. If both are empty, all busy periods are the one flank.
+    """
     periods = np.flatnonzero(busy)
     first, last = np.searchsorted(periods, [start, stop])
     sides = periods[max(first - constants.FLANK, 0) : first], periods[last : last + constants.FLANK]
@@ -89,7 +92,7 @@ def flanks(busy: Mask, start: int, stop: int) -> list[Ints]:
 def flank_levels(series: Floats, busy: Mask, start: int, stop: int) -> list[float]:
     """Return the baseline at each end of an interval: the median of its flank.
 
-    If the two are far apart, one flank is in an anomaly itself, and the more usual serves for both.
+    If the two are far apart, one is in an anomaly itself. Only the nearer to `wide_level` stays.
     """
     levels = [float(np.median(series[side])) for side in flanks(busy, start, stop)]
     wide = wide_level(series, start, stop)

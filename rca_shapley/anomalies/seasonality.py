@@ -19,6 +19,8 @@ _LONG_STEP = 5
 _MIN_FOUND_GAIN = 0.05
 _MIN_GAIN = 0.02
 """A season must cut the held-out error by this part; by more if it is the best of many lags."""
+_CHANCE_GAIN = 0.6
+"""Over the root of the number of periods, the gain that a short bursty series shows by chance."""
 _MANY_PLACES = 96
 _FEW_TURNS = 4
 _MAX_FOUND_CYCLE = 62
@@ -41,14 +43,14 @@ def choose_seasons(logs: Floats, weights: Floats, calendar: Seasons, times: Ints
     # Changes over several periods show a smooth season, which single steps hide in their noise.
     earlier = np.maximum(np.arange(1, logs.shape[1]) - _LONG_STEP, 0)
     changes, chosen = np.vstack([np.diff(logs), logs[:, 1:] - logs[:, earlier]]), dict[str, Ints]()
-    weights = np.tile(weights, 2)
+    weights, by_chance = np.tile(weights, 2), _CHANCE_GAIN / np.sqrt(logs.shape[1])
     while len(chosen) < _MAX_SEASONS and changes.size:
         offered = {**calendar, **_strongest_cycle(changes, weights, times)}
         best, least = None, float(weights @ np.abs(changes).sum(axis=1))
         for name, places in offered.items():
             if name not in chosen and 2 * cycle_length(places) <= len(places) + 1:
                 error = float(weights @ _held_out_errors(changes, places[1 : logs.shape[1]]))
-                gain = _MIN_GAIN if name in calendar else _MIN_FOUND_GAIN
+                gain = max(by_chance, _MIN_GAIN if name in calendar else _MIN_FOUND_GAIN)
                 if error < least * (1 - gain) - 1e-9:
                     best, least = name, error
         if best is None:

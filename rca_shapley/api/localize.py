@@ -53,7 +53,7 @@ def localize(
 
     Args:
         data: A pandas, Polars or Arrow table, a file path or glob, a DuckDB relation, a Spark
-            DataFrame, or a (reference, target) tuple of two of them.
+            DataFrame, a database's table from `from_sql`, or a (reference, target) tuple of two.
         measure: A SQL aggregate expression, perhaps ending in `as name`; a function of the rows;
             or a formula of `submeasures`. A table with `real` and `predict` columns needs none.
         by: The dimensions: columns, or expressions such as "hour(time)". By default the columns
@@ -136,11 +136,13 @@ def localize(
         explanation = with_context(explain_leaves(cube, seed), loaded)
     # The published searches are left to answer by themselves.
     with_incidents = isinstance(finder, Sift) and loaded.references == (EXPECTED,)
+    had_finding = bool(answers and (answers[0] or answers[0].everywhere))
     answers, notes = review(cube, explanation, answers, options, with_incidents=with_incidents)
     explanation = replace(explanation, notes=(*explanation.notes, *notes))
-    return build_localization(
+    found = build_localization(
         cube, explanation, answers, search=_name(search), scorer=_name(scorer)
     )
+    return replace(found, _passed_over=had_finding and bool(notes) and found.verdict == "usual")
 
 
 def _name(given: Any) -> str:

@@ -15,7 +15,7 @@ from rca_shapley.arrays import Ints, Reals, divide
 from rca_shapley.forecast.seasons import seasonal_indices
 from rca_shapley.forecast.smoothing import Common, Parameters, parameter_grid, smooth
 
-_MAX_MARGINS = 120
+_MAX_SEGMENTS = 120
 _MAX_SEASONAL_CELLS = 150_000
 """The largest leaves get seasons of their own, up to this many leaves × periods."""
 _JUDGED_PERIODS = 400
@@ -27,7 +27,10 @@ _POOLING = 0.5
 """How much the errors of all segments count beside a segment's own."""
 _SIZE_CLASSES = 4
 _JUDGED_LEAVES = 12
-"""Of each class."""
+"""The most leaves of each size class on which parameters are tried."""
+_INTERMITTENT_FLOOR = 0.3
+"""As a part of the series' mean."""
+_MAX_OVER_RECORD = 1.5
 _RAKING_ROUNDS = 3
 _SMOOTHED_CELLS = 4_000_000
 
@@ -51,9 +54,9 @@ def forecast_rates(detection: Detection, exposure: Reals) -> Reals:
     common, grid = Common(np.maximum(actual, 0), path[0]), parameter_grid(borrowing=True)
 
     rows, sizes = np.concatenate(segments.margins), segments.members @ np.abs(values).sum(axis=1)
-    members = segments.members[rows[np.argsort(-sizes[rows], kind="stable")[:_MAX_MARGINS]]]
+    members = segments.members[rows[np.argsort(-sizes[rows], kind="stable")[:_MAX_SEGMENTS]]]
     margins = _Level(members @ values, members @ exposure)
-    margins.fit_seasons(seasons, season, _MAX_MARGINS)
+    margins.fit_seasons(seasons, season, _MAX_SEGMENTS)
     targets = margins.rates(margins.smooth_each(grid, common))
     if members.shape[0] == members.nnz == len(values):  # With one dimension, they are the leaves.
         return (members.T @ targets) * detection.levels
@@ -61,7 +64,11 @@ def forecast_rates(detection: Detection, exposure: Reals) -> Reals:
     leaves = _Level(values, exposure)
     leaves.fit_seasons(seasons, season, _MAX_SEASONAL_CELLS // periods)
     rates = leaves.rates(leaves.smooth_by_size(grid, common))
-    return _rake(rates, exposure, members, targets * (members @ exposure)) * detection.levels
+    rates = _rake(rates, exposure, members, targets * (members @ exposure))
+    if (exposure == 1).all():
+        # A thin leaf's seasons and corrections can multiply to far more than it ever had.
+        np.minimum(rates, _MAX_OVER_RECORD * values.max(axis=1, keepdims=True).clip(0), out=rates)
+    return rates * detection.levels
 
 
 class _Level:
@@ -89,7 +96,7 @@ class _Level:
         weights = np.sqrt(self.sizes[:, 0]) + 1e-100
         losses += _POOLING * np.average(losses, axis=1, weights=weights)[:, None]
         best = np.argsort(losses.round(5), axis=0, kind="stable")[:_COMBINED]
-        if len(forecasts) == self.weights.shape[1]:
+        if len(forecasts) == self.weights.shape[1]:  # The trial covered the whole history.
             return np.take_along_axis(forecasts, best[None], 1).mean(axis=1).T
         return self._smooth(Parameters(*(each[best, 0] for each in grid)), common)
 
@@ -121,12 +128,15 @@ class _Level:
 
     def rates(self, paths: Reals) -> Reals:
         """Return forecasts per unit of weight as forecasts per unit of the original exposure."""
-        return paths * self.season * divide(self.sizes, self.mean_exposure)
+        # A series that comes and goes is never expected to stay silent.
+        arrivals = np.mean(np.diff(self.values != 0), axis=1, keepdims=True)
+        least = _INTERMITTENT_FLOOR * np.minimum(4 * arrivals, 1)
+        return np.maximum(paths, least) * self.season * divide(self.sizes, self.mean_exposure)
 
     def _try_grid(self, rows: Ints, grid: Parameters, common: Common) -> tuple[Reals, Reals]:
         """Return every candidate's forecasts of some rows in recent periods, and its losses.
 
-        A loss is the discounted absolute error over the best candidate's, as (candidates, rows).
+        A loss is the discounted absolute error divided by the best candidate's: (candidates, rows).
         """
         first = max(self.values.shape[1] - _JUDGED_PERIODS, 0)
         values, weights = self.values[rows, first:], self.weights[rows, first:-1]

@@ -17,7 +17,7 @@ from rca_shapley.periods.timeline import ClockTimeline, Span, Timeline
 
 _MAX_UNITS = 2_000_000
 _COMPARED_UNITS = 28
-_RECENT_TURNS = 8
+_CYCLES_CHECKED = 8
 
 
 class Coverage:
@@ -29,10 +29,10 @@ class Coverage:
 
     def __init__(self, timeline: Timeline, units: Timeline, target: Span) -> None:
         self.timeline, self.units = timeline, units
-        # Numbers show too little of a calendar to call a hole a pattern.
+        # Numbered periods have no calendar, so none is closed.
         cycles = units.cycles() if isinstance(units, ClockTimeline) else []
         until = int(self._unit_ranges([target])[1][0])
-        self.closures = Closures.find(units.present, cycles, until, _RECENT_TURNS)
+        self.closures = Closures.find(units.present, cycles, until, _CYCLES_CHECKED)
 
     @staticmethod
     def of(timeline: Timeline, target: Span) -> "Coverage":

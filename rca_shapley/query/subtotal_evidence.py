@@ -17,7 +17,7 @@ Hint = Literal["subtotal", "named", "likely", "none"]
 """What a label suggests. Examples, in order: "EU Total", "Total", "All sites" or a blank, "EU"."""
 
 _MIN_BITS_FOR_TOTAL = {"subtotal": 0, "named": 0, "likely": 5, "none": 15}
-_MIN_BITS_AGAINST_A_COLUMN = 25
+_MIN_BITS_IF_A_COLUMN_DISAGREES = 25
 _MIN_BITS_FOR_DOUBT = 4
 _MAX_BITS_PER_SUM = 10
 """A label that suggests nothing needs more, so it is never taken for a total on one sum alone."""
@@ -74,7 +74,7 @@ class Sums:
 def weigh_sums(
     sums: Sums, units: Floats, measured: int, hint: Hint, *, choices: float = 1
 ) -> Verdict:
-    """Return whether the stated totals are the sums of their parts.
+    """Return TOTAL if the sums are proven, DOUBTFUL on weaker evidence, and otherwise SEGMENT.
 
     A sum matches if its error is within rounding. Each match of several parts is worth
 
@@ -100,7 +100,7 @@ def weigh_sums(
     shapes, cost = divide(np.sqrt(sums.squares), sums.size).round(3), np.log2(choices)
     found, count = _independent_bits(bits, shapes, several & exact)
     disputed = (share < 1) & _may_be_additive(sums, units, is_named)
-    needed = _MIN_BITS_AGAINST_A_COLUMN if disputed.any() else _MIN_BITS_FOR_TOTAL[hint]
+    needed = _MIN_BITS_IF_A_COLUMN_DISAGREES if disputed.any() else _MIN_BITS_FOR_TOTAL[hint]
     if count and found - cost >= needed and not (share[:measured] < 1).any():
         return Verdict.TOTAL
     if is_named:

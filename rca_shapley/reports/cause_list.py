@@ -164,6 +164,8 @@ def _no_cause_clause(where: Localization) -> str:
     way = _DIRECTION_WORDS[where.cube.direction]
     if where.verdict == "everywhere":
         return f"everything moved together: no cause stands out{way} from the rest"
+    if where._passed_over:
+        return "nothing is named, as the notes explain"
     history = where.history()
     if history is None or len(history) <= _MIN_HISTORY:
         return f"no segment stands out{way} from the noise"

@@ -107,6 +107,8 @@ class Localization(Viewable):
     explanation: Explanation
     verdict: Verdict = "local"
     everywhere: bool = False
+    _passed_over: bool = False
+    """Whether the search named something that an option or the history then explained away."""
     _cube: Cube
 
     @property

@@ -127,7 +127,10 @@ def test_min_effect_and_since_choose_what_is_listed(shop, two_faults, options, r
 
 @pytest.mark.parametrize(("least", "count"), [(100, 1), ("5%", 1), (2000, 0), ("30%", 0)])
 def test_min_effect_in_localize(shop, two_faults, least, count):
-    assert len(shop.ask(rca.localize, two_faults, min_effect=least).causes) == count
+    where = shop.ask(rca.localize, two_faults, min_effect=least)
+    assert len(where.causes) == count
+    assert ("not named: region=west" in " ".join(where.notes)) == (not count)
+    assert "stands out" not in summary(where)
 
 
 @pytest.mark.parametrize(
