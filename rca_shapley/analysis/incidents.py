@@ -198,7 +198,8 @@ class _History:
             expected = np.vstack([fitted, cube.reference[leaves].sum(axis=0)])[periods]
             return expected, actual - expected
         level, added = np.zeros((2, len(periods)))
-        for each in sorted(group, key=lambda each: each.evidence):
+        # Where anomalies nest, the longest has the baseline without any of them.
+        for each in sorted(group, key=lambda each: len(each.periods)):
             at = np.searchsorted(periods, each.periods)
             level[at], added[at] = each.expected, added[at] + each.excess
         expected, excess = actual.copy(), np.zeros_like(actual)

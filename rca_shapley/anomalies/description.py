@@ -28,6 +28,8 @@ def best_segment(state: ScanState, seed: Seed, timeline: Ints, interval: Interva
         rows = rows[~state.totals[rows, interval.start : interval.stop].any(axis=1)]
         return int(rows[np.argmax((segments.members @ state.sizes)[rows])])
 
+    # The values of every dimension are measured too, to tell whether everything moved.
+    candidates, rows = rows, np.unique(np.concatenate([rows, *segments.margins]))
     # A lasting change is judged just after it arrived, against the periods before it alone.
     start, stop = interval.start + interval.ramp * 2 // 3, interval.stop
     if interval.lasting:
@@ -56,11 +58,13 @@ def best_segment(state: ScanState, seed: Seed, timeline: Ints, interval: Interva
     slack = offsets * (0 if state.exposure is None else 0.95)
     expected = np.maximum(actual * np.exp(-sign * own) - slack, offsets - slack)
     ratios = poisson_log_odds(actual - slack, np.log((actual - slack) / expected))
-    ratios *= (own > 0) * _BREVITY ** segments.depths[rows]
+    ratios *= (own > 0) * np.isin(rows, candidates) * _BREVITY ** segments.depths[rows]
     clarity = np.minimum(move(state.relative), 2 * own) / state.noises[rows]
     ratios[clarity < constants.MIN_CLARITY * clarity[rows == seed.row]] = 0
-    if ratios.argmax() == 0 and not _moved_together(state, rows, own, expected):
-        ratios[0] *= 1e-6
+    volumes = expected if state.exposure is None else (segments.members @ state.sizes)[rows]
+    if ratios.argmax() == 0 and not _moved_together(state, rows, own, volumes):
+        # The whole is then the last resort, and none at all if no part of it moved.
+        ratios[0] *= 1e-6 * (own[1:] > own[0] / 3).any()
     best = int(ratios.argmax())
     # A restless segment can move a steady parent by many scales without doing anything unusual.
     is_usual = clarity[best] * np.sqrt(len(inside)) < constants.EDGE_SCALES + 0.5

@@ -20,6 +20,8 @@ from rca_shapley.anomalies.statistics import Shape, Statistic, running_sums, sta
 from rca_shapley.arrays import Floats, Ints, Reals, divide
 
 _MIN_LUMPS = 4
+_LEAST_MEDIAN = 1.5
+"""One event, and the half that every count is given."""
 _NEAR = 1.0
 """A segment that comes this near to the threshold is scanned again in the next round."""
 _PRECEDENCE = {"phase": 1, "ramp": -1, "open": -2}
@@ -92,14 +94,16 @@ class ScanTest:
                 np.minimum(starts + length + constants.FLANK, state.periods),
             )
         events = self._event_sums[rows, stop] - self._event_sums[rows, first]
+        # A median cannot see a baseline of under one event, so there the mean bounds a rise.
+        usual = np.minimum(self._event_sums[rows, -1] / state.periods, _LEAST_MEDIAN)
+        most = np.log(np.maximum(divide(events, usual * (stop - first)), 1))
         events *= constants.PHASE_FLANK if shape == "phase" else 1
 
         # The baseline is a count too, of one flank or of two.
         beside_count = constants.FLANK * (2 if shape == "bump" else 1)
         weight = constants.COUNT_WEIGHT * beside_count / (beside_count + stop - first)
-        odds = np.minimum(
-            log_odds(scores), weight * poisson_log_odds(events, sizes) - constants.COUNT_MARGIN
-        )
+        by_count = weight * poisson_log_odds(events, np.minimum(sizes, most))
+        odds = np.minimum(log_odds(scores), by_count - constants.COUNT_MARGIN)
         odds += constants.SIZE_COST * np.log(np.minimum(np.abs(sizes) / constants.FULL_SIZE, 1))
         if shape == "phase":
             odds[np.abs(sizes) < constants.MIN_PHASE_SIZE] = 0
@@ -116,7 +120,8 @@ class ScanTest:
         """Return a seed for each stretch in which a sum that is seldom empty had nothing.
 
         The statistics count such a stretch as one move of a bounded size. But each further empty
-        period is new evidence, which counts half since neighbours are not independent.
+        period is new evidence, which counts half since neighbours are not independent. It is at
+        most the log odds against all the events falling before the stretch by chance.
         """
         state = self.state
         if state.exposure is not None:
@@ -132,11 +137,12 @@ class ScanTest:
         if not len(rows):
             return []
         size = float(np.log(constants.LOG_OFFSET))
-        each = np.minimum(
-            log_odds(size / state.noises[rows]) / 2,
-            constants.COUNT_WEIGHT * self._event_sums[rows, -1] / (~state.empty[rows]).sum(axis=1),
+        flank = np.minimum(starts, constants.FLANK)  # At least 1, since the segment was steady.
+        events = self._event_sums[rows, starts] - self._event_sums[rows, starts - flank]
+        odds = np.minimum(
+            lengths * log_odds(size / state.noises[rows]) / 2, events * np.log1p(lengths / flank)
         )
-        evidence = np.minimum(each * lengths, constants.MAX_EMPTY_ODDS) - self._costs[rows, starts]
+        evidence = np.minimum(odds, constants.MAX_EMPTY_ODDS) - self._costs[rows, starts]
         passed = (table[evidence > 0].tolist() for table in (evidence, rows, starts, lengths))
         return [
             Seed(odds, row, "empty", t, n, size) for odds, row, t, n in zip(*passed, strict=True)

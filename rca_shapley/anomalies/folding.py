@@ -31,8 +31,9 @@ def join_stretches(anomalies: Sequence[Anomaly]) -> list[Group]:
         groups.append(alike[0])
         for group in alike[1:]:
             earlier, periods = periods_of(groups[-1]), group[0].periods
-            if np.isin(periods, earlier).all():
-                groups.insert(-1, group)  # A spike on top of a stretch is an incident of its own.
+            # A spike on top of a long stretch is an incident of its own.
+            if np.isin(periods, earlier).all() and len(earlier) > 2 * constants.FLANK:
+                groups.insert(-1, group)
             elif periods[0] <= earlier[-1] + 1:
                 groups[-1] = groups[-1] + group
             else:

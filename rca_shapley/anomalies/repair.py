@@ -51,7 +51,7 @@ def repair(state: ScanState, seed: Seed, timeline: Ints, interval: Interval) -> 
         evidence=seed.evidence,
         lasting=interval.lasting,
         ramp=interval.ramp if interval.lasting else 0,
-        emptied=series.trials is None and bool(is_empty),
+        emptied=series.trials is None and bool(is_empty) and not origin.any(),
         ongoing=bool(periods[-1] == timeline[-1]),
     )
     if interval.lasting:

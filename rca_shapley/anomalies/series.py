@@ -8,6 +8,8 @@ from rca_shapley.arrays import Floats, divide
 
 _MIXED_SIGNS = 0.1
 """A sum is of gains and losses once this part of it has the other sign."""
+_ORIGIN_SIZES = 8
+"""Its origin lies this many mean sizes below zero, where the log hardly bends ordinary noise."""
 _PRIOR_PERIODS = 1.0
 """A leaf's typical rate is shrunk towards the overall one by an average leaf's trials in this many
 periods."""
@@ -44,7 +46,7 @@ class Series:
             sign, origin = -1.0, origin + 1
         elif abs(total) < (1 - 2 * _MIXED_SIGNS) * np.abs(values).sum():
             if trials is None:
-                origin = 4 * np.abs(values).mean(axis=1, keepdims=True)
+                origin = _ORIGIN_SIZES * np.abs(values).mean(axis=1, keepdims=True)
             else:
                 origin += 2 * np.abs(values).sum() / trials.sum()
         recoded = values

@@ -120,9 +120,10 @@ def _mean_of_like_periods(cube: Cube, past: Past, values: Floats) -> Forecast:
     rows = np.ones(values.shape[:2]) if past.rows is None else past.rows
     with np.errstate(all="ignore"):
         own = cube.formula(past.values)
-        for *_, squares in cube.formula.bundles.values():
-            # Periods with another mean would add to the variance, and the mean square shows both.
-            own = values[..., squares] / rows
+        for bundle in cube.formula.bundles.values():
+            # Periods with another mean would add to the variance, and its moments show both.
+            moments = np.abs(values[..., list(bundle)])
+            own = divide(moments, moments.mean(axis=(0, 1))).sum(axis=-1) / rows
     rows = np.where(np.isfinite(own), rows, 0)
     series = Series.of((np.nan_to_num(own, posinf=0, neginf=0) * rows).T, rows.T)
     detection = find_anomalies(cube, series, past, _CLEANED_SEGMENTS)

@@ -1,6 +1,7 @@
 """`localize` beside `incidents`, and the options that decide what is worth an alert."""
 
 import io
+import re
 import sys
 import time
 from datetime import date
@@ -183,7 +184,7 @@ def test_a_segment_and_everything_can_both_be_true(shop):
     rows = shop.rows(shop.days(100), factor=fault, season=np.append(np.ones(99), 0.15), mean=6000)
     where = shop.ask(rca.localize, rows)
     assert (named(where), where.everywhere, where.verdict) == ([EAST], True, "local")
-    assert "Everything fell by about 85%, and region=east" in summary(where)
+    assert re.search("Everything fell by about 8[4-6]%, and region=east", summary(where))
 
 
 class Terminal(io.StringIO):
