@@ -1,7 +1,7 @@
 """Measure how much of a span the data covers, to tell partial periods from complete ones.
 
-A unit of time is *closed* if its place in a cycle never has rows, such as a shop's Sundays. Other
-units are *open*, and only they count towards a span's length.
+A unit of time is *closed* if its place in a cycle had rows at most once in the last eight cycles,
+such as a shop's Sundays. Other units are *open*, and only they count towards a span's length.
 """
 
 from collections.abc import Sequence

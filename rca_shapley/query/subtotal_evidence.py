@@ -20,8 +20,9 @@ _MIN_BITS_FOR_TOTAL = {"subtotal": 0, "named": 0, "likely": 5, "none": 15}
 _MIN_BITS_IF_A_COLUMN_DISAGREES = 25
 _MIN_BITS_FOR_DOUBT = 4
 _MAX_BITS_PER_SUM = 10
-"""A label that suggests nothing needs more, so it is never taken for a total on one sum alone."""
+"""Below `_MIN_BITS_FOR_TOTAL["none"]`, so one matching sum never makes a plain label a total."""
 _MIN_BITS_OF_ONE_SUM = 9
+"""What a single matching sum needs to raise a doubt."""
 _MAX_ROUNDING, _FLOAT_NOISE = 1e-3, 2e-7
 _MIN_MATCHING_SHARE = 0.75
 

@@ -48,7 +48,7 @@ def forecast(
     data: _Data = None,
     periods: Annotated[int, Option(min=1, metavar="N", help="Periods of each table.")] = 60,
 ) -> None:
-    """Measure the error of the reference "expected" on three real tables."""
+    """Measure the error of the reference "expected" on the real tables."""
     from rca_experiments.studies import forecasts as study
 
     table = study.measure(data, periods=periods)
