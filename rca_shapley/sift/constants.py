@@ -55,8 +55,9 @@ HEAVY_TAILS = 3.0
 """Leaves with so few degrees of freedom are bursty. Real tables have 2 or 3, simulations more."""
 IMPACT_WEIGHT = 2.0
 """In bursty data, a fault's prior odds grow with this power of its excess."""
-IMPACT_UNIT = 0.1
-"""They are even for an excess of this part of all the leaves' movement."""
+IMPACT_UNIT = 0.2
+"""They are even for an excess of this part of all the leaves' movement. A calibrated threshold
+absorbs it; otherwise a smaller part gives more false alarms, and a larger one more misses."""
 UNUSUAL_WHOLE = 3.5
 """The whole's usual range, in standard deviations."""
 
@@ -99,6 +100,8 @@ NARROWING_COST = 15.0
 """The nats that a segment must gain by being narrowed to a run, whose ends are free to choose."""
 ORDERED_LEVELS = range(5, 201)
 """The sizes of an ordered dimension that has runs. Fewer levels need none, and more are ids."""
+SAME_ROWS = 0.98
+"""A segment that holds this part of a wider one takes its shorter name."""
 MIN_RUN = 3
 """Two neighbours are siblings like any others."""
 

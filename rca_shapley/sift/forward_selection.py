@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from rca_shapley.arrays import Ints, divide
+from rca_shapley.arrays import Floats, Ints, divide
 from rca_shapley.sift import constants
 from rca_shapley.sift.beam_search import BeamSearch
 from rca_shapley.sift.candidates import Candidate
@@ -113,14 +113,19 @@ def _step(model: ResidualModel, seed: Candidate) -> tuple[Finding, ResidualModel
 
 
 def _shortest(candidate: Candidate, model: ResidualModel) -> Candidate:
-    """Return the candidate without any term that excludes only empty leaves."""
+    """Return the candidate without any term that excludes next to nothing.
 
-    def occupied(each: Candidate) -> int:
-        return int(np.count_nonzero(model.target.share[model.candidates.members(each), 0]))
+    That must hold of the expected amount too, or a burst would make its siblings seem small.
+    """
 
+    def sizes(each: Candidate) -> Floats:
+        leaves, target = model.candidates.members(each), model.target
+        return np.abs([target.share[leaves, 0], target.expected[leaves, 0]]).sum(axis=1)
+
+    most = sizes(candidate) / constants.SAME_ROWS
     for axis, _ in candidate.terms:
         wider = candidate.without(axis)
-        if wider.terms and occupied(wider) == occupied(candidate):
+        if wider.terms and (sizes(wider) <= most).all():
             candidate = wider
     return candidate
 

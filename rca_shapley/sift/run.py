@@ -92,15 +92,18 @@ class SiftRun:
         return [each for each, mix in pairs if abs(mix) > least and sign * mix >= 0]
 
     def _usual_change(self, values: Observations, model: ResidualModel) -> float:
-        """Return how far a ratio usually moves through the noise in its rates alone."""
+        """Return how far a ratio usually moves through the noise in its rates alone.
+
+        Earlier periods show it. Without them, it is the leaf model's standard deviation.
+        """
         if self._cube.kind != "ratio":
             return 0.0
-        residuals, volumes = model.residuals(slice(None)), values.exposure.sum(axis=0)
-        usual = float(divide(np.sqrt(np.sum(residuals.size / residuals.weight)), volumes[-1]))
+        volumes = values.exposure.sum(axis=0)
         if model.calibration is None:
-            return usual
+            residuals = model.residuals(slice(None))
+            return float(divide(np.sqrt(np.sum(residuals.size / residuals.weight)), volumes[-1]))
         errors = divide(values.errors.sum(axis=0), volumes)[:-1]
-        return max(usual, float(np.quantile(np.abs(errors), 2 / 3)))
+        return float(np.quantile(np.abs(errors), 2 / 3))
 
     def _precedence(self, cause: Finding, causes: list[Finding]) -> tuple[int, float]:
         """Return a sort key. A leaf counts for the first cause that holds it, so inner go first."""

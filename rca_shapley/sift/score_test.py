@@ -83,7 +83,9 @@ class Contrast(NamedTuple):
         z = divide(score, np.sqrt(variance)) * _deviance_scale(
             factor, gamma and inside.complement is None
         )
-        own_move = divide(inside.score + inside.gained_by(drift), constants.OWN_MOVE * score)
+        # The score is the set's excess over the rest's level, times the rest's part of the whole.
+        moved = (inside.score + inside.gained_by(drift)) * (1 - part)
+        own_move = divide(moved, constants.OWN_MOVE * score)
         common = drift + rest_factor - rest_other
         common = np.maximum(common, 0) + np.expm1(np.minimum(common, 0))  # A fall, as a part lost.
         return cls(

@@ -43,6 +43,17 @@ def test_development_split_upward_and_from_a_forecast_alone(development, changes
     assert f1(graded((replace(cube, **changes), labels) for cube, labels in development)) >= floor
 
 
+def test_alarms_in_the_minutes_before_the_incidents(development):
+    alarms = []
+    for cube, _ in development:
+        if len(minutes := cube.past.values) > 4:
+            changes = {"history": minutes[:4], "reference": minutes[:4].mean(axis=0)}
+            earlier = replace(cube, **changes, target=minutes[4], past=None, rows=None)
+            alarms.append(len(run_search(Sift(), earlier)[0]) > 0)
+    assert len(alarms) == 99
+    assert sum(alarms) <= 20
+
+
 def test_b0(data_folder):
     cases = load_dataset(data_folder / "squeeze-b0").cases
     assert len(cases) == 36

@@ -7,8 +7,9 @@ import pytest
 import rca_shapley as rca
 from rca_datasets.generators import GENERATORS
 from rca_shapley.cube import Cube
-from rca_shapley.sift import Sift
+from rca_shapley.sift import Sift, constants
 from rca_shapley.sift.lattice import Lattice
+from rca_shapley.sift.score_test import Contrast, Totals
 
 
 @pytest.fixture
@@ -103,6 +104,30 @@ def test_twelve_dimensions_whose_leaves_never_recur(causes, rng):
     assert causes(labels, before, after) == set()
     after[:, 0] *= scaled(labels, "c == 1 & k == 2", 3)
     assert causes(labels, before, after) == {"c=1&k=2"}
+
+
+@pytest.mark.parametrize(
+    ("spared", "factor", "expected"),
+    [(0.01, 0.5, "a=1"), (0.1, 0.5, "a=1&b=0"), (1, 500, "a=1&b=0")],
+)
+def test_a_term_must_exclude_something_of_size(causes, grid, rng, spared, factor, expected):
+    labels = grid(10, 2, 6)
+    before = rng.uniform(1e5, 2e5, len(labels)) * scaled(labels, "b == 1", spared)
+    after = before * rng.normal(1, 0.01, len(labels)) * scaled(labels, "a == 1 & b == 0", factor)
+    assert causes(labels, before, after) == {expected}
+
+
+@pytest.mark.parametrize("part", [0.1, 0.5, 0.9])
+def test_a_segments_own_move_does_not_depend_on_its_size(part):
+    def totals(share, factor):
+        expected = 1e6 * share
+        excess = expected * (factor - 1)
+        return Totals(excess, expected, expected, None, excess, share)
+
+    # The segment rose by 2% and the rest fell by 18%, so a tenth of the gap is its own.
+    inside, rest = totals(part, 1.02), totals(1 - part, 0.82)
+    contrast = Contrast.of(inside, inside.map(np.add, rest), drift=0.0)
+    assert contrast.own_move * constants.OWN_MOVE == pytest.approx(0.1)
 
 
 def test_the_depth_limit_can_be_raised(causes, rng):
