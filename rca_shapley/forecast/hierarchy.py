@@ -6,13 +6,15 @@ segments' forecasts (raking; Deming and Stephan, 1940). So a thin leaf gets the 
 of the segments that it lies in, and keeps only its share.
 """
 
+import math
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from rca_shapley.anomalies.detect import Detection
 from rca_shapley.anomalies.seasonality import Seasons
 from rca_shapley.arrays import Ints, Reals, divide
-from rca_shapley.forecast.seasons import seasonal_indices
+from rca_shapley.forecast.seasons import borrow_seasons, seasonal_indices
 from rca_shapley.forecast.smoothing import Common, Parameters, parameter_grid, smooth
 
 _MAX_SEGMENTS = 120
@@ -44,7 +46,7 @@ def forecast_rates(detection: Detection, exposure: Reals) -> Reals:
     periods = values.shape[1]
 
     whole = _Level(values.sum(axis=0, keepdims=True), exposure.sum(axis=0, keepdims=True))
-    season = whole.fit_seasons(seasons, np.ones(1, np.float32), 1)
+    season = whole.fit_seasons(seasons, [], 1)
     flat = Common(np.ones(periods, np.float32), np.ones(periods + 1, np.float32))
     path = whole.smooth_each(parameter_grid(borrowing=False), flat)
     if len(values) == 1:
@@ -81,14 +83,19 @@ class _Level:
         self.weights = (exposure * divide(1, self.mean_exposure)).astype(np.float32)
         self.season: Reals = np.ones(1, np.float32)
 
-    def fit_seasons(self, seasons: Seasons, borrowed: Reals, count: int) -> Reals:
-        """Give every series a borrowed season, and the `count` largest their own on top of it."""
-        self.season = np.broadcast_to(borrowed, self.weights.shape).copy()
+    def fit_seasons(self, seasons: Seasons, offered: list[Reals], count: int) -> list[Reals]:
+        """Give every series the offered seasons, and return those of the `count` largest.
+
+        These may refuse a season that is not theirs, and get their own on top of the others.
+        """
+        self.season = math.prod(offered, start=np.ones(self.weights.shape, np.float32))
         rows = np.argsort(-self.sizes[:, 0], kind="stable")[:count]
-        weights = self.weights[rows] * self.season[rows]
-        self.season[rows] *= seasonal_indices(self.values[rows], weights, seasons)
+        values, exposure = self.values[rows], self.weights[rows]
+        borrowed = borrow_seasons(values, exposure, offered)
+        own = seasonal_indices(values, exposure * borrowed, seasons)
+        self.season[rows] = math.prod(own, start=borrowed)
         self.weights *= self.season
-        return self.season
+        return own
 
     def smooth_each(self, grid: Parameters, common: Common) -> Reals:
         """Smooth each series with its best candidates, by its own errors and by those of all."""

@@ -10,6 +10,8 @@ each period's deviation on what its other turns predict, so a series with no sea
 the one that it borrowed.
 """
 
+import math
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
@@ -22,12 +24,15 @@ _LATER_TURNS = 0.1
 """How much a later turn counts. The first turns of a history have no others."""
 _CLIP = 3.0
 """In the second pass, values are held within this many mean errors of their fit."""
+_LEVEL_WIDTH = 7
+_REFUSAL = 0.8
+"""A series refuses a borrowed season if this part of its squared error is left without it."""
 _MIN_INDEX = 0.02
 _TINY = 1e-12
 
 
-def seasonal_indices(values: Reals, exposure: Reals, seasons: Seasons) -> Reals:
-    """Return the product of each row's seasons, for each period and for the next.
+def seasonal_indices(values: Reals, exposure: Reals, seasons: Seasons) -> list[Reals]:
+    """Return each row's indices in each season, for each period and for the next.
 
     `values` is (rows, periods). `exposure` is (rows, periods + 1), with any borrowed season.
     The seasons are fitted in turn, twice over (backfitting).
@@ -35,7 +40,7 @@ def seasonal_indices(values: Reals, exposure: Reals, seasons: Seasons) -> Reals:
     periods = values.shape[1]
     indices: dict[str, Reals] = {name: np.ones(exposure.shape, np.float32) for name in seasons}
     if not seasons:
-        return np.ones(exposure.shape, np.float32)
+        return []
     width = max(2 * (cycle_length(next(iter(seasons.values()))) // 2) + 1, 7)
     if len(seasons) > 1:
         # Means would take one season's peaks into the other's indices, so medians go first.
@@ -50,7 +55,22 @@ def seasonal_indices(values: Reals, exposure: Reals, seasons: Seasons) -> Reals:
                 values = _winsorised(values, fitted)
             baseline = fitted / indices[name][:, :periods]
             indices[name] = _indices(values, baseline, places[: periods + 1])
-    return np.prod([*indices.values()], axis=0)
+    return list(indices.values())
+
+
+def borrow_seasons(values: Reals, exposure: Reals, offered: list[Reals]) -> Reals:
+    """Return the product of the offered seasons, less any that a row fits better without."""
+
+    def error(season: Reals) -> Reals:
+        weights = (exposure * season)[:, :-1]
+        fitted = weights * _moving_ratio(values, weights, _LEVEL_WIDTH)
+        return np.square(values - fitted).sum(axis=1, keepdims=True)
+
+    product = math.prod(offered, start=np.ones(exposure.shape, np.float32))
+    for season in offered:
+        is_foreign = error(product / season) < _REFUSAL * error(product)
+        product = np.where(is_foreign, product / season, product)
+    return product
 
 
 def _moving_ratio(values: Reals, weights: Reals, width: int) -> Reals:
