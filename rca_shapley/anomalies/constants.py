@@ -31,7 +31,7 @@ EMPTY_SCALE = 0.5
 DEGREES_OF_FREEDOM = 8.0
 """Standardised sizes are taken to follow Student's t."""
 COUNT_WEIGHT = 0.9
-COUNT_MARGIN = 3.0
+COUNT_MARGIN = 2.0
 """Evidence is at most the first times a Poisson count's, less the second. Poisson's tails are
 light, so they leave no room for the many intervals that are tried."""
 MAX_EMPTY_ODDS = 20.0

@@ -16,7 +16,7 @@ from rca_shapley.anomalies import constants
 from rca_shapley.anomalies.model import BLOCK_CELLS, in_blocks
 from rca_shapley.anomalies.seasonality import running_median
 from rca_shapley.anomalies.state import ScanState
-from rca_shapley.anomalies.statistics import Shape, Statistic, running_sums, statistics
+from rca_shapley.anomalies.statistics import Shape, Statistic, minmod, running_sums, statistics
 from rca_shapley.arrays import Floats, Ints, Reals, divide
 
 _MIN_LUMPS = 4
@@ -102,7 +102,8 @@ class ScanTest:
         # The baseline is a count too, of one flank or of two.
         beside_count = constants.FLANK * (2 if shape == "bump" else 1)
         weight = constants.COUNT_WEIGHT * beside_count / (beside_count + stop - first)
-        by_count = weight * poisson_log_odds(events, np.minimum(sizes, most))
+        in_totals = sizes if lasting else minmod(sizes, sizes + self._jensen_gaps(rows, moves))
+        by_count = weight * poisson_log_odds(events, np.minimum(in_totals, most))
         odds = np.minimum(log_odds(scores), by_count - constants.COUNT_MARGIN)
         odds += constants.SIZE_COST * np.log(np.minimum(np.abs(sizes) / constants.FULL_SIZE, 1))
         if shape == "phase":
@@ -115,6 +116,16 @@ class ScanTest:
             - self._costs[rows, first]
             - constants.LASTING_COST * (lasting + (shape == "phase"))
         )
+
+    def _jensen_gaps(self, rows: Ints, moves: Statistic) -> Reals:
+        """Return each interval's log of a mean, less its mean of logs.
+
+        A size is a mean of logs, which one empty period pulls far lower than it does the total.
+        """
+        cells = rows[:, None], moves.starts[:, None] + np.arange(moves.length)
+        logs, weights = self.state.own[cells], self.state.model.weights[cells] + 1e-9
+        logs = logs - np.average(logs, axis=1, weights=weights, keepdims=True)
+        return np.log(np.average(np.exp(np.minimum(logs, 30)), axis=1, weights=weights))
 
     def _empty_runs(self) -> list[Seed]:
         """Return a seed for each stretch in which a sum that is seldom empty had nothing.

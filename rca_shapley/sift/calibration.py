@@ -56,7 +56,8 @@ class NullCalibration:
         if earlier.periods >= constants.LONG_HISTORY:
             scores = self.noise(movements).log_odds(segments, left_out)
             scores -= candidates.costs(followed)[:, None]
-            # Bursts have no bound and losses have one, so bursts would hide a sum's losses.
+            # A sum can rise without limit but fall only to zero. Its past rises would set a
+            # threshold that no fall reaches, so falls get a threshold of their own.
             falls = True if earlier.is_rate else segments.z < 0
             self.thresholds = [
                 threshold(scores.max(axis=0, where=among, initial=constants.MIN_SCORE))
@@ -64,7 +65,7 @@ class NullCalibration:
             ]
 
     def noise(self, movement: Floats | float) -> SegmentNoise:
-        """Return the noise in a period. Its own movement counts as much as the usual one."""
+        """Return the noise in a period. Its movement is √(`movement` × the usual one)."""
         usual = self._noise.movement + 1e-9 * movement
         return replace(self._noise, movement=np.sqrt(usual * movement))
 
