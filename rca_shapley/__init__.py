@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from rca_shapley.search import Alternative, Search
     from rca_shapley.sql.connection import from_sql
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Alternative",

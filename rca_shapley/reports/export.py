@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rca_shapley import __version__
 from rca_shapley.arrays import Floats
 from rca_shapley.cube.segment import format_causes
 from rca_shapley.errors import check_whole
@@ -71,6 +72,7 @@ def record_of(result: Result, *, top: int | None = None) -> dict[str, Any]:
     why = explanation_of(result)
     head = {
         "format_version": FORMAT_VERSION,
+        "rca_shapley_version": __version__,
         "summary": " ".join(summary(result)),
         "measure": why.measure,
         "name": why.name,
@@ -228,6 +230,7 @@ def _table_of(result: Result, top: int | None) -> pd.DataFrame:
         scope |= _comparison_columns(why.comparison, why.reference_periods, why.target_period)
     _append_columns(frame, scope)
     frame["format_version"] = FORMAT_VERSION
+    _append_columns(frame, {"rca_shapley_version": __version__})
     return frame
 
 
