@@ -87,8 +87,7 @@ def test_an_outage_of_two_airlines_and_a_closed_airport(flights, more):
 def test_the_same_events_in_a_count(flights, more):
     """A count does not know how many flights were at risk, so it says less than the rate."""
     outage, closure = (flights(d, "sum(cancelled)", *more) for d in ("2013-04-16", "2013-07-22"))
-    assert "MQ" in {cause.segment.get("carrier") for cause in outage.causes}
-    assert all(c.segment.get("carrier", "AA") in ("AA", "MQ") for c in outage.causes)
+    assert {cause.segment.get("carrier") for cause in outage.causes} == {"AA", "MQ"}
     assert {cause.segment.get("origin") for cause in closure.alternatives[0]} == {"LGA"}
 
 
