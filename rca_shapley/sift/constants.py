@@ -60,6 +60,8 @@ IMPACT_UNIT = 0.2
 absorbs it; otherwise a smaller part gives more false alarms, and a larger one more misses."""
 UNUSUAL_WHOLE = 3.5
 """The whole's usual range, in standard deviations."""
+RARE_WHOLE = 0.95
+"""Storms make that range very wide, so a move beyond this quantile of earlier ones counts too."""
 
 # Calibration
 HISTORY_WEIGHT_POWER = 0.5

@@ -172,10 +172,10 @@ def _with_unusual_move(path: list[Finding], start: ResidualModel) -> list[Findin
     """Give the whole's evidence to the segment that holds most of an unusual move.
 
     The first finding and its siblings must hold over half of the move, far beyond their size. They
-    are then causes even if the past has seen worse. A move that only sets a record is marginal.
+    are then causes even if the past has seen worse. A move that is rare only by rank is marginal.
     """
     evidence, target, first = (
-        max(start.whole_evidence(), start.record_margin()),
+        max(start.whole_evidence(), start.rare_margin()),
         start.target,
         path[0],
     )
@@ -210,9 +210,12 @@ def _last_segment(found: list[Finding], model: ResidualModel) -> list[Finding]:
 def _without_echoes(found: list[Finding], model: ResidualModel) -> list[Finding]:
     """Fail the findings that are weak beside the strongest, since a real fault spills over.
 
-    That applies as far as tails are heavy, and not to a strong finding's siblings.
+    A move of everything counts as one. That applies as far as tails are heavy, and not to a strong
+    finding's siblings.
     """
     strongest = max((each.evidence for each in found), default=0)
+    if found and model.calibration is not None:
+        strongest = max(strongest, model.whole_evidence())
     least = constants.ECHO * model.noise.heavy_tail_weight**2 * strongest
 
     def stands(one: Finding) -> bool:

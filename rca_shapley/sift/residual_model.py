@@ -150,8 +150,8 @@ class ResidualModel:
             usual = float(np.quantile(self.calibration.whole_moves**2, 2 / 3))
         return whole_log_odds(self._whole, self.drift, usual)
 
-    def record_margin(self) -> float:
-        """Return the part of the total's move that lies beyond every earlier one of its sign.
+    def rare_margin(self) -> float:
+        """Return the part of the total's move that lies beyond nearly all earlier moves.
 
         It is 0 without earlier periods, or if the leaves' own noise could explain the move.
         """
@@ -159,7 +159,7 @@ class ResidualModel:
         if self.calibration is None or whole_log_odds(self._whole, self.drift, prior) <= 0:
             return 0.0
         earlier = self.calibration.whole_moves / whole_move(self._whole, self.drift)
-        return float(np.clip(1 - earlier.max(), 0, 1))
+        return float(np.clip(1 - np.quantile(earlier, constants.RARE_WHOLE), 0, 1))
 
     def fit_shared_noise(self) -> None:
         """Estimate τ² from the widest of the unassigned segments."""

@@ -73,22 +73,12 @@ def flights():
     return ask
 
 
-FINER = [(), ("daypart",), ("dest",), ("hour", "dest")]
-
-
-@pytest.mark.parametrize("more", FINER)
-def test_an_outage_of_two_airlines_and_a_closed_airport(flights, more):
-    outage, closure = (flights(d, "avg(cancelled)", *more) for d in ("2013-04-16", "2013-07-22"))
+@pytest.mark.parametrize("more", [(), ("daypart",), ("dest",), ("hour", "dest")])
+@pytest.mark.parametrize("measure", ["avg(cancelled)", "sum(cancelled)"])
+def test_an_outage_of_two_airlines_and_a_closed_airport(flights, measure, more):
+    outage, closure = (flights(day, measure, *more) for day in ("2013-04-16", "2013-07-22"))
     assert {cause.segment.get("carrier") for cause in outage.causes} == {"AA", "MQ"}
     assert {cause.segment.get("origin") for cause in closure.causes} == {"LGA"}
-
-
-@pytest.mark.parametrize("more", FINER)
-def test_the_same_events_in_a_count(flights, more):
-    """A count does not know how many flights were at risk, so it says less than the rate."""
-    outage, closure = (flights(d, "sum(cancelled)", *more) for d in ("2013-04-16", "2013-07-22"))
-    assert {cause.segment.get("carrier") for cause in outage.causes} == {"AA", "MQ"}
-    assert {cause.segment.get("origin") for cause in closure.alternatives[0]} == {"LGA"}
 
 
 def test_a_storm_is_in_the_late_hours_and_everywhere(flights):
@@ -97,8 +87,7 @@ def test_a_storm_is_in_the_late_hours_and_everywhere(flights):
     assert set(range(15, 22)) <= set(hours) and min(hours) >= 12
     assert min(cause.evidence for cause in where.causes) > 5
     assert Sift().search(where.cube)[0].everywhere
-    without_hours = Sift().search(flights("2013-02-08", "avg(cancelled)").cube)[0]
-    assert without_hours.everywhere and max(without_hours.evidence, default=0) < 1
+    assert flights("2013-02-08", "avg(cancelled)").verdict == "everywhere"
 
 
 @pytest.mark.parametrize("day", ["2013-04-20", "2013-07-27", "2013-10-19"])
