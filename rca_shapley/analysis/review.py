@@ -29,6 +29,8 @@ _SAME_LEAVES = 0.5
 """A cause is dropped as a recovery if this part of its own volume lies inside the anomaly."""
 _MATERIAL_MIX = 0.25
 """An open shift in a ratio's mix is a cause if it makes this part of the change."""
+_MATERIAL_INCIDENT = 0.03
+"""An open incident is a cause if it moves the measure by this part. Smaller ones are common."""
 _MATERIAL_SHIFT = 0.01
 _MAX_NOTED_SHIFTS = 3
 
@@ -165,7 +167,7 @@ class _Review:
     def _matters(self, component: Component, leaves: Mask) -> bool:
         """Return whether some leaves move the measure the way asked for, and far enough."""
         effect = self._effect(leaves)
-        least = _MATERIAL_SHIFT * abs(self.explanation.reference_value)
+        least = _MATERIAL_INCIDENT * abs(self.explanation.reference_value)
         if component.is_volume:
             least = max(least, _MATERIAL_MIX * abs(self.explanation.change))
         is_mix_of_all = component.is_volume and leaves.all()

@@ -60,8 +60,9 @@ IMPACT_UNIT = 0.2
 absorbs it; otherwise a smaller part gives more false alarms, and a larger one more misses."""
 UNUSUAL_WHOLE = 3.5
 """The whole's usual range, in standard deviations."""
-RARE_WHOLE = 0.95
-"""Storms make that range very wide, so a move beyond this quantile of earlier ones counts too."""
+RARE_RISE = 0.95
+"""Storms widen that range, so a record counts too. A sum's rises have no bound, and for them this
+quantile stands in for the record."""
 
 # Calibration
 HISTORY_WEIGHT_POWER = 0.5
@@ -76,7 +77,7 @@ FIXED_THRESHOLD = 1.0
 """The score that a cause must pass without a long history."""
 THRESHOLD_QUANTILE = 0.92
 """With one, it must pass this quantile of the earlier periods' maximum scores,"""
-MARGIN = 2.25
+MARGIN = 3.25
 """and by this much, since earlier periods helped to fit their own forecasts."""
 THRESHOLD_CAP = 3.0
 """The quantile is held to this many interquartile ranges above the median."""

@@ -151,7 +151,7 @@ class ResidualModel:
         return whole_log_odds(self._whole, self.drift, usual)
 
     def rare_margin(self) -> float:
-        """Return the part of the total's move that lies beyond nearly all earlier moves.
+        """Return the part of the total's move that lies beyond all earlier moves, or nearly.
 
         It is 0 without earlier periods, or if the leaves' own noise could explain the move.
         """
@@ -159,7 +159,8 @@ class ResidualModel:
         if self.calibration is None or whole_log_odds(self._whole, self.drift, prior) <= 0:
             return 0.0
         earlier = self.calibration.whole_moves / whole_move(self._whole, self.drift)
-        return float(np.clip(1 - np.quantile(earlier, constants.RARE_WHOLE), 0, 1))
+        level = 1 if self.target.is_rate or self.drift < 0 else constants.RARE_RISE
+        return float(np.clip(1 - np.quantile(earlier, level), 0, 1))
 
     def fit_shared_noise(self) -> None:
         """Estimate τ² from the widest of the unassigned segments."""
