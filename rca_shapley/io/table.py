@@ -222,7 +222,9 @@ class DuckDBTable:
                 return reader.parse(cell), reader.kind
             fault = self._guards.guard(column, period_advice(reader))
             otherwise = f"if({is_undated(cell, self._space.options.missing)}, NULL, {fault})"
-            return f"coalesce({reader.parse(cell)}, {otherwise})", reader.kind
+            parsed = reader.parse(cell)
+            # Unlike coalesce, CASE keeps DuckDB from working out the costly fallback for every row.
+            return f"(CASE WHEN {parsed} IS NULL THEN {otherwise} ELSE {parsed} END)", reader.kind
         if kind == "DATE":
             return cell, "date"
         if kind == "TIMESTAMP WITH TIME ZONE":
