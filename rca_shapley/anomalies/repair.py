@@ -116,6 +116,8 @@ def _holds(
     imputed = state.imputed[np.ix_(leaves, periods)].mean(axis=1)
     if np.average(imputed, weights=state.sizes[leaves]) > 0.5:
         return False
+    if interval.lasting and _was_levelled(state, seed.row, periods, interval.size):
+        return False
     if (totals[periods] - baseline).sum() * interval.size <= 0:
         return False
     if seed.shape in ("bump", "open") and not interval.lasting:
@@ -132,6 +134,18 @@ def _holds(
     reach = 2 * max([constants.FLANK, *state.cycles])
     most = totals[max(periods[0] - reach, 0) : periods[0] + reach].max()
     return state.exposure is not None or bool(baseline[:reach].max() <= _MAX_BASELINE * most)
+
+
+def _was_levelled(state: ScanState, row: int, periods: Ints, size: float) -> bool:
+    """Return whether a lasting change is known already. Scaling cannot level out a run of zeros."""
+    return any(
+        each.lasting
+        and each.terms == state.segments.terms[row]
+        and each.size * size > 0
+        and abs(each.periods[0] - periods[0]) <= constants.FLANK // 2
+        and np.isin(periods, each.periods).any()
+        for each in state.anomalies
+    )
 
 
 def _level_out(

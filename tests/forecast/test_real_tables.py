@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import rca_shapley as rca
 from rca_shapley.cube import Cube, Past
 from rca_shapley.forecast import choose_forecast
 
@@ -77,3 +78,10 @@ def test_the_error_is_within_5_percent_of_the_better_plain_mean(data_folder, nam
 def test_flight_counts_have_under_half_the_error_of_the_last_four_days(data_folder):
     expected, last_four, _ = errors(data_folder, "flights", ("one",))
     assert expected < last_four / 2
+
+
+def test_a_rise_from_scattered_counts_is_levelled_out_once(data_folder):
+    path = data_folder / "tables" / "covid.parquet"
+    asked = {"by": "country", "period": "date", "target": "2020-10-23", "reference": "expected"}
+    expected = rca.explain(path, "sum(value)", **asked).segment_values().iloc[:, 0]
+    assert 35 < expected["Syria"] < 65  # It had 43 to 57 cases a day in the week before.
