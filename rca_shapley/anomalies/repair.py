@@ -17,6 +17,8 @@ from rca_shapley.arrays import Floats, Ints, Mask, divide
 
 _MAX_BASELINE = 3.0
 """A sum's baseline is at most this many times the most that it had in the cycles around."""
+_MIN_JUMP = 1 / 3
+"""A move begins with a jump if this part of it comes in one period."""
 
 
 def repair(state: ScanState, seed: Seed, timeline: Ints, interval: Interval) -> Anomaly | None:
@@ -116,9 +118,9 @@ def _holds(
     imputed = state.imputed[np.ix_(leaves, periods)].mean(axis=1)
     if np.average(imputed, weights=state.sizes[leaves]) > 0.5:
         return False
-    if interval.lasting and _was_levelled(state, seed.row, periods, interval.size):
-        return False
     if (totals[periods] - baseline).sum() * interval.size <= 0:
+        return False
+    if not interval.lasting and _may_be_a_season(state, seed.row, periods[0], interval.size):
         return False
     if seed.shape in ("bump", "open") and not interval.lasting:
         # Between the bursts of a fault, a normal period stands out from its flanks.
@@ -136,22 +138,26 @@ def _holds(
     return state.exposure is not None or bool(baseline[:reach].max() <= _MAX_BASELINE * most)
 
 
-def _was_levelled(state: ScanState, row: int, periods: Ints, size: float) -> bool:
-    """Return whether a lasting change is known already. Scaling cannot level out a run of zeros."""
-    return any(
-        each.lasting
-        and each.terms == state.segments.terms[row]
-        and each.size * size > 0
-        and abs(each.periods[0] - periods[0]) <= constants.FLANK // 2
-        and np.isin(periods, each.periods).any()
-        for each in state.anomalies
-    )
+def _may_be_a_season(state: ScanState, row: int, start: int, size: float) -> bool:
+    """Return whether a sum's move may be the swing of a season that has not yet come twice.
+
+    On the first day of minutes, the morning's rise is as large as any incident. But it is gradual,
+    whereas an incident begins with a jump.
+    """
+    if state.exposure is not None or state.periods >= 2 * state.calendar.settling:
+        return False
+    reach = constants.FLANK // 2
+    jumps = np.diff(state.relative[row, max(start - reach, 0) : start + reach]) * np.sign(size)
+    return bool(jumps.max(initial=0) < _MIN_JUMP * abs(size))
 
 
 def _level_out(
     state: ScanState, leaves: Ints, timeline: Ints, interval: Interval, factor: float
 ) -> None:
-    """Scale the lower side of a lasting change up to the higher; if it is empty, impute it."""
+    """Scale the lower side of a lasting change up to the higher.
+
+    No factor lifts a zero, so a side that is mostly empty is imputed instead.
+    """
     arrived = _progress(len(timeline) + 1 - interval.start, interval.ramp)
     progress = np.append(np.zeros(interval.start), arrived)
     lower = progress if factor < 1 else 1 - progress
@@ -160,10 +166,12 @@ def _level_out(
     if is_phase and places is not None and places[-1] != places[timeline[0]]:
         lower[-1] = 0  # The next period is another weekday.
     state.levels[np.ix_(leaves, np.append(timeline, state.periods))] *= ratio**lower
-    if ratio > constants.LOG_OFFSET:
+    low_side = timeline[lower[:-1] > 0]
+    filled = np.count_nonzero(state.values[np.ix_(leaves, low_side)].any(axis=0))
+    if ratio > constants.LOG_OFFSET and 2 * filled > len(low_side):
         state.values[np.ix_(leaves, timeline)] /= ratio ** lower[:-1]
     else:
-        _impute(state, leaves, timeline[lower[:-1] > 0], None)
+        _impute(state, leaves, low_side, None)
 
 
 def _impute(state: ScanState, leaves: Ints, periods: Ints, totals: Floats | None) -> None:
