@@ -1,6 +1,6 @@
 """Calibrate the test on earlier periods.
 
-Each is scored as if it were the target. The threshold is a high quantile of their maximum scores,
+Each is scored as if it were the target. The threshold lies in the tail of their maximum scores,
 as for a scan statistic (Kulldorff, 1997), with the table's own past in place of simulations.
 """
 
@@ -92,11 +92,12 @@ def moderated_variances(squares: Floats) -> tuple[Floats, Floats]:
 
 
 def threshold(maxima: Floats) -> float:
-    """Return a high quantile of some periods' maximum scores, plus a margin.
+    """Return the score that lies as far above a high quantile as that does above the median.
 
-    The highest periods may all be incidents, so the quantile is capped by Tukey's far fence, here
-    measured from the median.
+    A short history shows too few extremes, so their tail is extrapolated: further in a table whose
+    maxima vary more. The highest periods may all be incidents, so the quantile is capped by Tukey's
+    far fence, here measured from the median.
     """
     low, median, high, top = np.quantile(maxima, [0.25, 0.5, 0.75, constants.THRESHOLD_QUANTILE])
-    cap = median + constants.THRESHOLD_CAP * (high - low + 1)
-    return float(min(top, cap)) + constants.MARGIN
+    reach = min(top - median, constants.THRESHOLD_CAP * (high - low + 1))
+    return float(median + 2 * reach) + constants.MARGIN

@@ -9,6 +9,8 @@ MAX_PERIODS = 120
 """Older periods add time, and say little of today's noise."""
 POOLED_PERIODS = 4.0
 """How many periods a forecast counts for, when it is pooled with the target."""
+DISTURBED = 0.5
+"""A period shares the target's fault if it moved by this part of the measure and of that move."""
 PRIOR_TRIALS = 10.0
 """A thin leaf's expected rate is shrunk towards the overall one by this many trials."""
 MIXED_SIGNS = 0.1
@@ -76,9 +78,10 @@ MIN_VARIANCE = 0.3
 FIXED_THRESHOLD = 1.0
 """The score that a cause must pass without a long history."""
 THRESHOLD_QUANTILE = 0.92
-"""With one, it must pass this quantile of the earlier periods' maximum scores,"""
-MARGIN = 3.25
-"""and by this much, since earlier periods helped to fit their own forecasts."""
+"""With one, the earlier periods' maximum scores are extrapolated from their median and this
+quantile. Were their tail exponential, about one period in eighty would pass."""
+MARGIN = 1.0
+"""What is added to that, since earlier periods helped to fit their own forecasts."""
 THRESHOLD_CAP = 3.0
 """The quantile is held to this many interquartile ranges above the median."""
 MIN_SCORE = -6.0

@@ -161,11 +161,25 @@ def _backward(path: list[Finding], model: ResidualModel) -> tuple[list[Finding],
 
 
 def _unmasked(path: list[Finding], model: ResidualModel) -> tuple[list[Finding], ResidualModel]:
-    """Test again the findings that failed while a later cause was still among the rest."""
-    last = max((place for place, each in enumerate(path) if each.evidence > 0), default=-1)
+    """Test again the findings that failed, now in the light of the causes.
+
+    A later cause may have masked them. And a cause's sibling costs less, since only its one value
+    has to be named.
+    """
+    siblings = {sibling for each in path if each.evidence > 0 for sibling in each.siblings}
+    last = max(
+        (n for n, each in enumerate(path) if each.evidence > 0 or each.candidate in siblings),
+        default=-1,
+    )
     model = _keeping(path[: last + 1], path, model)
-    again = {f: model.evidence(f.candidate, f.leaves) for f in path[: last + 1] if f.evidence <= 0}
-    return [replace(f, evidence=again.get(f, f.evidence)) for f in path], model
+
+    def again(failed: Finding) -> Finding:
+        evidence = model.evidence(failed.candidate, failed.leaves)
+        if failed.candidate in siblings:
+            evidence += model.candidates.lattice.cuboid_cost(len(failed.candidate.terms))
+        return replace(failed, evidence=evidence)
+
+    return [again(f) if n <= last and f.evidence <= 0 else f for n, f in enumerate(path)], model
 
 
 def _with_unusual_move(path: list[Finding], start: ResidualModel) -> list[Finding]:

@@ -78,7 +78,11 @@ class Lattice:
     def cost(self, axes: Axes) -> float:
         """Return the nats that it takes to name a layer, a cuboid in it and one of its segments."""
         segments = self._counts.get(axes) or min(prod(map(self.size, axes)), len(self.cube))
-        return log(len(self.axes) * comb(len(self.axes), len(axes)) * segments)
+        return self.cuboid_cost(len(axes)) + log(segments)
+
+    def cuboid_cost(self, layer: int) -> float:
+        """Return the nats that it takes to name a layer and a cuboid in it."""
+        return log(len(self.axes) * comb(len(self.axes), layer))
 
     def segment(self, place: Place) -> Segment:
         """Return a place with the cube's own names and values."""

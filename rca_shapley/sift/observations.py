@@ -86,11 +86,13 @@ def _with_expectations(cube: Cube) -> tuple[Floats, Floats, float]:
     The tables are (periods, leaves, sub-measures), the target last. Without a long past, each of a
     few reference periods is expected to be the mean of the others.
     """
-    history, past = cube.history, cube.past
+    history, past, reference = cube.history, cube.past, cube.reference
     known = 0 if past is None else len(past)
     pooled = 1.0 if history is None else float(len(history))
     if history is not None and pooled >= constants.MIN_HISTORY and known < constants.LONG_HISTORY:
-        actual, expected = history, (history.sum(axis=0) - history) / (pooled - 1)
+        actual = _undisturbed(cube, history)
+        expected = (actual.sum(axis=0) - actual) / (pooled - 1)
+        reference = reference if actual is history else actual.mean(axis=0)
     elif past is not None and known >= constants.MIN_HISTORY:
         recent = slice(-constants.MAX_PERIODS, None)
         actual, expected = past.values[recent], choose_forecast(cube).fitted[recent]
@@ -100,7 +102,26 @@ def _with_expectations(cube: Cube) -> tuple[Floats, Floats, float]:
         if history is None and _whole(cube.target) and not _whole(cube.reference):
             pooled = constants.POOLED_PERIODS
         return cube.target[None], cube.reference[None], pooled
-    return np.r_[actual, cube.target[None]], np.r_[expected, cube.reference[None]], pooled
+    return np.r_[actual, cube.target[None]], np.r_[expected, reference[None]], pooled
+
+
+def _undisturbed(cube: Cube, history: Floats) -> Floats:
+    """Return the reference periods, with earlier ones in place of those that hold the same fault.
+
+    A fault that comes and goes would otherwise raise its own reference and variance. A period holds
+    it if the measure left the past's median the way that it did in the target. This applies to a
+    ratio whose references are the last periods, where the past has enough others.
+    """
+    past, count = cube.past, len(history)
+    if past is None or cube.kind != "ratio" or not np.array_equal(past.values[-count:], history):
+        return history
+    with np.errstate(all="ignore"):
+        levels = cube.formula(np.r_[past.values.sum(axis=1), [cube.target.sum(axis=0)]])
+        moves = levels / np.median(levels[:-1]) - 1
+    least = constants.DISTURBED * max(abs(moves[-1]), 1)
+    disturbed = moves[:-1] * np.sign(moves[-1]) > least
+    others = past.values[~disturbed]
+    return others[-count:] if disturbed[-count:].any() and len(others) >= count else history
 
 
 def _with_leaf_variances(observations: Observations) -> Observations:
