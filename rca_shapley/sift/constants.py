@@ -51,7 +51,7 @@ SHARED_QUANTILE = 0.75
 """Shared noise is fitted to this quantile of the contrasts, which a few faults do not move."""
 DEGREES_OF_FREEDOM = 40.0
 """Those of a large segment. A small one has twice those of the leaves, and at most half these."""
-SMALL_SHARE = 0.02
+SMALL_SHARE = 0.003
 """A segment with this part of the volume lies halfway between the two."""
 HEAVY_TAILS = 3.0
 """Leaves with so few degrees of freedom are bursty. Real tables have 2 or 3, simulations more."""

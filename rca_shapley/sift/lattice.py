@@ -133,7 +133,8 @@ class _GridSums:
     """A full or nearly full grid, in which each cuboid is summed from its smallest parent."""
 
     def __init__(self, lattice: Lattice) -> None:
-        self._lattice = lattice
+        self._axes, self._cuboids = lattice.axes, lattice.cuboids
+        self._sizes = {axis: lattice.size(axis) for axis in lattice.axes}
         self._shape = tuple(map(lattice.size, lattice.axes))
         cells = np.zeros(len(lattice.cube), np.min_scalar_type(-prod(self._shape) - 1))
         for axis, size in zip(lattice.axes, self._shape, strict=True):
@@ -144,22 +145,21 @@ class _GridSums:
         self.counts = self.kept = [prod(map(lattice.size, axes)) for axes in lattice.cuboids]
 
     def totals(self, values: Floats) -> Floats:
-        lattice, rest = self._lattice, values.shape[1:]
-        grid = values
+        grid, rest = values, values.shape[1:]
         if self._cells is not None:
             grid = np.zeros((prod(self._shape), *rest), values.dtype)
             grid[self._cells] = values
         out = np.empty((sum(self.kept), *rest), values.dtype)
-        known = {lattice.axes: grid.reshape(*self._shape, *rest)}
-        parts = zip(lattice.cuboids, np.split(out, np.cumsum(self.kept)[:-1]), strict=True)
+        known = {self._axes: grid.reshape(*self._shape, *rest)}
+        parts = zip(self._cuboids, np.split(out, np.cumsum(self.kept)[:-1]), strict=True)
         for axes, part in reversed(list(parts)):
             wider = (each for each in known if len(each) <= len(axes) + 1 and {*axes} <= {*each})
-            parent = min(wider, key=lambda each: known[each].size, default=lattice.axes)
-            view = part.reshape(*map(lattice.size, axes), *rest)
+            parent = min(wider, key=lambda each: known[each].size, default=self._axes)
+            view = part.reshape(*(self._sizes[axis] for axis in axes), *rest)
             # einsum sums over a short or middle axis several times faster than sum() does.
             rule = "->".join("".join(ascii_letters[a] for a in s) + "..." for s in (parent, axes))
             known[axes] = np.einsum(rule, known[parent], out=view)
         return out
 
     def codes(self, axes: Axes, segment: int, within: int) -> list[int]:
-        return list(map(int, np.unravel_index(within, tuple(map(self._lattice.size, axes)))))
+        return list(map(int, np.unravel_index(within, [self._sizes[axis] for axis in axes])))

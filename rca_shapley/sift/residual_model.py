@@ -34,7 +34,7 @@ _MAX_SCORED = 30_000
 _BLOCK = 1 << 14
 """Terms are computed for this many leaves at a time, so that the tables stay in the cache."""
 _SINGLE_PRECISION = 1_000_000
-"""With more leaves than this, a scan adds in single precision."""
+"""With more leaves than this, their terms are kept and scanned in single precision."""
 
 
 class _LeafTerms:
@@ -46,14 +46,14 @@ class _LeafTerms:
 
         self.model, self.columns, count = model, of(slice(_BLOCK)), len(target.actual)
         if count > _BLOCK:
-            self.columns = self.columns.map(lambda _: np.empty(count))
+            self.columns = self.columns.map(lambda _: np.empty(count, _precision(count)))
             self.columns = self.columns._replace(share=target.share[:, 0])
             for block in (slice(start, start + _BLOCK) for start in range(0, count, _BLOCK)):
                 for column, values in zip(self.columns[:-1], of(block), strict=False):
                     if column is not None:
                         column[block] = values
-        self.totals = self.columns.map(np.sum)
-        self.movement = float(np.abs(self.columns.excess).sum())
+        self.totals = self.columns.map(_total)
+        self.movement = float(_total(np.abs(self.columns.excess)))
 
     def serve(self, model: LeafModel, typical: float) -> bool:
         """Return True if a new fit is too near this one to be worth a pass over all leaves."""
@@ -112,7 +112,7 @@ class ResidualModel:
 
     def one_sided_excess(self, sign: float) -> float:
         """Return the size of the unassigned leaves' residuals of one sign, added up."""
-        movement = self._leaves.movement - np.abs(self._terms.excess[self._assigned]).sum()
+        movement = self._leaves.movement - _total(np.abs(self._terms.excess[self._assigned]))
         return float(movement + sign * self._whole.excess) / 2
 
     def seeds(self) -> list[tuple[Candidate, float]]:
@@ -135,9 +135,9 @@ class ResidualModel:
 
     def evidence(self, candidate: Candidate, leaves: Ints) -> float:
         """Return the evidence of a fault in some leaves of a candidate, assigned or not."""
-        inside = self._terms.map(lambda column: column[leaves].sum())
+        inside = self._terms.map(lambda column: _total(column[leaves]))
         held_out = leaves[~self.unassigned[leaves]]
-        whole = self._whole.map(lambda total, column: total + column[held_out].sum(), self._terms)
+        whole = self._whole.map(lambda total, column: total + _total(column[held_out]), self._terms)
         variance = self.calibration.variance(leaves) if self.calibration else 1
         odds = self._beyond_threshold(self._contrast(inside, whole), variance)
         return float(odds) - self.candidates.cost(candidate)
@@ -177,7 +177,7 @@ class ResidualModel:
         if self.calibration is not None:
             return self.calibration.noise(self._leaves.movement)
         moved = self._sampled[self.target.part(self._sampled).errors[:, 0] != 0]
-        leaves = self._contrast(self._terms.map(lambda column: column[moved]))
+        leaves = self._contrast(self._terms.map(lambda column: column[moved].astype(float)))
         return SegmentNoise(
             leaf_degrees_of_freedom=fit_degrees_of_freedom(leaves.z**2),
             counted=self.target.counted,
@@ -193,8 +193,8 @@ class ResidualModel:
     def _whole(self) -> Totals:
         """The totals of the unassigned leaves. Subtracting is quicker, and adding more exact."""
         if len(self._assigned) * 2 > len(self.unassigned) or len(self.unassigned) < _BLOCK:
-            return self._terms.map(lambda column: column[self.unassigned].sum())
-        assigned = self._terms.map(lambda column: column[self._assigned].sum())
+            return self._terms.map(lambda column: _total(column[self.unassigned]))
+        assigned = self._terms.map(lambda column: _total(column[self._assigned]))
         return self._leaves.totals.map(np.subtract, assigned)
 
     def _contrast(self, inside: Totals, whole: Totals | None = None) -> Contrast:
@@ -209,7 +209,7 @@ class ResidualModel:
 
     def _totals(self, column: Floats | Mask) -> Floats:
         """Return each candidate's total of a column over its unassigned leaves."""
-        masked = column.astype(np.float32 if len(column) > _SINGLE_PRECISION else float)
+        masked = column.astype(_precision(len(column)))
         masked[self._assigned] = 0
         return self.candidates.totals(masked)
 
@@ -224,6 +224,15 @@ class ResidualModel:
         numbers = np.flatnonzero(squares > squares.max() / 4)
         net = squares[numbers] / 2 - self.candidates.costs(numbers)
         return [(numbers[best], up) for best, up in _best_of_each_sign(net, rose[numbers])]
+
+
+def _precision(leaves: int) -> type:
+    return np.float32 if leaves > _SINGLE_PRECISION else float
+
+
+def _total(terms: Floats) -> Floats:
+    """Return a sum in double precision, since totals are subtracted from each other."""
+    return terms.sum(dtype=float)
 
 
 def _best_of_each_sign(scores: Floats, rose: Mask) -> list[tuple[int, bool]]:
