@@ -95,9 +95,9 @@ def threshold(maxima: Floats) -> float:
     """Return the score that lies as far above a high quantile as that does above the median.
 
     A short history shows too few extremes, so their tail is extrapolated: further in a table whose
-    maxima vary more. The highest periods may all be incidents, so the quantile is capped by Tukey's
-    far fence, here measured from the median.
+    maxima vary more. The highest periods may all be incidents, so the result is capped by a fence
+    like Tukey's, here measured from the median.
     """
     low, median, high, top = np.quantile(maxima, [0.25, 0.5, 0.75, constants.THRESHOLD_QUANTILE])
-    reach = min(top - median, constants.THRESHOLD_CAP * (high - low + 1))
-    return float(median + 2 * reach) + constants.MARGIN
+    reach = top - median + max(top - median, constants.MIN_MARGIN)
+    return float(median + min(reach, constants.THRESHOLD_CAP * (high - low + 1)))

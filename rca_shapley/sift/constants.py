@@ -80,10 +80,10 @@ FIXED_THRESHOLD = 1.0
 THRESHOLD_QUANTILE = 0.92
 """With one, the earlier periods' maximum scores are extrapolated from their median and this
 quantile. Were their tail exponential, about one period in eighty would pass."""
-MARGIN = 1.0
-"""What is added to that, since earlier periods helped to fit their own forecasts."""
-THRESHOLD_CAP = 3.0
-"""The quantile is held to this many interquartile ranges above the median."""
+MIN_MARGIN = 2.5
+"""The least distance above the quantile, since earlier periods helped to fit their forecasts."""
+THRESHOLD_CAP = 4.5
+"""The extrapolation is held to this many interquartile ranges above the median."""
 MIN_SCORE = -6.0
 """No period scores less, so that a history without noise does not make every flicker a cause."""
 

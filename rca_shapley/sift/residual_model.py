@@ -209,7 +209,7 @@ class ResidualModel:
 
     def _totals(self, column: Floats | Mask) -> Floats:
         """Return each candidate's total of a column over its unassigned leaves."""
-        masked = column.astype(_precision(len(column)))
+        masked: Floats = column.astype(_precision(len(column)))
         masked[self._assigned] = 0
         return self.candidates.totals(masked)
 

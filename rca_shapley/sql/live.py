@@ -4,7 +4,6 @@ import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from copy import copy
 from typing import Any
 from uuid import uuid4
 
@@ -16,28 +15,25 @@ from rca_shapley.errors import RcaError, RcaWarning
 from rca_shapley.sql.column_types import iso_times, value_kind
 from rca_shapley.sql.connection import SqlSource, from_item, open_session
 from rca_shapley.sql.engines import DUCKDB, MARIADB, POSTGRES, SQLITE, generic_dialect
-from rca_shapley.sql.identifiers import clean_names, find_name
 from rca_shapley.sql.live_columns import (
     NOT_A_NUMBER,
     SAMPLE_ROWS,
-    TIME_KINDS,
     LiveColumn,
     iso_type,
     read_columns,
     sampled_column,
 )
+from rca_shapley.sql.remote import PAIR_COLUMN, TIME_KINDS, RemoteTable, read_keep_totals
 from rca_shapley.sql.session import Session
 from rca_shapley.sql.translate import caution, respell, transpile
 
 _SCANNED = {each.name: each for each in (MARIADB, POSTGRES, SQLITE)}
-_PAIR_COLUMN = "rca_period"
 
 
 @contextmanager
 def open_live(data: Any, read: Mapping[str, Any] | None) -> Iterator["LiveTable"]:
     """Open what `from_sql` returned, or a (reference, target) pair on one connection."""
-    if {key for key, value in (read or {}).items() if value is not None} - {"keep_totals"}:
-        raise RcaError("read= describes files: only keep_totals applies to a database's table.")
+    keeps_totals = read_keep_totals(read, "a database's table")
     sides = data if isinstance(data, tuple) else (data,)
     if (
         len(sides) != 1 + isinstance(data, tuple)
@@ -49,30 +45,22 @@ def open_live(data: Any, read: Mapping[str, Any] | None) -> Iterator["LiveTable"
         )
     with open_session(sides[0]) as session:
         items = [from_item(side.table, session.dialect) for side in sides]
-        yield LiveTable(session, items, keeps_totals=bool((read or {}).get("keep_totals")))
+        yield LiveTable(session, items, keeps_totals=keeps_totals)
 
 
-class LiveTable:
+class LiveTable(RemoteTable):
     """The `Table` protocol on one FROM item of a database, or on a pair of them."""
 
-    is_text = False
-    is_lazy = True
-    has_statistics = False
-    row_count = None
-    text_dates = ()
-
     def __init__(self, session: Session, items: Sequence[str], *, keeps_totals: bool) -> None:
-        self.keeps_totals = keeps_totals
-        self.zones: dict[str, str] = {}
-        self.pair_column = _PAIR_COLUMN if len(items) == 2 else None
+        # This name stands for the rows until a query is sent, so that the user's names and SQL are
+        # never rewritten.
+        self._placeholder = f"rca_table_{uuid4().hex}"
+        super().__init__(self._placeholder, is_pair=len(items) == 2, keeps_totals=keeps_totals)
         self.dialect = _SCANNED.get(session.dialect) or generic_dialect(session.dialect)
         self.notes = [] if self.dialect.tested else [caution(self.dialect)]
         for note in self.notes:
             warnings.warn(note, RcaWarning, stacklevel=2)
-        # This name stands for the rows until a query is sent, so that the user's names and SQL are
-        # never rewritten.
-        self.sql = self._placeholder = f"rca_table_{uuid4().hex}"
-        self._session, self._text_periods = session, dict[str, tuple[str, str]]()
+        self._session = session
         self._item = self._stacked(items) if self.pair_column else items[0]
         self._stored_names, codes = zip(*self._describe(self._item), strict=True)
         self._rows = self._numbered(["{0}"] * len(codes))
@@ -82,18 +70,9 @@ class LiveTable:
         else:
             sample = self.query(f"SELECT * FROM {self.sql} LIMIT {SAMPLE_ROWS}")
             found = list(map(sampled_column, sample.schema.types))
-        self.columns, self._repeated = clean_names(self._stored_names)
+        numbered = [f"column_{n}" for n in range(len(found))]
+        self._name_columns(self._stored_names, numbered, [column.type for column in found])
         self._columns: dict[str, LiveColumn] = dict(zip(self.columns, found, strict=True))
-        self._names = {column: f"column_{n}" for n, column in enumerate(self.columns)}
-        self.types = {name: column.type for name, column in self._columns.items()}
-
-    def filtered(self, condition: str) -> "LiveTable":
-        table = copy(self)
-        table.sql = f"(SELECT * FROM {self.sql} WHERE {condition})"
-        return table
-
-    def find(self, name: str) -> str:
-        return find_name(name, self.columns, self._repeated)
 
     def label(self, column: str) -> str:
         return self._read(column, None)
@@ -108,20 +87,6 @@ class LiveTable:
                 "number. Give a SELECT that casts it as the table."
             )
         return self._read(column, self._columns[column].number)
-
-    def flag(self, column: str) -> str:
-        if self.types[column] == "BOOLEAN":
-            return self._names[column]
-        return f"({self.number(column)} <> 0)"
-
-    def period(self, column: str) -> tuple[str, str]:
-        kind = self.types[column]
-        if kind == "VARCHAR" and column != self.pair_column:
-            if column not in self._text_periods:
-                self._text_periods[column] = self._text_period(column)
-            return self._text_periods[column]
-        other = "number" if value_kind(kind) == "number" else "label"
-        return self._read(column, self._columns[column].time), TIME_KINDS.get(kind, other)
 
     def stored_time(self, column: str) -> str | None:
         """Return SQL for a column from which `period` computes a time, or None if it does not."""
@@ -152,12 +117,6 @@ class LiveTable:
             f"WHERE c.oid = TO_REGCLASS({POSTGRES.string(self._item)}) AND attname = {name}"
         )
         return found[0][0].as_py()
-
-    def read_period(self, column: str, text: str) -> Any:
-        return None
-
-    def label_order(self, column: str) -> list[Any] | None:
-        return None
 
     def restore_labels(self, column: str, values: list[Any]) -> list[Any]:
         if self.types[column] == "FLOAT":  # Through text, 0.1 stays 0.1.
@@ -216,10 +175,13 @@ class LiveTable:
             raise RcaError(f"Only one of the two tables has the column {min(odd)!r}.")
         columns = ", ".join(f"t.{self._quoted(name)}" for name in reference)
         selects = (
-            f"SELECT {columns}, '{side}' AS {self._quoted(_PAIR_COLUMN)} FROM {item} t"
+            f"SELECT {columns}, '{side}' AS {self._quoted(PAIR_COLUMN)} FROM {item} t"
             for side, item in zip(("reference", "target"), items, strict=True)
         )
         return f"({' UNION ALL '.join(selects)})"
+
+    def _typed_period(self, column: str) -> str:
+        return self._read(column, self._columns[column].time)
 
     def _text_period(self, column: str) -> tuple[str, str]:
         """Read a text column as times if its first values are ISO 8601, and else as labels."""

@@ -9,10 +9,10 @@ from typing import Any
 import pyarrow as pa
 
 from rca_shapley.sql.engines import MARIADB, SQLITE
+from rca_shapley.sql.remote import TIME_KINDS
 from rca_shapley.sql.session import Session
 
 INSTANT = "TIMESTAMP WITH TIME ZONE"
-TIME_KINDS = {"DATE": "date", "TIMESTAMP": "timestamp", INSTANT: "instant"}
 NOT_A_NUMBER = "rca_not_a_number_in_"
 """With a column's name, this marks the error that SQLite raises for text among its numbers."""
 SAMPLE_ROWS = 1000

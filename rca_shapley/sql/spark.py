@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from copy import copy
 from typing import Any
 from uuid import uuid4
 
@@ -11,7 +10,7 @@ import pyarrow as pa
 
 from rca_shapley.errors import RcaError
 from rca_shapley.sql.column_types import value_kind
-from rca_shapley.sql.identifiers import clean_names, find_name
+from rca_shapley.sql.remote import PAIR_COLUMN, RemoteTable, read_keep_totals
 
 # DuckDB's name for each Spark type that is named differently.
 _TYPE_NAMES = {
@@ -22,8 +21,6 @@ _TYPE_NAMES = {
     "INTERVAL (DAY|HOUR|MINUTE|SECOND).*": "INTERVAL",
     "ARRAY<.*": "ARRAY[]",
 }
-_PERIOD_KINDS = {"DATE": "date", "TIMESTAMP": "timestamp", "TIMESTAMP WITH TIME ZONE": "instant"}
-_PAIR_COLUMN = "rca_period"
 
 
 @contextmanager
@@ -31,8 +28,7 @@ def open_spark(data: Any, read: Mapping[str, Any] | None) -> Iterator["SparkTabl
     """Open a DataFrame, or a (reference, target) pair of them, and drop its view afterwards."""
     from pyspark.sql.functions import lit
 
-    if {key for key, value in (read or {}).items() if value is not None} - {"keep_totals"}:
-        raise RcaError("read= describes files: only keep_totals applies to a Spark DataFrame.")
+    keeps_totals = read_keep_totals(read, "a Spark DataFrame")
     sides = data if isinstance(data, tuple) else (data,)
     if len(sides) != 1 + isinstance(data, tuple) or not all(map(_is_frame, sides)):
         raise RcaError(
@@ -42,11 +38,10 @@ def open_spark(data: Any, read: Mapping[str, Any] | None) -> Iterator["SparkTabl
     with _translate_errors():
         if any(side.isStreaming for side in sides):
             raise RcaError("A streaming DataFrame has no end to compare. Read it as a batch.")
-        pair_column = _PAIR_COLUMN if len(sides) == 2 else None
-        if pair_column:
-            reference = data[0].withColumn(pair_column, lit("reference"))
-            data = reference.unionByName(data[1].withColumn(pair_column, lit("target")))
-        table = SparkTable(data, pair_column, keeps_totals=bool((read or {}).get("keep_totals")))
+        if is_pair := len(sides) == 2:
+            reference = data[0].withColumn(PAIR_COLUMN, lit("reference"))
+            data = reference.unionByName(data[1].withColumn(PAIR_COLUMN, lit("target")))
+        table = SparkTable(data, is_pair=is_pair, keeps_totals=keeps_totals)
     try:
         yield table
     finally:
@@ -54,19 +49,11 @@ def open_spark(data: Any, read: Mapping[str, Any] | None) -> Iterator["SparkTabl
             table.close()
 
 
-class SparkTable:
+class SparkTable(RemoteTable):
     """The `Table` protocol on a temporary view of a DataFrame."""
 
-    is_text = False
-    is_lazy = True
-    has_statistics = False
-    row_count = None
-    text_dates = ()
-
-    def __init__(self, frame: Any, pair_column: str | None, *, keeps_totals: bool) -> None:
-        self.pair_column, self.keeps_totals = pair_column, keeps_totals
-        self.notes: list[str] = []
-        self.zones: dict[str, str] = {}
+    def __init__(self, frame: Any, *, is_pair: bool, keeps_totals: bool) -> None:
+        super().__init__(f"rca_shapley_{uuid4().hex}", is_pair=is_pair, keeps_totals=keeps_totals)
         self._session = frame.sparkSession
         # Numbered columns keep users' names out of the SQL wherever they can.
         numbered = [f"column_{number}" for number in range(len(frame.columns))]
@@ -75,25 +62,13 @@ class SparkTable:
             for field, sql in zip(frame.schema.fields, numbered, strict=True)
             for found in _flatten_column(field.name, sql, field.dataType)
         ]
-        self.columns, self._repeated = clean_names(name for name, _, _ in fields)
-        self._names = {name: field[1] for name, field in zip(self.columns, fields, strict=True)}
-        self.types = {name: field[2] for name, field in zip(self.columns, fields, strict=True)}
-        self._text_periods: dict[str, tuple[str, str]] = {}
-        self.sql = f"rca_shapley_{uuid4().hex}"
+        self._name_columns(*([field[part] for field in fields] for part in range(3)))
         # Dropping a view uncaches every DataFrame with the same result. The constant sets it apart.
         apart = frame.toDF(*numbered).selectExpr("*", f"'{self.sql}' AS rca_view")
         apart.createOrReplaceTempView(self.sql)
 
     def close(self) -> None:
         self._session.catalog.dropTempView(self.sql)
-
-    def filtered(self, condition: str) -> "SparkTable":
-        table = copy(self)
-        table.sql = f"(SELECT * FROM {self.sql} WHERE {condition})"
-        return table
-
-    def find(self, name: str) -> str:
-        return find_name(name, self.columns, self._repeated)
 
     def label(self, column: str) -> str:
         name, kind = self._names[column], self.types[column]
@@ -119,19 +94,8 @@ class SparkTable:
             )
         return f"nanvl(CAST({name} AS DOUBLE), NULL)" if kind in ("FLOAT", "DOUBLE") else name
 
-    def flag(self, column: str) -> str:
-        if self.types[column] == "BOOLEAN":
-            return self._names[column]
-        return f"({self.number(column)} <> 0)"
-
-    def period(self, column: str) -> tuple[str, str]:
-        kind = self.types[column]
-        if kind == "VARCHAR" and column != self.pair_column:
-            if column not in self._text_periods:
-                self._text_periods[column] = self._text_period(column)
-            return self._text_periods[column]
-        other = "number" if value_kind(kind) == "number" else "label"
-        return self.label(column), _PERIOD_KINDS.get(kind, other)
+    def _typed_period(self, column: str) -> str:
+        return self.label(column)
 
     def _text_period(self, column: str) -> tuple[str, str]:
         """Read a text column as dates if its first 1,000 values are ISO dates, else as labels."""
@@ -140,12 +104,6 @@ class SparkTable:
         rows = f"SELECT {name} FROM {self.sql} WHERE {name} IS NOT NULL LIMIT 1000"
         all_dates = self.query(f"SELECT bool_and({dated}) FROM ({rows})")[0][0].as_py()
         return (f"CAST({name} AS DATE)", "date") if all_dates else (name, "label")
-
-    def read_period(self, column: str, text: str) -> Any:
-        return None
-
-    def label_order(self, column: str) -> list[Any] | None:
-        return None
 
     def restore_labels(self, column: str, values: list[Any]) -> list[Any]:
         return values

@@ -223,6 +223,20 @@ def test_growth_and_seasons_are_no_incident(shop, noise):
     mostly(lambda seed: not shop.listed(shop.rows(days, seed, noise=noise, season=season)))
 
 
+def test_the_first_mornings_rise_is_followed_and_an_outage_in_it_is_not(shop):
+    times = pd.date_range("2025-06-02", periods=120, freq="5min")
+    day = np.interp(np.arange(120), [0, 70, 95, 120], [0.2, 0.2, 1, 1])
+
+    def check(seed):
+        rows = shop.rows(times, seed, season=day)
+        why = shop.ask(rca.explain, rows, reference="expected")
+        down = shop.rows(times, seed, season=day, factor=shop.when("t >= 110", 0.3))
+        held = shop.ask(rca.explain, down, reference="expected")
+        return abs(why.change) < 0.1 * why.target_value < -held.change / 5
+
+    mostly(check)
+
+
 def test_seasons_follow_the_columns_own_clock(shop):
     times = pd.date_range("2025-03-08", periods=576, freq="h", tz="Europe/Berlin")
     season = np.where(times.hour.isin(range(8, 20)), 1, 0.2)

@@ -55,3 +55,10 @@ def test_retail_has_no_incident_each_december(data_folder):
     found = rca.incidents(rows, "sum(value)", by=["industry", "state"], period="date")
     assert sum(each.start.endswith("-12-01") for each in found.incidents) <= 1
     assert rca.localize(rows, "sum(value)", period="date", target="2018-12").verdict == "usual"
+
+
+def test_retail_rose_ahead_of_a_new_tax(data_folder):
+    rows = table(data_folder, "retail")
+    found = rca.localize(rows, "sum(value)", period="date", target="2000-06")
+    named = {value for cause in found.causes for value in cause.segment.values()}
+    assert {"Department stores", "Household goods"} <= named

@@ -39,6 +39,25 @@ def test_the_threshold_is_capped_when_the_top_periods_are_all_incidents(rng):
     assert np.quantile(quiet, 0.9) < threshold(quiet) < threshold(stormy) < 20
 
 
+def test_about_one_in_eighty_exponential_maxima_pass(rng):
+    for scale in (1.5, 4):
+        maxima = rng.exponential(scale, 50_000)
+        passed = np.mean(maxima > threshold(maxima))
+        assert passed == pytest.approx(0.08**2 / 0.5, rel=0.15)
+
+
+def test_a_fault_that_comes_and_goes_is_judged_against_its_calm_minutes(rng):
+    rates = np.full((11, 6), 0.02)
+    rates[[3, 6, 8, 10], 2] = [0.3, 0.35, 0.3, 0.25]
+    viewers = rng.poisson(2000, rates.shape)
+    minutes = np.stack([rng.binomial(viewers, rates), viewers], axis=-1).astype(float)
+    labels = pd.DataFrame({"cdn": list("abcdef")})
+    cube = Cube.from_leaves(labels, minutes[6:10].mean(axis=0), minutes[10], history=minutes[6:10])
+    past = Past(values=minutes[:10], ages=np.arange(10, 0, -1))
+    assert list(map(str, Sift().search(replace(cube, past=past))[0])) == ["cdn=c"]
+    assert not Sift().search(cube)[0]  # The four references alone cannot show what is calm.
+
+
 def test_a_past_full_of_worse_faults_does_not_hide_a_clear_one(days):
     days[np.arange(0, 50, 5), np.arange(10)] *= 0.02
     days[-1, 20] *= 0.4
