@@ -82,7 +82,7 @@ THRESHOLD_QUANTILE = 0.92
 quantile. Were their tail exponential, about one period in eighty would pass."""
 MIN_MARGIN = 2.5
 """The least distance above the quantile, since earlier periods helped to fit their forecasts."""
-THRESHOLD_CAP = 4.5
+THRESHOLD_CAP = 5.5
 """The extrapolation is held to this many interquartile ranges above the median."""
 MIN_SCORE = -6.0
 """No period scores less, so that a history without noise does not make every flicker a cause."""
