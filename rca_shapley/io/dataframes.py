@@ -16,6 +16,7 @@ from rca_shapley.io.source import (
     Source,
     categories,
     is_ordered,
+    plain_types,
     scannable,
     time_zones,
     typed_source,
@@ -135,4 +136,7 @@ def _open_arrays(
         if is_ordered(array.type)
     }
     stored, zones = space.register(table), time_zones(table.schema.types)
-    return typed_source(space, name, stored, names=names, orders=orders, zones=zones, **more)
+    types = plain_types(table.schema)
+    return typed_source(
+        space, name, stored, stored_types=types, names=names, orders=orders, zones=zones, **more
+    )

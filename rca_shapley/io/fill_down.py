@@ -32,7 +32,7 @@ def fill_down(source: Source, names: Sequence[str]) -> Source:
         )
     above = "above AS (ROWS UNBOUNDED PRECEDING)"
     sql = f"(SELECT * REPLACE ({', '.join(filled)}) FROM {source.sql} WINDOW {above})"
-    return replace(source, sql=sql, has_statistics=False)
+    return replace(source, sql=sql, stated_range=None)
 
 
 def _last_value_where(value: str, condition: str) -> str:

@@ -20,7 +20,14 @@ from rca_shapley.errors import RcaError, listing
 from rca_shapley.io.delta import is_delta_table, live_files
 from rca_shapley.io.files import File
 from rca_shapley.io.session import Workspace
-from rca_shapley.io.source import Source, categories, is_ordered, time_zones, typed_source
+from rca_shapley.io.source import (
+    Source,
+    categories,
+    is_ordered,
+    plain_types,
+    time_zones,
+    typed_source,
+)
 from rca_shapley.sql.identifiers import path_list, quote_name, quote_text, text_list
 
 _PATH_COLUMN = "rca_file_path"
@@ -41,7 +48,8 @@ def open_parquet(space: Workspace, files: list[File]) -> Source:
     footers, declared = [_Footer.of(file) for file in files], files[0].schema
     schemas, counts = [each.schema for each in footers], [each.row_count for each in footers]
     scan = _Scan.of(files, schemas)
-    types = space.types(scan.sql)
+    is_single = len(files) == 1
+    types = (plain_types(schemas[0]) if is_single else None) or space.types(scan.sql)
     types.pop(_PATH_COLUMN, None)
     periods = _period_labels(space, scan, schemas[0])
     folders = _folder_columns(space, scan, types)
@@ -72,7 +80,7 @@ def open_parquet(space: Workspace, files: list[File]) -> Source:
     return replace(
         source,
         untyped=frozenset(untyped),
-        has_statistics=len(files) == 1,
+        stated_range=footers[0].stated_range if is_single and as_stored else None,
         row_count=None if None in counts else sum(filter(None, counts)),
     )
 
@@ -83,6 +91,7 @@ class _Footer(NamedTuple):
     schema: pa.Schema
     row_count: int | None = None
     int96_columns: Sequence[str] = ()
+    metadata: Any = None
 
     @classmethod
     def of(cls, file: File) -> "_Footer":
@@ -93,9 +102,23 @@ class _Footer(NamedTuple):
                 int96 = [
                     column.path for column in parquet.schema if column.physical_type == "INT96"
                 ]
-                return cls(parquet.schema_arrow, parquet.metadata.num_rows, int96)
+                return cls(parquet.schema_arrow, parquet.metadata.num_rows, int96, parquet.metadata)
         except (pa.ArrowException, OSError):
             return cls(pa.schema([]))
+
+    def stated_range(self, column: str) -> tuple[Any, Any] | None:
+        """Return a column's least and greatest value, if every row group states them."""
+        paths = [each.path for each in self.metadata.schema] if self.metadata else []
+        if column not in paths:
+            return None
+        groups = map(self.metadata.row_group, range(self.metadata.num_row_groups))
+        stated = [group.column(paths.index(column)).statistics for group in groups]
+        if not stated or not all(each is not None and each.has_min_max for each in stated):
+            return None
+        try:
+            return min(each.min for each in stated), max(each.max for each in stated)
+        except (ValueError, OverflowError):  # Python has no such date, or the text was cut short.
+            return None
 
 
 class _Scan(NamedTuple):

@@ -15,6 +15,17 @@ from rca_shapley.errors import RcaError
 from rca_shapley.io.session import Workspace
 from rca_shapley.sql.identifiers import clean_names, quote_name, quote_text
 
+_PLAIN_TYPES = {
+    pa.bool_(): "BOOLEAN",
+    pa.int32(): "INTEGER",
+    pa.int64(): "BIGINT",
+    pa.float64(): "DOUBLE",
+    pa.decimal128(38, 0): "DECIMAL(38,0)",
+    pa.date32(): "DATE",
+    pa.string(): "VARCHAR",
+    pa.large_string(): "VARCHAR",
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Source:
@@ -36,7 +47,8 @@ class Source:
     row_count: int | None = None
     """The number of rows, if the format states it."""
     is_text: bool = False
-    has_statistics: bool = False
+    stated_range: Callable[[str], tuple[Any, Any] | None] | None = None
+    """Gives a column's least and greatest value, if the format states them."""
     is_lazy: bool = False
     has_index: bool = False
     """Whether the first column had no name."""
@@ -140,6 +152,15 @@ def _struct_fields(
         )
         yield inner
         yield from _struct_fields(space, *inner)
+
+
+def plain_types(schema: pa.Schema) -> dict[str, str] | None:
+    """Return DuckDB's types for an Arrow schema, if it is so plain that no query need ask."""
+    names, types = schema.names, [_PLAIN_TYPES.get(kind, "") for kind in schema.types]
+    # DuckDB renames a column with no name, or with another's; and metadata may mean another type.
+    is_plain = all(names) and len({name.lower() for name in names}) == len(names) and all(types)
+    is_annotated = any(b"ARROW:extension:name" in (each.metadata or {}) for each in schema)
+    return dict(zip(names, types, strict=True)) if names and is_plain and not is_annotated else None
 
 
 def time_zones(kinds: Iterable[pa.DataType]) -> list[str | None]:

@@ -45,8 +45,6 @@ class DuckDBTable:
         """Whether each column has to be computed, so that none should be read in passing."""
         self.is_text = source.is_text
         """Whether every scan parses text."""
-        self.has_statistics = source.has_statistics
-        """Whether a column's least and greatest values are known without a scan."""
         self.zones = source.zones
         """The time zone of each column whose type names one."""
         self.pair_column = pair_column
@@ -78,6 +76,10 @@ class DuckDBTable:
         """The text columns whose first values are all dates. A lazy table lists none."""
         texts = [] if self.is_lazy else [n for n, kind in self.types.items() if kind == "VARCHAR"]
         return list(filter(self._texts.holds_dates, texts))
+
+    def stated_range(self, column: str) -> tuple[Any, Any] | None:
+        """Return a column's least and greatest value, if they are known without a scan."""
+        return self._source.stated_range(column) if self._source.stated_range else None
 
     def find(self, name: object) -> str:
         """Return the column with this exact name, else one that differs only in case and spaces."""
@@ -147,7 +149,7 @@ class DuckDBTable:
     def filtered(self, condition: str) -> "DuckDBTable":
         """Return a table of the rows that meet a SQL condition."""
         sql = f"(SELECT * FROM {self.sql} WHERE {condition})"
-        source = replace(self._source, sql=sql, has_statistics=False, row_count=None)
+        source = replace(self._source, sql=sql, stated_range=None, row_count=None)
         return DuckDBTable(self._space, source, self.pair_column)
 
     def query(self, sql: str) -> pa.Table:

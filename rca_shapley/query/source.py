@@ -120,9 +120,7 @@ class RowSource:
             return False
         if isinstance(table, LiveTable):
             return self.condition == "TRUE" and self._may_need_every_period(table)
-        return table.is_text or (
-            table.has_statistics and self.condition == "TRUE" and self._needs_every_period()
-        )
+        return table.is_text or (self.condition == "TRUE" and self._needs_every_period())
 
     def _partial_aggregates(self, measure: Measure) -> Any:
         """Return the rows grouped by time, leaf and filter result, or None if they are too many."""
@@ -159,17 +157,14 @@ class RowSource:
         return estimate is not None and estimate <= wanted
 
     def _needs_every_period(self) -> bool:
-        """Return True if the table has no more periods than are asked for, so all are read."""
+        """Return True if a file's statistics show no more periods than are asked for."""
         table, request = self.column.table, self.request
-        kind = table.types[self.column.names[0]]
-        plain = is_integer(kind) or kind in ("DATE", "VARCHAR", "TIMESTAMP", "BOOLEAN")
-        if not plain or len(self.column.names) > 1:
+        if len(self.column.names) > 1 or not (ends := table.stated_range(self.column.name)):
             return False
-        column = table.label(self.column.name)
-        ends = table.query(f"SELECT min({column}) AS first, max({column}) AS last FROM {table.sql}")
-        first, last = (end[0].as_py() for end in ends.columns)
-        if first is None:
+        kind, column = table.types[self.column.name], table.label(self.column.name)
+        if not is_integer(kind) and kind not in ("DATE", "VARCHAR", "TIMESTAMP", "BOOLEAN"):
             return False
+        first, last = ends
         if is_integer(kind) or kind == "DATE":
             steps = (last - first) // (timedelta(days=1) if kind == "DATE" else 1)
             if steps <= (request.previous or len(request.references) or 1):

@@ -27,7 +27,6 @@ class RemoteTable(ABC):
 
     is_text = False
     is_lazy = True
-    has_statistics = False
     row_count = None
     text_dates = ()
 
@@ -48,6 +47,9 @@ class RemoteTable(ABC):
         table = copy(self)
         table.sql = f"(SELECT * FROM {self.sql} WHERE {condition})"
         return table
+
+    def stated_range(self, column: str) -> tuple[Any, Any] | None:
+        return None
 
     def find(self, name: str) -> str:
         return find_name(name, self.columns, self._repeated)

@@ -44,10 +44,6 @@ class Table(Protocol):
         """Whether every query parses a text file, so that passes should be few."""
 
     @property
-    def has_statistics(self) -> bool:
-        """Whether a column's minimum and maximum are known without a scan."""
-
-    @property
     def is_lazy(self) -> bool:
         """Whether columns are computed on demand, so that none should be read needlessly."""
 
@@ -62,6 +58,9 @@ class Table(Protocol):
     @property
     def notes(self) -> Sequence[str]:
         """Remarks for the user on how the data was read. Queries may add to them."""
+
+    def stated_range(self, column: str) -> tuple[Any, Any] | None:
+        """Return a column's least and greatest value, if they are known without a scan."""
 
     def find(self, name: str) -> str:
         """Return the column that a typed name means, ignoring case and stray spaces."""

@@ -27,7 +27,7 @@ def rows(scale: float) -> Iterator[Row]:
             "DuckDB's GROUP BY",
             timed(group_by, parquet, SUMS),
             "at most",
-            1.5,
+            1.25,
         )
         yield Row(
             f"the same with count distinct over {ids:,} ids",

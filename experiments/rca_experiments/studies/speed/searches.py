@@ -45,12 +45,12 @@ def published_rows(scale: float, data: Path | None) -> Iterator[Row]:
 
 def sift_rows(scale: float, data: Path | None) -> Iterator[Row]:
     plans = [("a real incident", str(data), 135, 0.03)] * (data is not None)
-    plans += [("S", "S", 30, 0.12)] + [("H", "H", 3, 42.0)] * (scale == 1)
+    plans += [("S", "S", 30, 0.12)] + [("H", "H", 3, 10.0)] * (scale == 1)
     for title, dataset, count, limit in plans:
         cases = max(1, round(count * scale))
         ours = isolated(_median_seconds, dataset, cases)
         work = f"sift on {title}, median of {cases}"
-        yield Row(work, ours, TIME_LIMIT, Timing(limit), "at most", 1, 6000)
+        yield Row(work, ours, TIME_LIMIT, Timing(limit), "at most", 1, 4000)
 
 
 def _total_seconds(search: str, dataset: str, cases: int) -> float:
