@@ -59,10 +59,10 @@ class NullCalibration:
             # A sum can rise without limit but fall only to zero. Its past rises would set a
             # threshold that no fall reaches, so falls get a threshold of their own.
             falls = True if earlier.is_rate else segments.z < 0
-            self.thresholds = [
-                threshold(scores.max(axis=0, where=among, initial=constants.MIN_SCORE))
-                for among in (falls, True)
-            ]
+            maxima = (scores.max(0, where=m, initial=constants.MIN_SCORE) for m in (falls, True))
+            # A steady sum scores high on small changes of plan, and its faults far higher still.
+            # A rate's storms rival its faults, which leaves no room to extrapolate.
+            self.thresholds = [threshold(each, extrapolate=not earlier.is_rate) for each in maxima]
 
     def noise(self, movement: Floats | float) -> SegmentNoise:
         """Return the noise in a period. Its movement is √(`movement` × the usual one)."""
@@ -91,13 +91,13 @@ def moderated_variances(squares: Floats) -> tuple[Floats, Floats]:
     return np.maximum(variance[..., 0], least), np.maximum(left_out, least)
 
 
-def threshold(maxima: Floats) -> float:
-    """Return the score that lies as far above a high quantile as that does above the median.
+def threshold(maxima: Floats, *, extrapolate: bool = False) -> float:
+    """Return a high quantile of some periods' maximum scores, plus a margin.
 
-    A short history shows too few extremes, so their tail is extrapolated: further in a table whose
-    maxima vary more. The highest periods may all be incidents, so the result is capped by a fence
-    like Tukey's, here measured from the median.
+    The highest periods may all be incidents, so the quantile is capped by Tukey's far fence, here
+    measured from the median. With `extrapolate`, the margin is at least the quantile's distance
+    from the median. Were the tail exponential, about one period in eighty would then pass.
     """
     low, median, high, top = np.quantile(maxima, [0.25, 0.5, 0.75, constants.THRESHOLD_QUANTILE])
-    reach = top - median + max(top - median, constants.MIN_MARGIN)
-    return float(median + min(reach, constants.THRESHOLD_CAP * (high - low + 1)))
+    top = min(top, median + constants.THRESHOLD_CAP * (high - low + 1))
+    return float(top + max(constants.MARGIN, top - median if extrapolate else 0))

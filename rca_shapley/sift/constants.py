@@ -51,8 +51,10 @@ SHARED_QUANTILE = 0.75
 """Shared noise is fitted to this quantile of the contrasts, which a few faults do not move."""
 DEGREES_OF_FREEDOM = 40.0
 """Those of a large segment. A small one has twice those of the leaves, and at most half these."""
-SMALL_SHARE = 0.003
-"""A segment with this part of the volume lies halfway between the two."""
+SMALL_SHARE = 0.02
+SMALL_FALLING_SHARE = 0.006
+"""A segment with this part of the volume lies halfway between the two. Bursts go upwards, so a
+fall has light tails sooner."""
 HEAVY_TAILS = 3.0
 """Leaves with so few degrees of freedom are bursty. Real tables have 2 or 3, simulations more."""
 IMPACT_WEIGHT = 2.0
@@ -78,12 +80,11 @@ MIN_VARIANCE = 0.3
 FIXED_THRESHOLD = 1.0
 """The score that a cause must pass without a long history."""
 THRESHOLD_QUANTILE = 0.92
-"""With one, the earlier periods' maximum scores are extrapolated from their median and this
-quantile. Were their tail exponential, about one period in eighty would pass."""
-MIN_MARGIN = 2.5
-"""The least distance above the quantile, since earlier periods helped to fit their forecasts."""
-THRESHOLD_CAP = 5.5
-"""The extrapolation is held to this many interquartile ranges above the median."""
+"""With one, it must pass this quantile of the earlier periods' maximum scores,"""
+MARGIN = 3.25
+"""and by at least this much, since earlier periods helped to fit their own forecasts."""
+THRESHOLD_CAP = 3.0
+"""The quantile is held to this many interquartile ranges above the median."""
 MIN_SCORE = -6.0
 """No period scores less, so that a history without noise does not make every flicker a cause."""
 

@@ -139,7 +139,8 @@ class SegmentNoise:
             squares = squares * (1 - 1 / np.maximum(np.abs(contrast.excess), 1))
         large = constants.DEGREES_OF_FREEDOM
         small = min(2 * self.leaf_degrees_of_freedom, large / 2)
-        size = (contrast.share / constants.SMALL_SHARE) ** 2
+        halfway = np.where(contrast.z > 0, constants.SMALL_SHARE, constants.SMALL_FALLING_SHARE)
+        size = (contrast.share / halfway) ** 2
         freedom = small + (large - small) * size / (1 + size)
         freedom = np.minimum(freedom, self.max_degrees_of_freedom)
         odds = (freedom + 1) / 2 * np.log1p(squares / freedom) - np.log1p(squares) / 2

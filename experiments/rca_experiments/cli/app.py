@@ -24,6 +24,7 @@ for command in (
     studies.rq2,
     studies.rq3,
     studies.forecast,
+    studies.ablation,
     studies.speed,
 ):
     app.command()(command)

@@ -55,6 +55,20 @@ def forecast(
     _publish(out, study.report(table), table)
 
 
+def ablation(
+    out: o.Out = Path("results/ablation"),
+    data: _Data = None,
+    cases: Annotated[
+        int | None, Option(min=1, metavar="N", help="The most cases of each dataset.")
+    ] = None,
+) -> None:
+    """Measure each of sift's rules by switching it off."""
+    from rca_experiments.studies import ablation as study
+
+    table = study.measure(data, cases=cases)
+    _publish(out, study.report(table), table)
+
+
 def speed(
     out: o.Out = Path("results/speed"),
     data: _Data = None,
