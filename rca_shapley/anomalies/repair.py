@@ -18,7 +18,7 @@ from rca_shapley.arrays import Floats, Ints, Mask, divide
 _MAX_BASELINE = 3.0
 """A sum's baseline is at most this many times the most that it had in the cycles around."""
 _MIN_JUMP = 1 / 3
-"""A move begins with a jump if this part of it comes in one period."""
+"""A move begins with a jump if this part of it comes in one period, beyond the slope there."""
 
 
 def repair(state: ScanState, seed: Seed, timeline: Ints, interval: Interval) -> Anomaly | None:
@@ -147,8 +147,8 @@ def _may_be_a_season(state: ScanState, row: int, start: int, size: float) -> boo
     if state.exposure is not None or state.periods >= 2 * state.calendar.settling:
         return False
     reach = constants.FLANK // 2
-    jumps = np.diff(state.relative[row, max(start - reach, 0) : start + reach]) * np.sign(size)
-    return bool(jumps.max(initial=0) < _MIN_JUMP * abs(size))
+    steps = np.diff(state.own[row, max(start - reach, 0) : start + reach]) * np.sign(size)
+    return bool(steps.max() - np.median(steps) < _MIN_JUMP * abs(size))
 
 
 def _level_out(
