@@ -28,7 +28,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rca_shapley.arrays import Floats, Ints, Mask, divide
+from rca_shapley.arrays import Floats, Mask, divide
 from rca_shapley.games.additive import AdditiveGame
 from rca_shapley.games.cells import Cells
 from rca_shapley.games.non_additive import CellSummaries
@@ -48,17 +48,6 @@ class RateMixEffects(NamedTuple):
 
     rate: Floats
     mix: Floats
-
-
-def leaves_effect(
-    formula: Formula, reference: Floats, target: Floats, leaves: Mask | Ints
-) -> Floats:
-    """Return the effect of some leaves against the rest, as `group_effect` defines it.
-
-    `reference` and `target` are (..., leaves, sub-measures), and the result is (...).
-    """
-    before, after = (table[..., leaves, :].sum(axis=-2) for table in (reference, target))
-    return group_effect(formula, before, after, (reference.sum(axis=-2), target.sum(axis=-2)))
 
 
 def group_effect(formula: Formula, reference: Floats, target: Floats, totals: Totals) -> Floats:

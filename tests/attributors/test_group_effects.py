@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 import rca_shapley as rca
 from rca_shapley.attributors.effects import (
     group_effect,
-    leaves_effect,
     split_rate_mix,
     two_player_shapley,
 )
@@ -18,6 +17,11 @@ INSIDE = np.array([True, False, True, False, False])
 
 def two_rows(table):
     return [table[INSIDE].sum(axis=0), table[~INSIDE].sum(axis=0)]
+
+
+def leaves_effect(formula, reference, target, leaves):
+    sums = (table[..., leaves, :].sum(axis=-2) for table in (reference, target))
+    return group_effect(formula, *sums, (reference.sum(axis=-2), target.sum(axis=-2)))
 
 
 @pytest.mark.parametrize(

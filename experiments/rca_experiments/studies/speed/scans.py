@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 import duckdb
 
 import rca_shapley as rca
-from rca_experiments.studies.speed.timing import Row, Work, timed
+from rca_experiments.studies.speed.timing import Row, Work, timed, timed_in_turn
 
 RATIO = "sum(errors) / sum(requests)"
 SUMS = "sum(errors), sum(requests)"
@@ -20,12 +20,12 @@ def rows(scale: float) -> Iterator[Row]:
         parquet, csv = (
             write_requests(Path(folder, name), size, ids) for name in ("a.parquet", "a.csv")
         )
-        ratio = timed(_explain, parquet, RATIO)
+        ratio, bare = timed_in_turn((_explain, parquet, RATIO), (group_by, parquet, SUMS))
         yield Row(
             f"explain, a ratio, {size:,} Parquet rows, 1,000 segments",
             ratio,
             "DuckDB's GROUP BY",
-            timed(group_by, parquet, SUMS),
+            bare,
             "at most",
             1.25,
         )

@@ -18,6 +18,7 @@ TIME_LIMIT = "a time limit"
 """What a row with no yardstick is held against."""
 
 _REPEATS = 7
+_ROUNDS = 5
 _ENOUGH_SECONDS = 8.0
 _LEAST_SECONDS = 0.5
 
@@ -54,6 +55,13 @@ def time_work(work: Work) -> float:
 def timed(prepare: Callable[..., Work], *args: Any) -> Timing:
     """Time the work that `prepare` returns."""
     return isolated(_prepared, prepare, *args)
+
+
+def timed_in_turn(*sides: tuple[Any, ...]) -> list[Timing]:
+    """Return each side's median of a few `timed` calls. Taking turns evens out a machine's drift."""
+    rounds = [[timed(*side) for side in sides] for _ in range(_ROUNDS)]
+    by_side = zip(*rounds, strict=True)
+    return [sorted(each, key=lambda timing: timing.seconds)[_ROUNDS // 2] for each in by_side]
 
 
 def isolated(seconds: Callable[..., float], *args: Any) -> Timing:
