@@ -58,7 +58,7 @@ def timed(prepare: Callable[..., Work], *args: Any) -> Timing:
 
 
 def timed_in_turn(*sides: tuple[Any, ...]) -> list[Timing]:
-    """Return each side's median of a few `timed` calls. Taking turns evens out a machine's drift."""
+    """Return each side's median of a few `timed` calls. Turns even out a machine's drift."""
     rounds = [[timed(*side) for side in sides] for _ in range(_ROUNDS)]
     by_side = zip(*rounds, strict=True)
     return [sorted(each, key=lambda timing: timing.seconds)[_ROUNDS // 2] for each in by_side]
