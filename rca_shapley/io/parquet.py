@@ -8,6 +8,7 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import date
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -116,9 +117,11 @@ class _Footer(NamedTuple):
         if not stated or not all(each is not None and each.has_min_max for each in stated):
             return None
         try:
-            return min(each.min for each in stated), max(each.max for each in stated)
+            ends = [end for each in stated for end in (each.min, each.max)]
         except (ValueError, OverflowError):  # Python has no such date, or the text was cut short.
             return None
+        is_plain = all(isinstance(end, int | str | date) for end in ends)  # Not an ENUM's bytes.
+        return (min(ends), max(ends)) if is_plain else None
 
 
 class _Scan(NamedTuple):
