@@ -26,7 +26,7 @@ def test_without_data_the_incidents_are_simulated_and_said_to_be(bench, saved):
         assert "simulated" in report
         assert "--download" in report
         assert "in brackets" not in report
-        assert "0.1041" not in report
+        assert not re.search(r"0\.1041\b", report)  # A measured time may begin with these digits.
     for report in (shown.out, page, Path("out/f1-paper.tex").read_text().split("end{tabular}")[1]):
         words = " ".join(report.split())
         assert "the Shapley rows use ours" in words
