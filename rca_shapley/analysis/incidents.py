@@ -13,6 +13,7 @@ from rca_shapley.analysis.yearly import Calendar, Occasion
 from rca_shapley.anomalies.detect import find_anomalies
 from rca_shapley.anomalies.folding import (
     Group,
+    above_chance,
     chance_level,
     fold_repeats,
     join_stretches,
@@ -151,8 +152,7 @@ class _History:
             series += [Series.of(trials)] if cube.kind == "ratio" else []
         found = [find_anomalies(cube, s, cube.past, self.segment_count).anomalies for s in series]
         if cube.kind == "ratio":
-            least = chance_level(fold_repeats(join_stretches(found[0])), len(self.timeline))
-            passed = [each for each in found[0] if each.evidence > least]
+            passed = above_chance(found[0], len(self.timeline))
             found[0] += rate_spikes(cube, self.values, passed)
         return [(join_stretches(anomalies), bool(n)) for n, anomalies in enumerate(found)]
 

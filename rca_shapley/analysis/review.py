@@ -13,7 +13,7 @@ import numpy as np
 from rca_shapley.analysis.alerts import AlertOptions
 from rca_shapley.analysis.yearly import Calendar, Occasion
 from rca_shapley.anomalies.anomaly import Anomaly
-from rca_shapley.anomalies.folding import chance_level, fold_repeats, join_stretches
+from rca_shapley.anomalies.folding import above_chance
 from rca_shapley.anomalies.segments import segment_of
 from rca_shapley.arrays import Floats, Mask, divide
 from rca_shapley.cube import DIRECTION_SIGNS, Component, Cube
@@ -95,9 +95,8 @@ class _Review:
         if past is None or past.forecast is None:
             return
         for component in past.forecast.components:
-            least = chance_level(fold_repeats(join_stretches(component.anomalies)), len(past))
-            for anomaly in component.anomalies:
-                if not anomaly.ongoing or anomaly.evidence <= least:
+            for anomaly in above_chance(component.anomalies, len(past)):
+                if not anomaly.ongoing:
                     continue
                 leaves = np.isin(np.arange(len(self.cube)), anomaly.leaves)
                 part = self._target_deviation_ratio(component, anomaly)
@@ -133,9 +132,13 @@ class _Review:
     def drop_small(self, options: AlertOptions) -> None:
         """Drop the causes, and the common move, that fall short of `min_effect`."""
         total = self.explanation.reference_value
-        small = [c for c in self.causes if not options.is_large(self._effect(c.leaves), total)]
-        self.causes = [each for each in self.causes if all(each is not other for other in small)]
-        names = [_cause_name(each) for each in small]
+        large, names = [], []
+        for each in self.causes:
+            if options.is_large(self._effect(each.leaves), total):
+                large.append(each)
+            else:
+                names.append(_cause_name(each))
+        self.causes = large
         if self.everywhere and not options.is_large(self._effect(self._rest()), total):
             self.everywhere, names = False, [*names, "a move of the whole"]
         if names:

@@ -69,6 +69,12 @@ def chance_level(groups: Sequence[Group], periods: int) -> float:
     return weak[tolerated] if len(weak) > tolerated else 0.0
 
 
+def above_chance(anomalies: Sequence[Anomaly], periods: int) -> list[Anomaly]:
+    """Return the anomalies of a history whose evidence passes its `chance_level`."""
+    least = chance_level(fold_repeats(join_stretches(anomalies)), periods)
+    return [each for each in anomalies if each.evidence > least]
+
+
 def periods_of(group: Group) -> Ints:
     """Return the periods that were hit, in order."""
     return np.unique(np.concatenate([each.periods for each in group]))

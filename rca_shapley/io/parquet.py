@@ -113,7 +113,8 @@ class _Footer(NamedTuple):
         if column not in paths:
             return None
         groups = map(self.metadata.row_group, range(self.metadata.num_row_groups))
-        stated = [group.column(paths.index(column)).statistics for group in groups]
+        place = paths.index(column)
+        stated = [group.column(place).statistics for group in groups]
         if not stated or not all(each is not None and each.has_min_max for each in stated):
             return None
         try:

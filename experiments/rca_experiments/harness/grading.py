@@ -75,15 +75,18 @@ def case_columns(dataset: str, case: Case, truth: Truth) -> dict[str, Any]:
     }
 
 
+def count_matches(answer: set[Segment], labels: set[Segment]) -> dict[str, int]:
+    """Return the true positives, false positives and false negatives of an answer."""
+    return {"tp": len(answer & labels), "fp": len(answer - labels), "fn": len(labels - answer)}
+
+
 def grade(outcome: Outcome, truth: Truth) -> dict[str, Any]:
     """Count exact matches of segments, and find the rank of the alternative that is the label."""
     labels, answer = set(truth.labels), set(outcome.answer)
     ranks = (rank for rank, each in enumerate(outcome.ranked, 1) if set(each) == labels)
     return {
         "status": outcome.status,
-        "tp": len(answer & labels),
-        "fp": len(answer - labels),
-        "fn": len(labels - answer),
+        **count_matches(answer, labels),
         "rank": next(ranks, None) if labels else None,
         "answer": _cause_string(dict.fromkeys(outcome.answer)),
         "seconds": outcome.seconds,

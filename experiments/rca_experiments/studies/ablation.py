@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from rca_datasets import Case, load_dataset
+from rca_experiments.harness.grading import count_matches
 from rca_experiments.harness.machine import cores
 from rca_experiments.metrics import f1, false_alarms, faulty_runs
 from rca_experiments.reporting.document import Cell, Document, Section, grid_of, number
@@ -82,8 +83,8 @@ def grade(case: Case) -> pd.DataFrame:
             for name, value in values.items():
                 patches.enter_context(patch(f"rca_shapley.sift.{name}", value))
             named = {each.as_text() for each in run_search(Sift(alternatives=1), cube)[0]}
-        records.append((case.name, rule, *map(len, (named & truth, named - truth, truth - named))))
-    return pd.DataFrame(records, columns=["case", "without", "tp", "fp", "fn"])
+        records.append({"case": case.name, "without": rule, **count_matches(named, truth)})
+    return pd.DataFrame(records)
 
 
 def report(table: pd.DataFrame) -> Document:
