@@ -1,8 +1,9 @@
 """Find the candidate that describes a fault best, starting from a seed that overlaps it.
 
 Each leaf has a *support*: its log likelihood ratio for having been hit as the seed was. A
-candidate's score is its leaves' support, less the cost of naming it (Rissanen's minimum description
-length, 1978). Support is tabled for a few multiples of the seed's effect, and the best one counts.
+candidate's score is its leaves' support, discounted for its volume and its terms, less the cost of
+naming it (Rissanen's minimum description length, 1978). Support is tabled for a few multiples of
+the seed's effect, and the best one counts.
 """
 
 from math import log
@@ -19,6 +20,8 @@ from rca_shapley.sift.robust_fits import spread, thinned
 _MAX_STEPS = 12
 _MAX_LEAVES = 50_000
 """The support of a larger set of leaves is estimated from this many."""
+_SUPPORTS, _VOLUME = slice(-1), -1
+"""The columns of a table of support: one for each multiple, and then the share of the volume."""
 
 
 class LeafSupport:
@@ -28,11 +31,7 @@ class LeafSupport:
         self._model = held_out
         residuals = held_out.residuals(thinned(seed, _MAX_LEAVES))
         self.effect = float(residuals.effect()[0])
-        self._added_rate = None
-        if held_out.target.is_rate and self.effect > 0:
-            # Failures are added to a rate, so a leaf that never fails can speak against them.
-            weight, exposure = residuals.weight, residuals.observations.exposure
-            self._added_rate = divide(np.sum(weight * residuals.excess), np.sum(weight * exposure))
+        self._added_rate = _added_rate(residuals) if self.effect > 0 else None
         sign = np.sign(self.effect)
         inside = np.maximum(sign * residuals.excess, 0).mean() * len(seed)
         self._excess = sign * (held_out.one_sided_excess(sign) + inside)
@@ -40,14 +39,15 @@ class LeafSupport:
         self._focus = constants.FOCUS * max(gain, 0)
 
     def of(self, leaves: Ints) -> Floats:
-        """Return a table of (leaves, multiples).
+        """Return a table of support, with a row for each leaf.
 
         Beside its log likelihood ratio, a leaf gains by its share of the excess beyond its share of
         the volume, in units of the seed's own support.
         """
         residuals = self._model.residuals(leaves)
-        excess_share = divide(residuals.excess, self._excess) - residuals.observations.share
-        return self._log_likelihood_ratios(residuals) + self._focus * excess_share
+        volume = residuals.observations.share
+        focus = self._focus * (divide(residuals.excess, self._excess) - volume)
+        return np.hstack([self._log_likelihood_ratios(residuals) + focus, volume])
 
     def _log_likelihood_ratios(self, residuals: Residuals) -> Floats:
         """Return the ratios, compressed since a real fault hits its leaves unevenly."""
@@ -60,8 +60,7 @@ class LeafSupport:
             )
         ratios = effect * residuals.excess - family.divergence(residuals.mean, exposure, effect)
         ratios *= residuals.weight
-        scale = np.where(ratios > 0, constants.SUPPORT_SCALE, 1)
-        ratios = scale * np.arcsinh(ratios / scale)
+        ratios = constants.SUPPORT_SCALE * np.arcsinh(ratios / constants.SUPPORT_SCALE)
         is_rate = residuals.observations.is_rate
         return np.maximum(ratios, -constants.SPARED_COST) if is_rate else ratios
 
@@ -74,7 +73,9 @@ class BeamSearch:
         self._unassigned, self._support = model.unassigned, LeafSupport(held_out, model.free(seed))
         self._tables: dict[Candidate, tuple[Ints, Floats]] = {}
         self.effect = self._support.effect
-        self.scores = {seed: self._score(seed, self.support(seed))}
+        totals = self._leaf_support(seed)[1].sum(axis=0)
+        self._seed_volume = totals[_VOLUME]
+        self.scores = {seed: self._score(seed, totals)}
         """Every candidate that was scored."""
 
     def climb(self) -> Candidate:
@@ -98,7 +99,7 @@ class BeamSearch:
 
     def support(self, candidate: Candidate) -> float:
         """Return the total support of a candidate's leaves."""
-        return float(self._leaf_support(candidate)[1].sum(axis=0).max())
+        return float(self._leaf_support(candidate)[1][:, _SUPPORTS].sum(axis=0).max())
 
     def _leaf_support(self, candidate: Candidate) -> tuple[Ints, Floats]:
         """Return a candidate's leaves, or a sample of them, and the support of each."""
@@ -124,9 +125,9 @@ class BeamSearch:
             return
         leaves, support = self._leaf_support(wider)
         table = np.stack([self._lattice.split(leaves, axis, column) for column in support.T], 1)
-        support = table.max(axis=1)
+        support = table[:, _SUPPORTS].max(axis=1)
         if held and wider.terms:
-            self.scores[wider] = self._score(wider, float(table.sum(axis=0).max()))
+            self.scores[wider] = self._score(wider, table.sum(axis=0))
         order = np.argsort(-support.round(4), kind="stable")[: constants.MAX_SIBLINGS + 1].tolist()
         # The best of the present values stays, so that the climb does not leave for another fault.
         first = max(held, key=support.__getitem__) if held else order[0]
@@ -136,17 +137,23 @@ class BeamSearch:
             others = [code for code in order if code != first and support[code] > least]
             choices += [([first, *others[: count + 1]], False) for count in range(len(others))]
             if axis in self._candidates.ordered:
-                run = _best_run(
-                    table[: self._candidates.valued(axis), table[first].argmax()], first
-                )
+                multiple = table[first, _SUPPORTS].argmax()
+                run = _best_run(table[: self._candidates.valued(axis), multiple], first)
                 choices += [(run, True)] * (constants.MIN_RUN <= len(run) < len(support))
         for codes, is_run in choices:
             each = wider.within(axis, codes, run=is_run)
             if each not in self.scores:
-                self.scores[each] = self._score(each, float(table[codes].sum(axis=0).max()))
+                self.scores[each] = self._score(each, table[codes].sum(axis=0))
 
-    def _score(self, candidate: Candidate, support: float) -> float:
-        """Return the support less the costs. Faults spare some leaves, so pieces cost extra."""
+    def _score(self, candidate: Candidate, totals: Floats) -> float:
+        """Return the discounted support less the costs, from the totals of a table of support.
+
+        A fault spills over, so a wider segment gains support that it has not earned. It also spares
+        some leaves, so a further term or piece does. Both gains grow with the fault.
+        """
+        width = max(float(divide(totals[_VOLUME], self._seed_volume, 1.0)), constants.MIN_WIDTH)
+        support = float(totals[_SUPPORTS].max()) / width**constants.WIDTH_POWER
+        support *= (1 - constants.TERM_COST) ** len(candidate.terms)
         cost, split = self._candidates.cost(candidate), constants.SPLIT_COST * abs(support)
         if candidate.run is not None:
             return (
@@ -157,6 +164,17 @@ class BeamSearch:
             self._lattice.size(axis) if codes[1:] else 1 for axis, codes in candidate.terms
         )
         return support - cost - (candidate.pieces - 1) * (split + log(values))
+
+
+def _added_rate(residuals: Residuals) -> Floats | None:
+    """Return what some leaves' rate gained, or None for a sum.
+
+    Failures are added to a rate, so a leaf that never fails can speak against them.
+    """
+    if not residuals.observations.is_rate:
+        return None
+    weight, exposure = residuals.weight, residuals.observations.exposure
+    return divide(np.sum(weight * residuals.excess), np.sum(weight * exposure))
 
 
 def _best_run(support: Floats, through: int) -> list[int]:

@@ -48,6 +48,7 @@ class NullCalibration:
             counted=earlier.counted,
             shared_variance=fit_shared_variance(segments),
             movement=max(np.median(movements), movements.mean() / 10),
+            separate_falls=_separates_falls(earlier),
         )
 
         self.variances = np.ones(len(shares))
@@ -56,13 +57,10 @@ class NullCalibration:
         if earlier.periods >= constants.LONG_HISTORY:
             scores = self.noise(movements).log_odds(segments, left_out)
             scores -= candidates.costs(followed)[:, None]
-            # A sum can rise without limit but fall only to zero. Its past rises would set a
-            # threshold that no fall reaches, so falls get a threshold of their own.
-            falls = True if earlier.is_rate else segments.z < 0
+            falls = segments.z < 0 if self._noise.separate_falls else True
             maxima = (scores.max(0, where=m, initial=constants.MIN_SCORE) for m in (falls, True))
-            # A steady sum scores high on small changes of plan, and its faults far higher still.
-            # A rate's storms rival its faults, which leaves no room to extrapolate.
-            self.thresholds = [threshold(each, extrapolate=not earlier.is_rate) for each in maxima]
+            most = constants.MAX_RATE_MARGIN if earlier.is_rate else np.inf
+            self.thresholds = [threshold(each, max_margin=most) for each in maxima]
 
     def noise(self, movement: Floats | float) -> SegmentNoise:
         """Return the noise in a period. Its movement is √(`movement` × the usual one)."""
@@ -74,6 +72,15 @@ class NullCalibration:
         inside = self._terms.map(lambda table: table[leaves].sum(axis=0))
         contrast = Contrast.of(inside, self._whole, self.leaf_model.drift)
         return float(moderated_variances(self._noise.squares(contrast))[0])
+
+
+def _separates_falls(earlier: Observations) -> bool:
+    """Return True if falls get a threshold of their own.
+
+    A sum can rise without limit but fall only to zero, so its past rises would set a threshold that
+    no fall reaches.
+    """
+    return not earlier.is_rate and earlier.periods >= constants.LONG_HISTORY
 
 
 def moderated_variances(squares: Floats) -> tuple[Floats, Floats]:
@@ -91,13 +98,13 @@ def moderated_variances(squares: Floats) -> tuple[Floats, Floats]:
     return np.maximum(variance[..., 0], least), np.maximum(left_out, least)
 
 
-def threshold(maxima: Floats, *, extrapolate: bool = False) -> float:
+def threshold(maxima: Floats, *, max_margin: float = np.inf) -> float:
     """Return a high quantile of some periods' maximum scores, plus a margin.
 
     The highest periods may all be incidents, so the quantile is capped by Tukey's far fence, here
-    measured from the median. With `extrapolate`, the margin is at least the quantile's distance
-    from the median. Were the tail exponential, about one period in eighty would then pass.
+    measured from the median. The margin is the quantile's distance from the median, within
+    bounds. Were the tail exponential, about one period in eighty would then pass.
     """
     low, median, high, top = np.quantile(maxima, [0.25, 0.5, 0.75, constants.THRESHOLD_QUANTILE])
     top = min(top, median + constants.THRESHOLD_CAP * (high - low + 1))
-    return float(top + max(constants.MARGIN, top - median if extrapolate else 0))
+    return float(top + np.clip(top - median, constants.MIN_MARGIN, max_margin))

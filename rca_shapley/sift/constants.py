@@ -81,8 +81,10 @@ FIXED_THRESHOLD = 1.0
 """The score that a cause must pass without a long history."""
 THRESHOLD_QUANTILE = 0.92
 """With one, it must pass this quantile of the earlier periods' maximum scores,"""
-MARGIN = 3.25
+MIN_MARGIN = 2.0
 """and by at least this much, since earlier periods helped to fit their own forecasts."""
+MAX_RATE_MARGIN = 3.25
+"""A rate's storms rival its faults, so its margin is at most this."""
 THRESHOLD_CAP = 3.0
 """The quantile is held to this many interquartile ranges above the median."""
 MIN_SCORE = -6.0
@@ -91,8 +93,8 @@ MIN_SCORE = -6.0
 # Description
 EFFECT_MULTIPLES = (0.5, 1.0, 2.0)
 """A seed that is too narrow overstates the effect, and one that is too wide understates it."""
-SUPPORT_SCALE = 3.0
-"""Beyond this many nats a leaf's support grows only by its log; against a fault, beyond one."""
+SUPPORT_SCALE = 5.0
+"""Beyond this many nats a leaf's support grows only by its log."""
 SPARED_COST = 3.0
 """The most nats that it costs a fault in a rate to spare a leaf."""
 FOCUS = 1.0
@@ -101,8 +103,13 @@ BEAM_WIDTH = 3
 """The climb goes on from this many of the best descriptions."""
 MAX_SIBLINGS = 4
 """More segments than one and these, hit alike, are a drift that spared the rest."""
+WIDTH_POWER = 0.1
+"""Support is divided by this power of the volume, so twice the volume needs 7% more support."""
+MIN_WIDTH = 1e-3
+"""No description counts as less than this part of its seed's volume."""
+TERM_COST = 0.02
 SPLIT_COST = 0.2
-"""The part of its support that a description pays for each further piece."""
+"""The parts of its support that a description pays for each term, and for each further piece."""
 NARROWING_COST = 15.0
 """The nats that a segment must gain by being narrowed to a run, whose ends are free to choose."""
 ORDERED_LEVELS = range(5, 201)
@@ -121,8 +128,10 @@ MOST_OF_VOLUME = 0.7
 """A larger segment is no cause if the rest moved the same way."""
 RISK_RATIO = 3.0
 """How far beyond its size a segment must hold an unusual move (Bailis et al., 2017)."""
-ECHO = 0.2
-"""In bursty data, a cause needs this part of the evidence of the strongest."""
+ECHO = 0.35
+"""In bursty data, a fault spills over at up to this part of its intensity."""
+ECHO_OF_WHOLE = 0.2
+"""There, a cause also needs this part of the evidence of a move of everything."""
 MATERIAL_MIX = 0.25
 """A shift in a ratio's mix must make this part of the change, or of the largest cause."""
 MATERIAL_VALUE = 0.02

@@ -94,7 +94,7 @@ def _step(model: ResidualModel, seed: Candidate) -> tuple[Finding, ResidualModel
         held_out = model.without(model.free(group))
     scores, top = beam.scores, beam.scores[group]
     runners_up = [each for each in beam.ranked() if each != best][:_MAX_RUNNERS_UP]
-    best = _shortest(best, model)
+    best = _shortest(_on_its_own(best, siblings, scores), model)
     leaves = model.free(best)
     evidence = max(held_out.evidence(best, leaves), least)
     most = model.target.share[leaves].sum() > constants.MOST_OF_VOLUME
@@ -110,6 +110,15 @@ def _step(model: ResidualModel, seed: Candidate) -> tuple[Finding, ResidualModel
         runners_up={each: (top - scores[each]) / max(abs(top), 1) for each in runners_up},
     )
     return finding, held_out if best == group else model.without(leaves)
+
+
+def _on_its_own(
+    piece: Candidate, siblings: list[Candidate], scores: dict[Candidate, float]
+) -> Candidate:
+    """Return the best description of one piece of a group, which may need fewer of its terms."""
+    wider = [each for each in scores if each.pieces == 1 and each.covers(piece)]
+    apart = [each for each in wider if not any(map(each.covers, siblings))]
+    return max(apart, key=scores.__getitem__, default=piece) if siblings else piece
 
 
 def _shortest(candidate: Candidate, model: ResidualModel) -> Candidate:
@@ -222,18 +231,28 @@ def _last_segment(found: list[Finding], model: ResidualModel) -> list[Finding]:
 
 
 def _without_echoes(found: list[Finding], model: ResidualModel) -> list[Finding]:
-    """Fail the findings that are weak beside the strongest, since a real fault spills over.
+    """Fail the findings that are weak beside the lead, since in bursty data a fault spills over.
 
-    A move of everything counts as one. That applies as far as tails are heavy, and not to a strong
-    finding's siblings.
+    The lead has the most evidence × excess. With intensity as excess over volume, a finding needs
+
+        heavy-tail weight × the lead's evidence × (ECHO × the lead's intensity / its own)²
+
+    and a part of the evidence that everything moved. Siblings stand if one of them does.
     """
-    strongest = max((each.evidence for each in found), default=0)
-    if found and model.calibration is not None:
-        strongest = max(strongest, model.whole_evidence())
-    least = constants.ECHO * model.noise.heavy_tail_weight**2 * strongest
+    if not found:
+        return found
+    excess = {f: abs(float(model.residuals(f.leaves).excess.sum())) for f in found}
+    intensity = {f: divide(excess[f], model.target.share[f.leaves].sum()) for f in found}
+    lead = max(found, key=lambda f: f.evidence * excess[f])
+    # The lead's own evidence, without any that it took from an unusual move.
+    strength = model.evidence(lead.candidate, lead.leaves)
+    whole = 0 if model.calibration is None else constants.ECHO_OF_WHOLE * model.whole_evidence()
+    spill = {f: float(divide(constants.ECHO * intensity[lead], intensity[f])) for f in found}
+    weight = model.noise.heavy_tail_weight
+    least = {f: weight * max(strength * min(spill[f], 1) ** 2, whole) for f in found}
 
     def stands(one: Finding) -> bool:
         kin = (f for f in found if f.candidate in one.siblings or one.candidate in f.siblings)
-        return any(each.evidence > least for each in (one, *kin))
+        return any(each.evidence > least[each] for each in (one, *kin))
 
-    return [f if stands(f) else replace(f, evidence=f.evidence - least) for f in found]
+    return [f if stands(f) else replace(f, evidence=f.evidence - least[f]) for f in found]

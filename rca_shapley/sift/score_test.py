@@ -112,6 +112,8 @@ class SegmentNoise:
     """Whether the amounts are whole events."""
     movement: Any
     """The leaves' residuals, added up without their signs."""
+    separate_falls: bool = False
+    """Whether falls have their own threshold. Bursts are rises, so a fall then needs no impact."""
 
     @property
     def heavy_tail_weight(self) -> float:
@@ -145,7 +147,9 @@ class SegmentNoise:
         freedom = np.minimum(freedom, self.max_degrees_of_freedom)
         odds = (freedom + 1) / 2 * np.log1p(squares / freedom) - np.log1p(squares) / 2
         impact = divide(np.abs(contrast.excess), constants.IMPACT_UNIT * self.movement)
-        odds += constants.IMPACT_WEIGHT * self.heavy_tail_weight * np.log(impact + 1e-12)
+        weighed = (contrast.z > 0) | (not self.separate_falls)
+        weight = constants.IMPACT_WEIGHT * self.heavy_tail_weight * weighed
+        odds += weight * np.log(impact + 1e-12)
         return np.where(squares > 0, odds, -np.inf)
 
 

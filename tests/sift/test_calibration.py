@@ -42,7 +42,7 @@ def test_the_threshold_is_capped_when_the_top_periods_are_all_incidents(rng):
 def test_about_one_in_eighty_exponential_maxima_pass(rng):
     for scale in (2, 4):
         maxima = rng.exponential(scale, 50_000)
-        passed = np.mean(maxima > threshold(maxima, extrapolate=True))
+        passed = np.mean(maxima > threshold(maxima))
         assert passed == pytest.approx(0.08**2 / 0.5, rel=0.15)
 
 
