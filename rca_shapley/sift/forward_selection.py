@@ -233,11 +233,11 @@ def _last_segment(found: list[Finding], model: ResidualModel) -> list[Finding]:
 def _without_echoes(found: list[Finding], model: ResidualModel) -> list[Finding]:
     """Fail the findings that are weak beside the lead, since in bursty data a fault spills over.
 
-    The lead has the most evidence × excess. With intensity as excess over volume, a finding needs
+    The lead has the most evidence × excess. With intensity as excess over volume, another needs
 
-        heavy-tail weight × the lead's evidence × (ECHO × the lead's intensity / its own)²
+        heavy-tail weight × the lead's evidence × min(1, ECHO × the lead's intensity / its own)²
 
-    and a part of the evidence that everything moved. Siblings stand if one of them does.
+    Each also needs a part of the evidence that everything moved. Siblings stand if one does.
     """
     if not found:
         return found
@@ -247,9 +247,10 @@ def _without_echoes(found: list[Finding], model: ResidualModel) -> list[Finding]
     # The lead's own evidence, without any that it took from an unusual move.
     strength = model.evidence(lead.candidate, lead.leaves)
     whole = 0 if model.calibration is None else constants.ECHO_OF_WHOLE * model.whole_evidence()
-    spill = {f: float(divide(constants.ECHO * intensity[lead], intensity[f])) for f in found}
+    spilled = constants.ECHO * intensity[lead]
+    spill = {f: min(float(divide(spilled, intensity[f])), 1) * (f is not lead) for f in found}
     weight = model.noise.heavy_tail_weight
-    least = {f: weight * max(strength * min(spill[f], 1) ** 2, whole) for f in found}
+    least = {f: weight * max(strength * spill[f] ** 2, whole) for f in found}
 
     def stands(one: Finding) -> bool:
         kin = (f for f in found if f.candidate in one.siblings or one.candidate in f.siblings)

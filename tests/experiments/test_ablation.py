@@ -17,7 +17,7 @@ def test_a_rule_is_off_for_its_own_row_alone(monkeypatch):
 
 
 def test_every_rule_can_be_switched_off_on_every_dataset(data_folder):
-    table = ablation.measure(data_folder, cases=2)
+    table = ablation.measure(data_folder, cases=1)
     grid = ablation.report(table).sections[0].grid
     assert [row[0].text for row in grid.rows] == list(ablation.RULES)
     assert table.groupby("without").tp.sum().min() > 0

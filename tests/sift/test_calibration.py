@@ -46,6 +46,18 @@ def test_about_one_in_eighty_exponential_maxima_pass(rng):
         assert passed == pytest.approx(0.08**2 / 0.5, rel=0.15)
 
 
+def test_the_margin_has_bounds(rng):
+    steady, stormy = (rng.exponential(scale, 50_000) for scale in (0.1, 10))
+    assert threshold(steady) == pytest.approx(np.quantile(steady, 0.92) + 2)
+    assert threshold(stormy, max_margin=3) == pytest.approx(np.quantile(stormy, 0.92) + 3)
+
+
+def test_past_bursts_do_not_hide_the_fall_of_one_small_shop(rng):
+    days = 1000 * np.exp(0.03 * rng.standard_t(2, (DAYS + 1, 200)).clip(-5, 60))
+    days[-1, 20] *= 0.5
+    assert list(map(str, search(days)[0])) == ["shop=s20"]
+
+
 def test_a_fault_that_comes_and_goes_is_judged_against_its_calm_minutes(rng):
     rates = np.full((11, 6), 0.02)
     rates[[3, 6, 8, 10], 2] = [0.3, 0.35, 0.3, 0.25]
