@@ -37,8 +37,8 @@ def test_a_small_fault_of_the_same_intensity_is_no_echo(stalling):
 
 
 def test_a_faint_move_that_makes_most_of_the_change_is_no_echo(stalling):
-    both = {"b == 0": 0.06, "a == 1 & b == 2": 0.3}
-    assert share((stalling(seed, both) for seed in SEEDS), {"b=0", "a=1&b=2"}) >= 0.8
+    both = {"c == 0": 0.012, "a == 1 & c == 2": 0.06}
+    assert np.mean(["c=0" in stalling(seed, both) for seed in SEEDS]) >= 0.9
 
 
 def test_a_fault_is_not_widened_to_where_it_spilled(stalling):

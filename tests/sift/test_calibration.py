@@ -10,7 +10,7 @@ from scipy import stats
 from rca_shapley.cube import Cube, Forecast, Past
 from rca_shapley.sift import Sift
 from rca_shapley.sift.calibration import threshold
-from rca_shapley.sift.score_test import Contrast, Totals
+from rca_shapley.sift.score_test import Contrast, SegmentNoise, Totals
 
 SHOPS, DAYS = 40, 60
 
@@ -56,6 +56,17 @@ def test_past_bursts_do_not_hide_the_fall_of_one_small_shop(rng):
     days = 1000 * np.exp(0.03 * rng.standard_t(2, (DAYS + 1, 200)).clip(-5, 60))
     days[-1, 20] *= 0.5
     assert list(map(str, search(days)[0])) == ["shop=s20"]
+
+
+@pytest.mark.parametrize(("z", "separate", "power"), [(5, True, 2), (-5, True, 0), (-5, False, 2)])
+def test_odds_grow_with_the_excess_except_for_a_fall_with_its_own_threshold(z, separate, power):
+    noise = SegmentNoise(
+        leaf_degrees_of_freedom=2, counted=False, movement=1000, separate_falls=separate
+    )
+    excess = z * np.array([1, 10])
+    contrast = Contrast(z=z, precision=1, own_move=1, drift_variance=0, excess=excess, share=0.1)
+    small, large = noise.log_odds(contrast)
+    assert large - small == pytest.approx(power * np.log(10))
 
 
 def test_a_fault_that_comes_and_goes_is_judged_against_its_calm_minutes(rng):
