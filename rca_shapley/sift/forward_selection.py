@@ -49,7 +49,7 @@ def select(start: ResidualModel, max_causes: int) -> Selection:
         path, model = _unmasked(_with_unusual_move(path, start), model)
     found = [each for each in path if each.evidence > 0]
     model = _keeping(found, path, model)
-    causes = _without_echoes(found + _last_segment(found, model), model)
+    causes = _without_echoes(found, model) + _last_segment(found, model)
     misses = [each for each in causes + path + seeds if each.evidence <= 0]
     return Selection([each for each in causes if each.evidence > 0][:max_causes], misses, model)
 
@@ -245,12 +245,11 @@ def _without_echoes(found: list[Finding], model: ResidualModel) -> list[Finding]
     intensity = {f: divide(excess[f], model.target.share[f.leaves].sum()) for f in found}
     lead = max(found, key=lambda f: f.evidence * excess[f])
     # The lead's own evidence, without any that it took from an unusual move.
-    strength = model.evidence(lead.candidate, lead.leaves)
+    strength = max(model.evidence(lead.candidate, lead.leaves), 0)
     whole = 0 if model.calibration is None else constants.ECHO_OF_WHOLE * model.whole_evidence()
-    spilled = constants.ECHO * intensity[lead]
-    spill = {f: min(float(divide(spilled, intensity[f])), 1) * (f is not lead) for f in found}
-    weight = model.noise.heavy_tail_weight
-    least = {f: weight * max(strength * spill[f] ** 2, whole) for f in found}
+    spill = {f: float(divide(constants.ECHO * intensity[lead], intensity[f])) for f in found}
+    needed = {f: 0 if f is lead else strength * min(spill[f], 1) ** 2 for f in found}
+    least = {f: model.noise.heavy_tail_weight * max(needed[f], whole) for f in found}
 
     def stands(one: Finding) -> bool:
         kin = (f for f in found if f.candidate in one.siblings or one.candidate in f.siblings)
